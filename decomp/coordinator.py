@@ -1,0 +1,155 @@
+"""Run SDM-GS-ALM, then recovery, keeping the log and the limits."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from decomp.dual import Dual
+from decomp.executors import Executor, SerialExecutor
+from decomp.options import Options
+from decomp.problem import Plan, Problem
+from decomp.recovery import Recovery, Relaxation, choose_from_pool
+from decomp.result import Iteration, Result, Status, relative_gap
+
+# A solution may break a row by this much, relative to the larger of 1 and its right-hand side.
+_ROW_TOLERANCE = 1e-6
+
+
+def solve(
+    problem: Problem,
+    options: Options | None = None,
+    *,
+    executor: Executor | None = None,
+    recovery: Recovery = choose_from_pool,
+    callback: Callable[[Iteration], bool | None] | None = None,
+) -> Result:
+    """Bound a problem by SDM-GS-ALM and recover a feasible solution.
+
+    Args:
+        executor: Where blocks are priced; in this thread by default. It is left open.
+        recovery: Turns the relaxation into solutions.
+        callback: Gets each line of the history. Returning ``True`` ends the run.
+
+    Raises:
+        BlockError: A block has no plan.
+    """
+    run = _Run(problem, options or Options(), executor or SerialExecutor(), callback)
+    try:
+        run.find_bound()
+        run.recover(recovery)
+    except KeyboardInterrupt:
+        run.interrupted = True
+    return run.result()
+
+
+class _Run:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        executor: Executor,
+        callback: Callable[[Iteration], bool | None] | None,
+    ) -> None:
+        self._started = time.perf_counter()
+        self._problem, self._options = problem, options
+        self._executor, self._callback = executor, callback
+        self._limit_s = options.time_limit_s or math.inf
+        self._history: list[Iteration] = []
+        self._solution: tuple[Plan, ...] | None = None
+        self._objective: float | None = None
+        self._bound_stop = "interrupted"
+        self.interrupted = False
+        self._dual = Dual(problem, options, executor)
+
+    def find_bound(self) -> None:
+        self._log("bound")
+        while not self.interrupted:
+            reason = self._dual.stop_reason()
+            if not reason and self._seconds() > self._limit_s / 2:
+                reason = "time_limit"
+            if reason:
+                self._bound_stop = reason
+                return
+            self._log("bound", **self._dual.iterate()._asdict())
+
+    def recover(self, recovery: Recovery) -> None:
+        if self.interrupted:
+            return
+        pool = self._dual.pool
+        relaxation = Relaxation(
+            self._problem,
+            self._dual.prices,
+            self._bound(),
+            pool.plans,
+            [weights[:count] for weights, count in zip(pool.weights, pool.counts, strict=True)],
+            self._executor,
+            lambda: self._limit_s - self._seconds(),
+        )
+        for solution in recovery(relaxation):
+            if solution is not None:
+                self._offer(solution)
+            self._log("recovery")
+            late = self._solution is not None and self._seconds() > self._limit_s
+            if self.interrupted or late or self._within_gap():
+                return
+
+    def result(self) -> Result:
+        if self.interrupted:
+            status = Status.INTERRUPTED
+        elif self._within_gap():
+            status = Status.WITHIN_GAP
+        elif self._seconds() > self._limit_s or self._bound_stop == "time_limit":
+            status = Status.TIME_LIMIT
+        else:
+            status = Status.NO_SOLUTION if self._solution is None else Status.FEASIBLE
+        return Result(
+            status=status,
+            objective=self._objective,
+            bound=self._bound(),
+            bound_kind="proven" if self._problem.exact_pricing else "estimated",
+            bound_stop=self._bound_stop,
+            gap=self._gap(),
+            iterations=self._dual.iterations,
+            seconds=self._seconds(),
+            prices=self._dual.prices,
+            solution=self._solution,
+            history=tuple(self._history),
+        )
+
+    def _offer(self, solution: Sequence[Plan]) -> None:
+        problem = self._problem
+        if len(solution) != len(problem.blocks):
+            raise ValueError(f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks")
+        self._dual.learn(solution)
+        violation = problem.violation(np.sum([plan.usage for plan in solution], axis=0))
+        if (violation <= _ROW_TOLERANCE * np.maximum(np.abs(problem.rhs), 1)).all():
+            objective = math.fsum(plan.objective for plan in solution)
+            if self._objective is None or problem._sign * (objective - self._objective) < 0:
+                self._solution, self._objective = tuple(solution), objective
+
+    def _log(self, phase: Literal["bound", "recovery"], **step: Any) -> None:
+        line = Iteration(
+            self._dual.iterations, phase, self._seconds(), self._bound(),
+            self._objective, self._gap(), **step,
+        )  # fmt: skip
+        self._history.append(line)
+        if self._callback is not None and self._callback(line) is True:
+            self.interrupted = True
+
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def _bound(self) -> float:
+        return self._problem._sign * self._dual.bound + 0.0
+
+    def _gap(self) -> float | None:
+        if self._objective is None:
+            return None
+        return relative_gap(self._objective, self._bound(), self._problem.maximize)
+
+    def _within_gap(self) -> bool:
+        gap = self._gap()
+        return gap is not None and gap <= self._options.gap + 1e-12

@@ -1,0 +1,100 @@
+"""What the coordinator needs to know of a problem: blocks and the rows that link them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+_PRICE_RANGE = {"<=": (0.0, np.inf), "=": (-np.inf, np.inf), ">=": (-np.inf, 0.0)}
+
+
+class BlockError(Exception):
+    """A block has no plan, or returned one that cannot be used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One feasible solution of one block.
+
+    Attributes:
+        objective: The block's own cost or profit, without any price term.
+        usage: What the plan adds to each linking row.
+        data: Anything the caller needs to read the plan. It must pickle to travel through Ray.
+        bound: For a block that stopped early, the best priced objective it could still have
+            reached. ``None`` says that the plan is the block's optimum.
+    """
+
+    objective: float
+    usage: Array
+    data: Any = None
+    bound: float | None = None
+
+
+class Block(Protocol):
+    """A subproblem. An answer must depend on the prices alone, so any worker can give it."""
+
+    def price(self, prices: Array) -> Plan:
+        """Return the best plan when each unit of row usage is charged at ``prices``.
+
+        That is the least ``objective + prices @ usage`` when minimising, and the greatest
+        ``objective - prices @ usage`` when maximising. Raise `BlockError` if there is no plan.
+        """
+
+
+class Problem:
+    """Blocks whose summed usage is held to ``rhs``, row by row.
+
+    Args:
+        blocks: The subproblems.
+        rhs: Right-hand side of each linking row.
+        senses: ``"<="``, ``"="`` or ``">="``, for all rows or one per row.
+        maximize: Whether the summed objective is maximised.
+        exact_pricing: Whether each block's plan (or its ``bound``) is truly optimal. If not,
+            the bound of the result is called estimated.
+        row_scale: A typical size of each row's residual; the penalty on a row is divided by
+            its square. By default the largest usage in the first plans.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        rhs: ArrayLike,
+        senses: Literal["<=", "=", ">="] | Sequence[str] = "<=",
+        *,
+        maximize: bool = False,
+        exact_pricing: bool = True,
+        row_scale: ArrayLike | None = None,
+    ) -> None:
+        self.blocks = tuple(blocks)
+        self.rhs: Array = np.array(rhs, dtype=float, ndmin=1)
+        self.senses = (senses,) * self.rhs.size if isinstance(senses, str) else tuple(senses)
+        self.maximize = maximize
+        self.exact_pricing = exact_pricing
+        self.row_scale = None if row_scale is None else np.array(row_scale, dtype=float, ndmin=1)
+        self._check()
+        self._sign = -1.0 if maximize else 1.0
+        self._price_floor = np.array([_PRICE_RANGE[sense][0] for sense in self.senses])
+        self._price_ceiling = np.array([_PRICE_RANGE[sense][1] for sense in self.senses])
+
+    def violation(self, usage: Array) -> Array:
+        """By how much a summed usage breaks each row; zero where the row holds."""
+        return np.abs(np.clip(usage - self.rhs, self._price_floor, self._price_ceiling))
+
+    def _check(self) -> None:
+        if not self.blocks:
+            raise ValueError("a problem needs at least one block")
+        if self.rhs.ndim != 1 or not self.rhs.size or not np.isfinite(self.rhs).all():
+            raise ValueError("rhs must be a list of finite numbers, one per linking row")
+        if len(self.senses) != self.rhs.size:
+            raise ValueError(f"senses has {len(self.senses)} entries for {self.rhs.size} rows")
+        if unknown := set(self.senses) - set(_PRICE_RANGE):
+            raise ValueError(f"unknown sense {min(unknown)!r}: use '<=', '=' or '>='")
+        scale = self.row_scale
+        if scale is not None and not (
+            scale.shape == self.rhs.shape and np.isfinite(scale).all() and (scale > 0).all()
+        ):
+            raise ValueError("row_scale must hold one positive number per linking row")

@@ -1,0 +1,1 @@
+"""Pricing one unit by dynamic programming over temperature, impurity and last flow."""

@@ -1,0 +1,301 @@
+"""The backward pass: the value of every state on the grid, from the last step to the first.
+
+Values are vectors over the impurity axis. ``values`` is indexed by (step, temperature, slot):
+slots below ``grid.memories`` are a unit that is on, by its last flow, and the last slot is a unit
+that is idle and free to start. Actions at a limit (voltage, power, HTO) lie between two flow
+nodes, and are valued by interpolating between them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.case import Array
+from plants.dp import lanes
+from plants.dp.actions import (
+    AMBIENT,
+    CAP,
+    NODE_ADDED,
+    NODE_FLOW,
+    NODE_KEPT,
+    PRODUCTION_BONUS,
+    WISHES,
+    act,
+    earning,
+    locate_temperature,
+    response_at,
+    wish_count,
+)
+from plants.dp.lanes import LANES, add, larger, load, mix, multiply, store, where_at_most
+from plants.dp.step import least_safe_flow, passive_response
+
+# Finite, so that it can be interpolated.
+FORBIDDEN = -1e9
+
+# The vectors of ``hto_lanes`` for each flow node: where each impurity node lands; FORBIDDEN where
+# the flow is unsafe; how far from the node below the least safe flow lies; and that flow itself.
+LANDING, UNSAFE, SAFE_SHARE, SAFE_FLOW = range(4)
+HTO_VECTORS = 4
+
+# The action tables are kept until the ambient has moved this far.
+_AMBIENT_TOLERANCE_K = 0.5
+
+
+def workspace(vectors: int, rows: int, flows: int) -> tuple[Any, ...]:
+    """Memory for `fill_values`. The first item is ``values``."""
+    actions = (len(WISHES), rows, flows)
+    return (
+        lanes.aligned_vectors(vectors),
+        lanes.aligned_vectors((rows + 1) * flows),  # the next step's values, then one row's offers
+        np.empty(flows, np.float32),  # one row's earnings
+        np.empty(actions, np.float32),  # drawn power
+        np.empty(actions, np.uint32),  # the next value at the temperature node below the end
+        np.empty(actions, np.float32),  # the share of the node above
+        np.empty(actions[:2], np.float64),  # the fractional flow node at the unit's own limits
+    )
+
+
+@kernel(inline=True)
+def value_index(grid: Any, step: int, row: int) -> int:
+    """Where the slots of one step and temperature begin, in vectors."""
+    return (step * grid.temperatures + row) * (grid.memories + 1)
+
+
+@kernel(inline=True)
+def after_rest(unit: Any, signals: Array, step: int, rest: int, start_c: float) -> Any:
+    """The step and temperature reached after ``rest`` idle steps."""
+    end = min(step + rest, signals.shape[1])
+    for idle_step in range(step, end):
+        start_c = passive_response(unit, start_c, signals[AMBIENT, idle_step]).end_c
+    return end, start_c
+
+
+@kernel(inline=True)
+def _value_at(grid: Any, values: Any, step: int, temperature_c: float, slot: int) -> Any:
+    row, share = locate_temperature(grid, temperature_c)
+    index = value_index(grid, step, row) + slot
+    return mix(load(values, index), load(values, index + grid.memories + 1), share)
+
+
+@kernel()
+def _tabulate_actions(
+    unit: Any, limits_mw: Array, grid: Any, curves: Array, ambient_c: float, wishes: int, work: Any
+) -> None:
+    _, _, _, powers_mw, cells, shares, limits = work
+    extra_heat_mw = unit.loss_mw_per_k * (ambient_c - grid.ambient_c)
+    for wish in range(wishes):
+        for row in range(grid.temperatures):
+            start_c = grid.first_c + row * grid.step_k
+            limits[wish, row], last_excess_mw = grid.flows - 1.001, 0.0
+            for node in range(grid.flows):
+                response = response_at(curves, row, node, extra_heat_mw)
+                _, end_c, powers_mw[wish, row, node], excess_mw = act(
+                    unit, limits_mw, response, start_c, True, WISHES[wish], 1e9
+                )
+                cell, shares[wish, row, node] = locate_temperature(grid, end_c)
+                cells[wish, row, node] = cell * grid.flows + node
+                if excess_mw > 0:
+                    limits[wish, row] = node - excess_mw / (excess_mw - last_excess_mw)
+                    break
+                last_excess_mw = excess_mw
+            if start_c < unit.coldest_c - 1e-9:
+                limits[wish, row] = -1.0
+
+
+@kernel(inline=True)
+def _offer_production(
+    grid: Any,
+    nodes: Array,
+    hto_lanes: Any,
+    signals: Array,
+    step: int,
+    wish: int,
+    row: int,
+    reach: int,
+    work: Any,
+) -> tuple[int, bool]:
+    """Raise the offers, by flow node, to what production with one wish is worth.
+
+    Returns:
+        The highest node offered (-1 if none), and whether the cap cut it short.
+    """
+    _, scratch, earnings, all_powers_mw, all_cells, all_shares, limits = work
+    powers_mw, cells, shares = all_powers_mw[wish, row], all_cells[wish, row], all_shares[wish, row]
+    cap_mw, bonus = signals[CAP, step], signals[PRODUCTION_BONUS, step]
+    flows, offers = grid.flows, grid.temperatures * grid.flows
+    limit = min(limits[wish, row], reach - 1.001)
+    if limit < 0 or powers_mw[0] > cap_mw:
+        return -1, False
+    last = int(limit)
+    share = limit - last
+    while powers_mw[last] > cap_mw:
+        last, share = last - 1, 1.0
+    rise_mw = powers_mw[last + 1] - powers_mw[last]
+    capped = powers_mw[last] + share * rise_mw > cap_mw
+    if capped:
+        share = (cap_mw - powers_mw[last]) / rise_mw
+
+    for node in range(last + 1):
+        earnings[node] = earning(signals, step, nodes[NODE_FLOW, node], powers_mw[node]) + bonus
+    risky = min(grid.risky_flows, last + 1)
+    value = future = lanes.spread(0.0)
+    for node in range(last + 1):
+        cell = cells[node]
+        future = mix(load(scratch, cell), load(scratch, cell + flows), shares[node])
+        below, value = value, add(future, earnings[node])
+        offer = value
+        if node < risky:
+            at_safe_flow = mix(below, value, load(hto_lanes, HTO_VECTORS * node + SAFE_SHARE))
+            offer = add(larger(value, at_safe_flow), load(hto_lanes, HTO_VECTORS * node + UNSAFE))
+        store(scratch, offers + node, larger(offer, load(scratch, offers + node)))
+
+    cell, last_flow = cells[last + 1], nodes[NODE_FLOW, last]
+    beyond = mix(load(scratch, cell), load(scratch, cell + flows), shares[last + 1])
+    flow = last_flow + share * (nodes[NODE_FLOW, last + 1] - last_flow)
+    earned = earning(signals, step, flow, powers_mw[last] + share * rise_mw) + bonus
+    offer = add(mix(future, beyond, share), earned)
+    if last + 1 < grid.risky_flows:
+        safe_flow = load(hto_lanes, SAFE_FLOW)
+        safe_share = multiply(add(safe_flow, -last_flow), 1 / (flow - last_flow + 1e-9))
+        at_safe_flow = where_at_most(safe_flow, last_flow, offer, mix(value, offer, safe_share))
+        offer = where_at_most(safe_flow, flow, larger(offer, at_safe_flow), FORBIDDEN)
+    store(scratch, offers + last + 1, larger(offer, load(scratch, offers + last + 1)))
+    return last + 1, capped
+
+
+@kernel(inline=True)
+def _standby_value(
+    unit: Any, limits_mw: Array, grid: Any, signals: Array, step: int, start_c: float, values: Any
+) -> Any:
+    best = lanes.spread(FORBIDDEN)
+    response = passive_response(unit, start_c, signals[AMBIENT, step])
+    for wish in range(wish_count(signals, step)):
+        _, end_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, start_c, False, WISHES[wish], signals[CAP, step]
+        )
+        if excess_mw <= 0:
+            future = _value_at(grid, values, step + 1, end_c, 0)
+            best = larger(best, add(future, earning(signals, step, 0.0, power_mw)))
+    return best
+
+
+@kernel(inline=True)
+def _reach(grid: Any, curves: Array, stack_cap_mw: float) -> int:
+    """How many flow nodes a step can use: those under the cap when hot, and a spare one."""
+    if stack_cap_mw <= 0:
+        return 0
+    for node in range(1, grid.flows):
+        if curves[grid.temperatures - 1, node, 2] > 1.05 * stack_cap_mw:
+            return node + 1
+    return grid.flows
+
+
+@kernel(inline=True)
+def _choose_within_ramps(
+    grid: Any, work: Any, here: int, slots: int, top: int, capped: bool, best: Any
+) -> None:
+    """Value each last flow by the best offer that the ramps allow after it."""
+    values, scratch = work[0], work[1]
+    offers, up, down = grid.temperatures * grid.flows, grid.up, grid.down
+    for slot in range(min(slots, down + 1)):
+        best = larger(best, load(scratch, offers + min(slot + up, top)))
+        store(values, here + slot, best)
+    for slot in range(down + 1, slots):
+        lowest = min(slot - down, top)
+        best = load(scratch, offers + lowest)
+        for node in range(lowest + 1, min(slot + up, top) + 1):
+            best = larger(best, load(scratch, offers + node))
+        # A flow too high to come down to the cap is graded, so that an unavoidable case still
+        # points downwards. The voltage limit falls too slowly to cause one.
+        short = slot - down - max(top - 1, 0)
+        if capped and short > 0:
+            best = add(larger(best, 1e-3 * FORBIDDEN), 1e-3 * FORBIDDEN * short)
+        store(values, here + slot, best)
+
+
+@kernel()
+def fill_values(
+    unit: Any,
+    limits_mw: Array,
+    grid: Any,
+    nodes: Array,
+    curves: Array,
+    hto_lanes: Any,
+    signals: Array,
+    work: Any,
+) -> None:
+    """Fill ``values`` for every step but the first, which the forward pass does not need."""
+    values, scratch = work[0], work[1]
+    steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
+    offers = rows * flows
+    for index in range(value_index(grid, steps, 0), value_index(grid, steps + 1, 0)):
+        store(values, index, 0.0)
+    tabulated_c, tabulated_wishes = 1e9, 0
+    for step in range(steps - 1, 0, -1):
+        ambient_c, wishes = signals[AMBIENT, step], wish_count(signals, step)
+        stack_cap_mw = signals[CAP, step] - unit.auxiliary_mw
+        reach = _reach(grid, curves, stack_cap_mw)
+        # One slot more than the last step can reach, for the forward pass to interpolate.
+        slots = min(_reach(grid, curves, signals[CAP, step - 1] - unit.auxiliary_mw) + 2, memories)
+        stale = abs(ambient_c - tabulated_c) > _AMBIENT_TOLERANCE_K or wishes > tabulated_wishes
+        if reach and stale:
+            _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
+            tabulated_c, tabulated_wishes = ambient_c, wishes
+
+        # The impurity after a step depends on the flow alone, so its move is made once.
+        first = value_index(grid, step + 1, 0)
+        for node in range(reach):
+            landing = load(hto_lanes, HTO_VECTORS * node + LANDING)
+            for row in range(rows):
+                future = load(values, first + row * (memories + 1) + min(node, memories - 1))
+                store(scratch, row * flows + node, lanes.interpolate(future, landing))
+
+        free_step, rested_c = after_rest(unit, signals, step, unit.rest_steps, grid.first_c)
+        rested_step_k = (
+            after_rest(unit, signals, step, unit.rest_steps, grid.first_c + grid.step_k)[1]
+            - rested_c
+        )
+        for row in range(rows):
+            start_c = grid.first_c + row * grid.step_k
+            for node in range(reach + 1):
+                store(scratch, offers + min(node, flows - 1), FORBIDDEN)
+            if stack_cap_mw >= 0:
+                standby = _standby_value(unit, limits_mw, grid, signals, step, start_c, values)
+                store(scratch, offers, standby)
+            top, capped = 0, True
+            for wish in range(wishes if reach else 0):
+                node, cut = _offer_production(
+                    grid, nodes, hto_lanes, signals, step, wish, row, reach, work
+                )
+                if node > top:
+                    top, capped = node, cut
+
+            from_standstill = load(scratch, offers)
+            for node in range(1, min(grid.up, top) + 1):
+                from_standstill = larger(from_standstill, load(scratch, offers + node))
+            waiting_c = passive_response(unit, start_c, ambient_c).end_c
+            waiting = _value_at(grid, values, step + 1, waiting_c, memories)
+            here = value_index(grid, step, row)
+            store(values, here + memories, larger(waiting, add(from_standstill, -unit.start_cost)))
+            stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
+            best = larger(from_standstill, stopped)
+            _choose_within_ramps(grid, work, here, slots, top, capped, best)
+
+
+@kernel()
+def fill_hto_lanes(unit: Any, grid: Any, nodes: Array, hto_lanes: Any) -> None:
+    """Tabulate the impurity axis, and count the flow nodes on which it can bind."""
+    lane_percent = unit.hto_limit / (LANES - 1)
+    for lane in range(LANES):
+        safe_flow = least_safe_flow(unit, lane * lane_percent)
+        for node in range(grid.flows):
+            flow, below = nodes[NODE_FLOW, node], nodes[NODE_FLOW, max(node - 1, 0)]
+            landing = nodes[NODE_KEPT, node] * lane + nodes[NODE_ADDED, node] / lane_percent
+            share = (safe_flow - below) / (flow - below) if below < safe_flow <= flow else 1.0
+            vectors = hto_lanes[HTO_VECTORS * LANES * node + lane :]
+            vectors[LANDING * LANES] = min(landing, LANES - 1.0001)
+            vectors[UNSAFE * LANES] = FORBIDDEN if flow < safe_flow else 0.0
+            vectors[SAFE_SHARE * LANES], vectors[SAFE_FLOW * LANES] = share, safe_flow
+            if below < safe_flow:
+                grid.risky_flows = max(grid.risky_flows, node + 1)

@@ -1,0 +1,192 @@
+"""One unit as a block of the decomposition."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from decomp import BlockError, Plan, kernel
+from plants.case import Array, Case
+from plants.dp import actions
+from plants.dp.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
+from plants.dp.forward import follow_values
+from plants.dp.lanes import LANES
+from plants.dp.step import (
+    FLOW,
+    POWER,
+    STATE,
+    TRAJECTORY_ROWS,
+    hto_step,
+    production_response,
+)
+from plants.dp.tables import Tables
+from plants.unit import IDLE
+
+# Lets units share a supply that covers their standby exactly, despite rounding in the sum.
+POWER_SLACK_MW = 1e-10
+
+_MOST_FLOW_NODES = 200
+
+_workspace = threading.local()
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The fineness of the grid. The impurity axis always has 16 nodes."""
+
+    temperature_step_k: float = 5.0
+    flow_cells: int = 23
+
+
+class UnitBlock:
+    """Finds one unit's most profitable trajectory for any price, penalty and cap on its power."""
+
+    def __init__(
+        self, case: Case, tables: Tables, index: int, resolution: Resolution | None = None
+    ) -> None:
+        self.name = case.names[index]
+        self._horizon = case.horizon
+        self._constants = tables.constants[index : index + 1]
+        self._surface, self._limits_mw = tables.surfaces[index], tables.limits_mw[index]
+        signals = self._signals = np.zeros((actions.SIGNAL_ROWS, case.horizon.steps))
+        signals[actions.REVENUE] = case.hydrogen_price_per_nm3 * case.horizon.step_hours
+        signals[actions.PRICE] = case.price_per_mwh * case.horizon.step_hours
+        signals[actions.AMBIENT] = case.ambient_c[index]
+        # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
+        signals[actions.CAP] = np.where(
+            case.in_outage[index], -1.0, case.available_mw + POWER_SLACK_MW
+        )
+        dynamic = case.units[index].thermal_dynamics
+        ambient_c = case.ambient_c[index]
+        self._grid = _make_grid(self._constants[0], ambient_c, dynamic, resolution or Resolution())
+        rows, flows, memories = self._grid[["temperatures", "flows", "memories"]][0].item()
+        self._nodes, self._curves = np.empty((3, flows)), np.empty((rows, flows, 4))
+        self._hto_lanes = np.empty(flows * HTO_VECTORS * LANES, np.float32)
+        self._shape = (case.horizon.steps, rows, flows, memories)
+        _tabulate_grid(
+            self._constants, self._surface, self._grid, self._nodes, self._curves, self._hto_lanes
+        )
+
+    def signals(self) -> Array:
+        """The unit's own prices and caps, as a fresh array to adjust and pass to `respond`."""
+        return self._signals.copy()
+
+    def respond(self, signals: Array, trajectory: Array) -> int:
+        """Write the best trajectory. Returns the step at which none could go on, or else -1."""
+        return _optimise(
+            self._constants, self._surface, self._limits_mw, self._grid, self._nodes,
+            self._curves, self._hto_lanes, signals, _buffers(self._shape), trajectory,
+        )  # fmt: skip
+
+    def respond_or_raise(self, signals: Array, trajectory: Array) -> None:
+        """`respond`, where failing means that the unit has no trajectory at all."""
+        if (stuck := self.respond(signals, trajectory)) >= 0:
+            raise BlockError(
+                f"unit {self.name!r} cannot ramp down from its initial flow within its limits "
+                f"and the power available at {self._horizon.times[stuck].isoformat()}"
+            )
+
+    def price(self, prices: Array) -> Plan:
+        """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""
+        signals = self.signals()
+        signals[actions.PRICE] += prices
+        trajectory = np.empty((TRAJECTORY_ROWS, self._horizon.steps))
+        self.respond_or_raise(signals, trajectory)
+        return self.plan(trajectory)
+
+    def profit(self, trajectory: Array) -> float:
+        """Revenue less power and start costs."""
+        return _profit(self._constants, self._signals, trajectory)
+
+    def plan(self, trajectory: Array) -> Plan:
+        """A trajectory in the coordinator's terms."""
+        return Plan(self.profit(trajectory), trajectory[POWER], trajectory)
+
+
+@kernel()
+def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
+    profit, was_on = 0.0, constants[0].initially_on != 0
+    for step in range(trajectory.shape[1]):
+        on = trajectory[STATE, step] != IDLE
+        profit += signals[actions.REVENUE, step] * trajectory[FLOW, step]
+        profit -= signals[actions.PRICE, step] * trajectory[POWER, step]
+        profit -= constants[0].start_cost * (on and not was_on)
+        was_on = on
+    return profit
+
+
+def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolution) -> Any:
+    first_c, step_k = unit["coldest_c"], resolution.temperature_step_k
+    if dynamic:
+        first_c = min(unit["initial_c"], ambient_c.min(), unit["hottest_c"] - 1)
+    cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
+    if first_c < unit["coldest_c"]:
+        # Production begins at a node, since no value can be interpolated across that edge.
+        span_k = unit["hottest_c"] - unit["coldest_c"]
+        step_k = span_k / math.ceil(span_k / step_k)
+        cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
+        first_c = unit["hottest_c"] - cells * step_k
+
+    # A flow step that divides the upward ramp puts that limit on a node.
+    top_flow, ramp_up = unit["top_flow"], min(unit["ramp_up"], unit["top_flow"])
+    up = max(round(ramp_up * resolution.flow_cells / top_flow), 1)
+    flow_step = max(ramp_up / up, top_flow / _MOST_FLOW_NODES)
+    flows = math.ceil(top_flow / flow_step + 1e-6) + 1
+    down = min(max(math.floor(unit["ramp_down"] / flow_step + 1e-9), 1), flows)
+    if unit["ramp_down"] >= top_flow:
+        down = flows
+    memories = flows if down < flows - 1 else max(flows - up, 2)
+    step_k = (unit["hottest_c"] - first_c) / cells
+    fields = (first_c, step_k, flow_step, ambient_c.mean(), cells + 1, flows, memories, up, down)
+    return np.array([(*fields, 0)], actions.GRID)
+
+
+def _buffers(shape: tuple[int, int, int, int]) -> tuple[Any, ...]:
+    """Working memory, kept per thread and shared by all units."""
+    steps, rows, flows, memories = shape
+    needed = ((steps + 1) * rows * (memories + 1), rows, flows)
+    held = getattr(_workspace, "sizes", (0, 0, 0))
+    if needed[0] > held[0] or rows > held[1] or flows > held[2]:
+        _workspace.sizes = tuple(map(max, needed, held))
+        _workspace.buffers = workspace(*_workspace.sizes)
+    return _workspace.buffers
+
+
+@kernel()
+def _tabulate_grid(
+    constants: Any, surface: Array, grids: Any, nodes: Array, curves: Array, hto_lanes: Any
+) -> None:
+    unit, grid = constants[0], grids[0]
+    for node in range(grid.flows):
+        # Node 0 stands for production at a very low flow; standby is valued apart.
+        flow = node * grid.flow_step if node else min(unit.least_flow, grid.flow_step / 2)
+        nodes[actions.NODE_FLOW, node] = flow
+        nodes[actions.NODE_KEPT, node], nodes[actions.NODE_ADDED, node] = hto_step(unit, flow)
+        for row in range(grid.temperatures):
+            start_c, heat_mw = grid.first_c + row * grid.step_k, 0.0
+            for _ in range(2):
+                line = production_response(unit, surface, start_c, grid.ambient_c, flow, heat_mw)[0]
+                heat_mw = min((unit.hottest_c - line.end_c) / line.end_k_per_mw, 0.0)
+            for column in range(4):
+                curves[row, node, column] = line[column]
+    fill_hto_lanes(unit, grid, nodes, hto_lanes)
+
+
+@kernel()
+def _optimise(
+    constants: Any,
+    surface: Array,
+    limits_mw: Array,
+    grids: Any,
+    nodes: Array,
+    curves: Array,
+    hto_lanes: Any,
+    signals: Array,
+    work: Any,
+    trajectory: Array,
+) -> int:
+    unit, grid = constants[0], grids[0]
+    fill_values(unit, limits_mw, grid, nodes, curves, hto_lanes, signals, work)
+    return follow_values(unit, surface, limits_mw, grid, nodes, curves, signals, work[0], trajectory)

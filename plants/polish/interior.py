@@ -1,0 +1,247 @@
+"""A primal-dual interior-point method over the stages of many units and their shared supply.
+
+The supply rows are elastic: overdrawing costs a steep price, so that unit states which cannot fit
+the supply give a usable answer that says so.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decomp import kernel
+from plants.case import Array
+from plants.dp.actions import PRICE, REVENUE
+from plants.dp.tables import Tables
+from plants.polish import riccati
+from plants.polish.stages import (
+    CORRECTION_ROWS,
+    FLOW,
+    STAGE,
+    VARIABLES,
+    prepare,
+    record,
+    simulate,
+)
+
+# A price reaches across this many steps at most. Heat, the slowest link, is lost long before.
+_LINKED_STEPS = 300
+
+_MOST_ITERATIONS = 50
+
+# The following are relative to the money that a unit turns over in a step.
+_FIRST_BARRIER = 1e-4
+_OVERDRAW_PRICE = 300.0
+_GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
+
+
+class Polished(NamedTuple):
+    """The outcome of `polish`.
+
+    Attributes:
+        prices: The worth of one more MW in each step.
+        fits: Whether the trajectories keep all limits and the supply.
+    """
+
+    trajectories: Array
+    prices: Array
+    fits: bool
+    iterations: int
+
+
+def polish(
+    tables: Tables,
+    signals: Array,
+    trajectories: Array,
+    available_mw: Array,
+    *,
+    accuracy: float = 1e-7,
+    corrections: Array | None = None,
+    margin: float = 0.0,
+) -> Polished:
+    """Find a local optimum near the trajectories, keeping their states.
+
+    Args:
+        signals: Each unit's own signals, by (unit, row, step).
+        accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
+        corrections: By (unit, row, step); see `plants.polish.stages`.
+        margin: The share of each limit's scale to stay clear of it.
+    """
+    units, _, steps = trajectories.shape
+    if corrections is None:
+        corrections = np.zeros((units, CORRECTION_ROWS, steps))
+    trajectories, prices = trajectories.copy(), np.empty(steps)
+    size_mw = float(tables.constants["rectifier_mw"].mean())
+    turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
+    turnover += np.abs(signals[0, PRICE]).mean() * size_mw
+    iterations, violation = _iterate(
+        *tables, signals, corrections, available_mw, (size_mw, max(float(turnover), 1e-6)),
+        accuracy, margin, np.empty((units, steps), STAGE), trajectories, prices,
+    )  # fmt: skip
+    return Polished(trajectories, prices, violation <= 2e-5, iterations)
+
+
+@kernel(inline=True)
+def _longest(length: float, level: float, move: float) -> float:
+    """Shorten a step so that a positive level stays so."""
+    return -0.995 * level / move if length * move < -0.995 * level else length
+
+
+@kernel()
+def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for row in range(stage.rows):
+            multiplier = stage.multiplier[row]
+            weight = multiplier / (stage.slack[row] + give * multiplier)
+            stage.weight[row] = weight
+            target = barrier / multiplier + stage.value[row] - give * multiplier
+            stage.pull[row] = multiplier + weight * target
+
+
+@kernel()
+def _take_step(unit: Any, span: Array, stages: Any, barrier: float, longest: float) -> Any:
+    """Move one unit as far as its own slacks and multipliers allow.
+
+    Returns:
+        The summed complementarity after the step, and the shorter of the two step lengths.
+    """
+    primal, dual = longest, 1.0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for row in range(stage.rows):
+            change = 0.0
+            for variable in range(VARIABLES):
+                change += stage.gradient[row, variable] * stage.move[variable]
+            slack, multiplier = stage.slack[row], stage.multiplier[row]
+            multiplier_move = stage.pull[row] + stage.weight[row] * change - multiplier
+            slack_move = (barrier - slack * (multiplier + multiplier_move)) / multiplier
+            stage.slack_move[row], stage.multiplier_move[row] = slack_move, multiplier_move
+            primal = _longest(primal, slack, slack_move)
+            dual = _longest(dual, multiplier, multiplier_move)
+        if stage.producing:
+            # The power curve bends ever more towards zero flow.
+            primal = _longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
+            primal = _longest(primal, 0.3 * unit.top_flow, -stage.move[FLOW])
+    products = 0.0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for variable in range(FLOW, VARIABLES):
+            stage.point[variable] += primal * stage.move[variable]
+        for row in range(stage.rows):
+            stage.slack[row] += primal * stage.slack_move[row]
+            stage.multiplier[row] += dual * stage.multiplier_move[row]
+            products += stage.slack[row] * stage.multiplier[row]
+    return products, min(primal, dual)
+
+
+@kernel()
+def _survey(span: Array, stages: Any, first_barrier: float, load_mw: Array) -> Any:
+    """Add the unit's load, and start its slacks if a barrier is given.
+
+    Returns:
+        Its running profit, its worst row and its number of rows.
+    """
+    profit, violation, rows = 0.0, 0.0, 0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        load_mw[step] += stage.power_mw
+        profit += stage.revenue * stage.point[FLOW] - stage.price * stage.power_mw
+        rows += stage.rows
+        for row in range(stage.rows):
+            violation = max(violation, stage.value[row])
+            if first_barrier > 0:
+                stage.slack[row] = max(abs(stage.value[row]), 0.005)
+                stage.multiplier[row] = first_barrier / stage.slack[row]
+    return profit, violation, rows
+
+
+@kernel(allocates=True)
+def _iterate(
+    constants: Any,
+    surfaces: Array,
+    limits_mw: Array,
+    signals: Array,
+    corrections: Array,
+    available_mw: Array,
+    scales: tuple[float, float],
+    accuracy: float,
+    margin: float,
+    stages: Any,
+    trajectories: Array,
+    prices: Array,
+) -> tuple[int, float]:
+    """Returns the iterations made and the worst violation left, as a share of a unit's size."""
+    (units, steps), (size_mw, turnover) = stages.shape, scales
+    barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
+    ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
+    spans = np.empty((units, 2), np.int64)
+    for i in range(units):
+        spans[i, 0], spans[i, 1] = prepare(constants[i], signals[i], trajectories[i], 0.02, stages[i])
+    load_mw, spare_mw, overdrawn_mw = np.empty(steps), np.empty(steps), np.empty(steps)
+    price_move, new_prices = np.empty(steps), np.empty(steps)
+    band = np.empty((steps, min(steps, _LINKED_STEPS)))
+    scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((3, steps))
+    last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
+    while True:
+        load_mw[:] = 0.0
+        profit, violation, rows = 0.0, 0.0, 2 * steps
+        for i in range(units):
+            simulate(
+                constants[i], surfaces[i], limits_mw[i], signals[i], corrections[i], margin,
+                spans[i], stages[i],
+            )  # fmt: skip
+            own = _survey(spans[i], stages[i], 0.0 if iteration else barrier, load_mw)
+            profit, violation, rows = profit + own[0], max(violation, own[1]), rows + own[2]
+        unsettled = violation
+        for step in range(steps):
+            excess_mw = load_mw[step] - available_mw[step]
+            if iteration == 0:
+                spare_mw[step] = max(abs(excess_mw), 0.005 * size_mw)
+                prices[step] = barrier / spare_mw[step]
+                overdrawn_mw[step] = barrier / ceiling
+            violation = max(violation, excess_mw / size_mw)
+            unsettled = max(unsettled, (excess_mw - overdrawn_mw[step]) / size_mw)
+        calm = abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
+        if (barrier <= last_barrier and calm) or iteration == _MOST_ITERATIONS:
+            break
+        if not np.isfinite(profit):
+            return iteration, np.inf
+        last_profit, iteration = profit, iteration + 1
+
+        band[:] = 0.0
+        for step in range(steps):
+            price, room = prices[step], ceiling - prices[step]
+            band[step, -1] = spare_mw[step] / price + overdrawn_mw[step] / room
+            price_move[step] = load_mw[step] - available_mw[step] + barrier / price - barrier / room
+        for i in range(units):
+            _weigh_rows(spans[i], stages[i], barrier, give)
+            riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
+            riccati.newton_move(spans[i], prices, stages[i], price_move)
+            riccati.add_elasticity(spans[i], stages[i], band, scratch, trails)
+        riccati.solve_band(band, price_move)
+
+        # The convexified curvature can make full steps circle the optimum.
+        final_iterations += barrier <= last_barrier
+        longest = 1.0 if final_iterations <= 4 else 0.5
+        products, shortfall = 0.0, 0.0
+        for step in range(steps):
+            price, room, move = prices[step], ceiling - prices[step], price_move[step]
+            new_prices[step] = price + move
+            spare_move = (barrier - spare_mw[step] * (price + move)) / price
+            overdrawn_move = (barrier - overdrawn_mw[step] * (room - move)) / room
+            spare_mw[step] += spare_move * _longest(1.0, spare_mw[step], spare_move)
+            overdrawn_mw[step] += overdrawn_move * _longest(1.0, overdrawn_mw[step], overdrawn_move)
+            prices[step] += move * _longest(_longest(1.0, price, move), room, -move)
+            products += spare_mw[step] * prices[step] + overdrawn_mw[step] * (ceiling - prices[step])
+        for i in range(units):
+            riccati.newton_move(spans[i], new_prices, stages[i], load_mw)
+            own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, longest)
+            products += own_products
+            shortfall += (1 - length) * max(spans[i, 1] - spans[i, 0], 0)
+        # The barrier falls fast after long steps, and waits for the iterate after short ones.
+        shortfall /= max(np.maximum(spans[:, 1] - spans[:, 0], 0).sum(), 1)
+        barrier = max(min(barrier, (0.1 + 0.6 * shortfall**2) * products / rows), last_barrier)
+
+    for i in range(units):
+        record(constants[i], spans[i], stages[i], trajectories[i])
+    return iteration, violation

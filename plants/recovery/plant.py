@@ -1,0 +1,136 @@
+"""The units of a plant together, and the operations that recovery is made of."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from plants.case import Array, Case
+from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, REVENUE
+from plants.dp.block import POWER_SLACK_MW, Resolution, UnitBlock
+from plants.dp.step import POWER, STATE, TRAJECTORY_ROWS
+from plants.dp.tables import tabulate
+from plants.polish.interior import polish
+
+
+class Candidate(NamedTuple):
+    """Trajectories by (unit, row, step) that fit the supply on the step model.
+
+    ``prices`` are the worth of one more MW in each step, with the units' states held.
+    """
+
+    trajectories: Array
+    prices: Array
+    profit: float
+
+
+class Plant:
+    """Everything that a worker needs to improve a schedule. Nothing in it changes."""
+
+    def __init__(self, case: Case, resolution: Resolution | None = None) -> None:
+        self.tables = tabulate(case)
+        units = range(len(case.units))
+        self.blocks = tuple(UnitBlock(case, self.tables, index, resolution) for index in units)
+        self.signals = np.array([block.signals() for block in self.blocks])
+        self.available_mw = case.available_mw
+        constants = self.tables.constants
+        self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
+        self.unit_mw = float(constants["rectifier_mw"].mean())
+        full_revenue = np.abs(self.signals[0, REVENUE]).mean() * constants["top_flow"].mean()
+        # What one MW is worth for one step, roughly: the yardstick of prices and penalties.
+        self.typical_price = float(
+            max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
+        )
+
+    def standby_mw(self, trajectories: Array) -> Array:
+        """The power that each unit needs to stay on, by (unit, step). States may be blended."""
+        return np.minimum(trajectories[:, STATE], 1.0) * self.auxiliary_mw[:, None]
+
+    def sweep(
+        self,
+        trajectories: Array,
+        units: Sequence[int],
+        prices: Array,
+        penalty: Array,
+        bias: dict[int, Array],
+    ) -> Array:
+        """Replace each of the units, in place, by its best response to the others' load.
+
+        Supply is charged by the augmented Lagrangian at ``prices``. Only the others' standby power
+        is out of bounds, since taking that would cost them a restart.
+
+        Args:
+            bias: Added to the signals of the units it names.
+
+        Returns:
+            The load over the supply afterwards, by step (MW).
+        """
+        excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
+        unreserved_mw = self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
+        offset_mw = prices / penalty
+        for unit in units:
+            own, block, auxiliary_mw = trajectories[unit], self.blocks[unit], self.auxiliary_mw[unit]
+            excess_mw -= own[POWER]
+            unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
+            signals = self.signals[unit] + bias.get(unit, 0.0)
+            signals[PENALTY], signals[KNEE] = penalty, -excess_mw - offset_mw
+            own_cap_mw = signals[CAP].copy()
+            np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
+            if block.respond(signals, own) >= 0:
+                signals[CAP] = own_cap_mw
+                if block.respond(signals, own) >= 0:
+                    own[:] = self._least_power(unit)
+            excess_mw += own[POWER]
+            unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
+        return excess_mw
+
+    def complete(self, trajectories: Array) -> Candidate | None:
+        """Polish trajectories into a candidate, changing states only if they overdraw."""
+        polished = polish(self.tables, self.signals, trajectories, self.available_mw)
+        if not polished.fits:
+            fitted = self.fit(polished.trajectories, self.available_mw)
+            polished = polish(self.tables, self.signals, fitted, self.available_mw)
+        return self.candidate(polished.trajectories, polished.prices) if polished.fits else None
+
+    def fit(self, trajectories: Array, available_mw: Array) -> Array:
+        """Best responses under hard caps, for the units that are on when the supply is overdrawn.
+
+        Each gives up as much as the overdraft, down to its standby, until none is left.
+        """
+        trajectories = trajectories.copy()
+        standby_mw = self.standby_mw(trajectories)
+        excess_mw = trajectories[:, POWER].sum(axis=0) - available_mw
+        worst = int(excess_mw.argmax())
+        sheddable_mw = trajectories[:, POWER, worst] - standby_mw[:, worst]
+        order = np.argsort(np.where(sheddable_mw > 0, sheddable_mw, np.inf), kind="stable")
+        trial = np.empty_like(trajectories[0])
+        for floors_mw in (standby_mw + POWER_SLACK_MW, np.zeros_like(standby_mw)):
+            for unit in order:
+                own = trajectories[unit]
+                over = excess_mw > 1e-4 * self.unit_mw
+                if not (own[POWER, over] > floors_mw[unit, over]).any():
+                    continue
+                signals = self.signals[unit].copy()
+                room_mw = own[POWER] - np.where(over, excess_mw, np.minimum(excess_mw, 0.0))
+                room_mw = np.maximum(room_mw + POWER_SLACK_MW, floors_mw[unit])
+                signals[CAP] = np.minimum(signals[CAP], room_mw)
+                if self.blocks[unit].respond(signals, trial) >= 0:
+                    trial[:] = self._least_power(unit)
+                excess_mw += trial[POWER] - own[POWER]
+                own[:] = trial
+        return trajectories
+
+    def wind_down(self) -> Array:
+        """Every unit drawing as little as it can: idle as soon as its ramp allows."""
+        return np.array([self._least_power(unit) for unit in range(len(self.blocks))])
+
+    def candidate(self, trajectories: Array, prices: Array) -> Candidate:
+        pairs = zip(self.blocks, trajectories, strict=True)
+        return Candidate(trajectories, prices, sum(block.profit(own) for block, own in pairs))
+
+    def _least_power(self, unit: int) -> Array:
+        signals = self.signals[unit].copy()
+        signals[REVENUE], signals[PRICE] = 0.0, self.typical_price
+        trajectory = np.zeros((TRAJECTORY_ROWS, signals.shape[1]))
+        self.blocks[unit].respond_or_raise(signals, trajectory)
+        return trajectory
