@@ -7,7 +7,7 @@ from decomp.options import Options
 from decomp.problem import Block, BlockError, Plan, Problem
 from decomp.ray_executor import ExecutorError, RayExecutor
 from decomp.recovery import Relaxation
-from decomp.result import Iteration, Result, Status
+from decomp.result import Iteration, Result, Status, relative_gap
 
 __all__ = [
     "Block",
@@ -25,5 +25,6 @@ __all__ = [
     "Status",
     "ThreadExecutor",
     "kernel",
+    "relative_gap",
     "solve",
 ]

@@ -146,13 +146,13 @@ class Dual:
             self._penalties *= np.clip(0.5 / max(1 - achieved, 1e-9), 0.1, 10)
         elif rule == "rows" and serious:
             trend = move * self._last_move
-            self._penalties *= np.where(trend > 0, UP if achieved > TH else 1.0, np.where(trend < 0, DOWN, 1.0))
+            self._penalties[trend > 0] *= 1.5 if achieved > 0.3 else 1.0
+            self._penalties[trend < 0] *= 0.7
             self._last_move = move
         least, most = self._options.penalty_range
         self._penalties.clip(least * self._first_penalty, most * self._first_penalty, self._penalties)
 
 
-UP, DOWN, TH = 1.5, 0.7, 0.3
 
 def _price_block(blocks: Sequence[Block], task: tuple[int, Array]) -> Plan:
     index, prices = task

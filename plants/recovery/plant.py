@@ -1,10 +1,13 @@
 """The units of a plant together, and the operations that recovery is made of."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from decomp import Problem
 from plants.case import Array, Case
 from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, REVENUE
 from plants.dp.block import POWER_SLACK_MW, Resolution, UnitBlock
@@ -42,6 +45,27 @@ class Plant:
             max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
         )
 
+    @cached_property
+    def merit_order(self) -> NDArray[np.int64]:
+        """The units from the most efficient at half load to the least."""
+        middle = self.tables.surfaces.shape[1] * 2 // 3
+        constants = self.tables.constants
+        flows = (constants["root_flow_first"] + (middle - 1) * constants["root_flow_step"]) ** 2
+        power_mw = self.tables.surfaces[:, middle, -2, 0] + self.auxiliary_mw
+        return np.argsort(power_mw / flows, kind="stable")
+
+    def problem(self) -> Problem:
+        """The units as blocks, linked by one supply row per step."""
+        # A step with little power needs steep prices, so its row gets a smaller scale.
+        share = np.clip(self.available_mw / (len(self.blocks) * self.unit_mw), 1e-3, 1.0)
+        return Problem(
+            self.blocks,
+            self.available_mw,
+            maximize=True,
+            exact_pricing=False,
+            row_scale=self.unit_mw * share**0.25,
+        )
+
     def standby_mw(self, trajectories: Array) -> Array:
         """The power that each unit needs to stay on, by (unit, step). States may be blended."""
         return np.minimum(trajectories[:, STATE], 1.0) * self.auxiliary_mw[:, None]
@@ -51,7 +75,7 @@ class Plant:
         trajectories: Array,
         units: Sequence[int],
         prices: Array,
-        penalty: Array,
+        penalty: float,
         bias: dict[int, Array],
     ) -> Array:
         """Replace each of the units, in place, by its best response to the others' load.
@@ -88,18 +112,18 @@ class Plant:
         """Polish trajectories into a candidate, changing states only if they overdraw."""
         polished = polish(self.tables, self.signals, trajectories, self.available_mw)
         if not polished.fits:
-            fitted = self.fit(polished.trajectories, self.available_mw)
+            fitted = self.fit(polished.trajectories)
             polished = polish(self.tables, self.signals, fitted, self.available_mw)
         return self.candidate(polished.trajectories, polished.prices) if polished.fits else None
 
-    def fit(self, trajectories: Array, available_mw: Array) -> Array:
+    def fit(self, trajectories: Array) -> Array:
         """Best responses under hard caps, for the units that are on when the supply is overdrawn.
 
         Each gives up as much as the overdraft, down to its standby, until none is left.
         """
         trajectories = trajectories.copy()
         standby_mw = self.standby_mw(trajectories)
-        excess_mw = trajectories[:, POWER].sum(axis=0) - available_mw
+        excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
         worst = int(excess_mw.argmax())
         sheddable_mw = trajectories[:, POWER, worst] - standby_mw[:, worst]
         order = np.argsort(np.where(sheddable_mw > 0, sheddable_mw, np.inf), kind="stable")
@@ -119,6 +143,17 @@ class Plant:
                 excess_mw += trial[POWER] - own[POWER]
                 own[:] = trial
         return trajectories
+
+    def retreat(self, trajectories: Array, share: float) -> Array:
+        """Best responses with a share less power above standby, which leaves room to all limits."""
+        retreated, standby_mw = trajectories.copy(), self.standby_mw(trajectories)
+        caps_mw = standby_mw + (1 - share) * (trajectories[:, POWER] - standby_mw) + POWER_SLACK_MW
+        for unit, block in enumerate(self.blocks):
+            signals = self.signals[unit].copy()
+            signals[CAP] = np.minimum(signals[CAP], caps_mw[unit])
+            if block.respond(signals, retreated[unit]) >= 0:
+                retreated[unit] = trajectories[unit]
+        return retreated
 
     def wind_down(self) -> Array:
         """Every unit drawing as little as it can: idle as soon as its ramp allows."""

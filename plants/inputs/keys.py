@@ -1,0 +1,63 @@
+"""Checks on the keys and plain values of a case, with messages that name the key."""
+
+import math
+import numbers
+from collections.abc import Collection, Mapping
+from datetime import datetime, timezone
+from typing import Any
+
+from plants.errors import InputError, suggest
+
+
+def check_keys(
+    place: str, table: Any, required: Collection[str] = (), optional: Collection[str] = ()
+) -> None:
+    """Refuse anything but a table with all required keys and no unknown ones."""
+    prefix = f"{place}: " if place else ""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{prefix}must be a table of keys, not {type(table).__name__}")
+    for key in table:
+        if key not in required and key not in optional:
+            hint = suggest(str(key), [*required, *optional])
+            raise InputError(f"{prefix}unknown key {key!r}; {hint}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{prefix}the key {key!r} is missing")
+
+
+def tables(place: str, value: Any) -> list[Any]:
+    """One table, or a list of at least one, as a list."""
+    if isinstance(value, Mapping):
+        return [value]
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"{place}: needs at least one table")
+    return list(value)
+
+
+def number(key: str, value: Any) -> float:
+    """A finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{key}: must be a finite number, not {value!r}")
+    return float(value)
+
+
+def whole_number(key: str, value: Any, least: int, most: int) -> int:
+    """A whole number within limits."""
+    if number(key, value) % 1 or not least <= value <= most:
+        raise InputError(f"{key}: must be a whole number from {least} to {most}, not {value!r}")
+    return int(value)
+
+
+def instant(key: str, value: Any) -> datetime:
+    """A time with a fixed UTC offset, so that adding to it counts elapsed time."""
+    try:
+        time = datetime.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        time = None
+    offset = time.utcoffset() if isinstance(time, datetime) else None
+    if offset is None or not 1900 <= time.year <= 2200:
+        raise InputError(
+            f"{key}: must be a time with a UTC offset, such as 2025-03-01T00:00:00+01:00, in the "
+            f"years 1900 to 2200, not {value}"
+        )
+    return datetime(*time.timetuple()[:6], tzinfo=timezone(offset))

@@ -1,0 +1,67 @@
+"""Refuse units whose parameters are each in range but together describe no working electrolyzer."""
+
+from typing import Any
+
+import numpy as np
+
+from plants.case import Case
+from plants.errors import InputError
+from plants.physics import balances, stack
+from plants.unit import Fleet
+
+# A step's mean temperature stands for the whole step, which fails if heat is lost much faster.
+_MOST_TIME_CONSTANTS_PER_STEP = 10
+
+
+def check_physics(case: Case) -> None:
+    """Raise an `InputError` that names the first unit that cannot work, and the keys to check."""
+
+    def require(holds: Any, problem: str) -> None:
+        holds = np.broadcast_to(holds, (len(case.units), *np.shape(holds)[1:]))
+        failing = ~holds.reshape(len(case.units), -1).all(axis=1)
+        if failing.any():
+            raise InputError(f"unit {case.names[failing.argmax()]!r}: {problem}")
+
+    fleet, hours = Fleet(case.units, dimensions=3), case.horizon.step_hours
+    ones = np.ones((len(case.units), 1, 1))
+    coldest_c = np.where(fleet.thermal_dynamics, fleet.min_temperature_c, fleet.fixed_temperature_c)
+    hottest_c = np.where(fleet.thermal_dynamics, fleet.temperature_limit_c, coldest_c)
+    temperatures_c = ones * coldest_c + (hottest_c - coldest_c) * np.linspace(0, 1, 7)
+    with np.errstate(all="ignore"):
+        full = stack.density_at_power(fleet, 2 * fleet.rectifier_limit_mw, temperatures_c)
+        curve = stack.operating_point(fleet, full * np.linspace(0.01, 1, 8)[:, None], temperatures_c)
+        require(
+            (np.diff(curve.voltage_v, axis=1) >= 0) & (np.diff(curve.hydrogen_nm3_h, axis=1) > 0),
+            "voltage and hydrogen do not rise with the current; check the cell's coefficients",
+        )
+        limit_mw = stack.power_at_voltage_limit_mw(fleet, temperatures_c[..., -1:])
+        top_mw = np.minimum(limit_mw, fleet.rectifier_limit_mw)
+        density = stack.density_at_power(fleet, top_mw, temperatures_c[..., -1:])
+        top_flow = stack.operating_point(fleet, density, temperatures_c[..., -1:]).hydrogen_nm3_h
+    require(
+        limit_mw > 1e-3 * fleet.rectifier_limit_mw,
+        "it reaches cell_voltage_limit_v at almost no load; check that, voltage_factor, "
+        "cell_area_m2 and rectifier_limit_mw",
+    )
+    least_flow = balances.least_flow_nm3_h(fleet)
+    least = "its least flow (min_flow_nm3_h, or the HTO limit when hto_dynamics = false)"
+    require(least_flow < top_flow, f"{least} is above the most that it can make")
+    require(
+        least_flow < np.minimum(fleet.ramp_up_nm3_h_per_h, fleet.ramp_down_nm3_h_per_h) * hours,
+        f"{least} is more than one step's ramp, so it could never start or stop; raise "
+        "ramp_up_nm3_h_per_h and ramp_down_nm3_h_per_h, or use longer steps",
+    )
+    require(
+        fleet.initial_flow_nm3_h <= 1.001 * top_flow,
+        "initial_flow_nm3_h is above the most that it can make",
+    )
+    require(
+        case.ambient_c[:, None] < np.where(fleet.thermal_dynamics, hottest_c, np.inf),
+        "ambient_c reaches temperature_limit_c; are both in °C?",
+    )
+    relaxation_per_s = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
+    require(
+        relaxation_per_s * 3600 * hours <= _MOST_TIME_CONSTANTS_PER_STEP,
+        "heat_capacity_j_per_k times ambient_resistance_k_per_w is under a tenth of a step; check "
+        "their units, or set thermal_dynamics = false",
+    )

@@ -1,0 +1,159 @@
+"""Turn trajectories of the step model into set-points that pass the replay."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.case import Array, Case
+from plants.dp import step as model
+from plants.dp.actions import AMBIENT
+from plants.errors import NoScheduleError
+from plants.physics import balances
+from plants.polish.interior import polish
+from plants.polish.stages import CORRECTION_ROWS, END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
+from plants.recovery.plant import Candidate, Plant
+from plants.replay.simulate import SetPoints
+from plants.replay.verdict import Replay, replay
+from plants.unit import IDLE, PRODUCTION, Fleet
+
+# Set-points are rounded to this many decimals of a MW before they are replayed.
+DECIMALS = 7
+
+_ROUNDS = 9
+_FIRST_MARGIN = 1e-6
+_ROUNDING = 1e-9
+
+
+def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Replay:
+    """The most profitable candidate that can be made to pass the replay.
+
+    A candidate can rest on a limit that it only just keeps on the step model. The next are then
+    tried, then the best with less and less load, and last of all shutting the plant down.
+
+    Raises:
+        NoScheduleError: Not even that passes.
+    """
+
+    def fallbacks() -> Iterator[Array]:
+        for share in (0.003, 0.02, 0.1) if candidates else ():
+            yield plant.retreat(candidates[0].trajectories, share)
+        yield plant.wind_down()
+
+    best: Replay | None = None
+    for rank, candidate in enumerate(candidates):
+        if best is not None and best.verdict.profit >= candidate.profit:
+            break
+        outcome = settle(case, plant, candidate.trajectories)
+        if outcome is not None and rank == 0:
+            return outcome
+        if outcome is not None and (best is None or outcome.verdict.profit > best.verdict.profit):
+            best = outcome
+    for trajectories in fallbacks():
+        if (outcome := settle(case, plant, trajectories, polish_first=True)) is not None:
+            return outcome if best is None or outcome.verdict.profit > best.verdict.profit else best
+    if best is None:
+        raise NoScheduleError(
+            "no schedule was found: the units that start in production cannot all ramp down "
+            "within their limits and the power available"
+        )
+    return best
+
+
+def settle(
+    case: Case, plant: Plant, trajectories: Array, polish_first: bool = False
+) -> Replay | None:
+    """Replay, correct the step model by what the replay shows, polish, and repeat.
+
+    The margin to each limit starts at millionths and widens until the replay finds no excess at
+    all. Returns ``None`` if that does not happen.
+    """
+    corrections = np.zeros((len(case.units), CORRECTION_ROWS, case.horizon.steps))
+    for attempt in range(_ROUNDS):
+        if attempt or polish_first:
+            trajectories = polish(
+                plant.tables, plant.signals, trajectories, case.available_mw,
+                accuracy=1e-8, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
+            ).trajectories  # fmt: skip
+        if not np.isfinite(trajectories).all():
+            break
+        outcome = replay(case, _set_points(case, trajectories))
+        if max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING:
+            return outcome
+        _correct(plant, outcome, corrections)
+    return None
+
+
+def _set_points(case: Case, trajectories: Array) -> SetPoints:
+    """Trim the last trace of overdraft, and round down so that rounding cannot add one."""
+    fleet = Fleet(case.units)
+    state = trajectories[:, model.STATE].round().astype(np.int64)
+    stack_mw = np.clip(trajectories[:, model.STACK], 0.0, fleet.rectifier_limit_mw)
+    heating_mw = np.clip(trajectories[:, model.HEAT], 0.0, balances.heater_limit_mw(fleet))
+    cooling_mw = np.maximum(-trajectories[:, model.HEAT], 0.0)
+    # An interior-point method leaves a trace of heating or cooling where there should be none.
+    trace_mw = 2e-6 * fleet.rectifier_limit_mw
+    heating_mw, cooling_mw = (np.where(mw > trace_mw, mw, 0.0) for mw in (heating_mw, cooling_mw))
+    standby_mw = balances.drawn_power_mw(fleet, state != IDLE, 0, 0, 0).sum(axis=0)
+    load_mw = balances.drawn_power_mw(fleet, 0, stack_mw, heating_mw, cooling_mw).sum(axis=0)
+    share = np.clip((case.available_mw - standby_mw) / np.maximum(load_mw, 1e-300), 0.0, 1.0)
+    scale = 10.0**DECIMALS
+    rounded = (np.floor(mw * share * scale) / scale for mw in (stack_mw, heating_mw, cooling_mw))
+    return SetPoints(state, *rounded)
+
+
+def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
+    points, trace = outcome.set_points, outcome.trace
+    _measure_shifts(
+        plant.tables.constants, plant.tables.surfaces, plant.signals, points.state,
+        points.stack_mw, points.heating_mw - points.cooling_mw,
+        trace.hydrogen_nm3_h, trace.end_c, trace.end_hto_percent, corrections,
+    )  # fmt: skip
+    # The flow drifts with the temperature, so HTO can peak inside a step. Both ends then keep clear.
+    start_hto = np.c_[plant.tables.constants["initial_hto"], trace.end_hto_percent[:, :-1]]
+    bulge = trace.peak_hto_percent - np.maximum(start_hto, trace.end_hto_percent)
+    margin = corrections[:, HTO_MARGIN]
+    peaks = (bulge > 0) & (outcome.excess["hto"] > -0.01)
+    wanted = np.where(peaks, 1.2 * bulge, 0.0)
+    again = peaks & (margin > 0) & (outcome.excess["hto"] > 0)
+    np.maximum(margin, np.where(again, 2 * margin + 3 * wanted, wanted), out=margin)
+    producing = points.state == PRODUCTION
+    # HTO stands still between steps of production, so the start is the end of the last such step.
+    owed = np.zeros(len(margin))
+    for step in range(margin.shape[1] - 1, -1, -1):
+        margin[:, step] = np.maximum(margin[:, step], owed)
+        owed = np.where(producing[:, step], wanted[:, step], owed)
+
+
+@kernel()
+def _measure_shifts(
+    constants: Any,
+    surfaces: Array,
+    signals: Array,
+    state: Any,
+    stack_mw: Array,
+    heat_mw: Array,
+    flow: Array,
+    end_c: Array,
+    end_hto: Array,
+    corrections: Array,
+) -> None:
+    """The replay less the step model, with each step of the model started from the replay."""
+    for i in range(state.shape[0]):
+        unit = constants[i]
+        start_c, hto = unit.initial_c, unit.initial_hto
+        for step in range(state.shape[1]):
+            if state[i, step] == PRODUCTION and flow[i, step] > 0:
+                heat = heat_mw[i, step]
+                line = model.production_response(
+                    unit, surfaces[i], start_c, signals[i, AMBIENT, step], flow[i, step], heat
+                )[0]
+                kept, added = model.hto_step(unit, flow[i, step])
+                own = corrections[i, :, step]
+                own[STACK_SHIFT] = stack_mw[i, step] - line.stack_mw - line.stack_per_mw * heat
+                own[END_SHIFT] = end_c[i, step] - line.end_c - line.end_k_per_mw * heat
+                own[HTO_SHIFT] = end_hto[i, step] - kept * hto - added
+            else:
+                corrections[i, :HTO_MARGIN, step] = 0.0
+            start_c, hto = end_c[i, step], end_hto[i, step]

@@ -1,0 +1,159 @@
+"""Integrate the temperature and impurity of every unit through a schedule.
+
+All steps are integrated at once, each from a guess of its first temperature, and the guesses are
+corrected until every step begins where the last one ended (multiple shooting). That is the same
+trajectory as stepping through time gives, in far fewer NumPy calls.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plants.case import Array, Case
+from plants.physics import balances, stack
+from plants.unit import PRODUCTION, Fleet
+
+_SUBSTEP_S = 60.0
+_CONTINUITY_K = 1e-5
+
+# Unit-steps integrated together: enough to pay for the calls, few enough to stay in cache.
+_BATCH = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class SetPoints:
+    """What a schedule tells the plant to do, by (unit, step). Heating and cooling are as heat."""
+
+    state: NDArray[np.int64]
+    stack_mw: Array
+    heating_mw: Array
+    cooling_mw: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What the plant then does, by (unit, step). Extremes are over every instant of a step."""
+
+    hydrogen_nm3_h: Array
+    end_c: Array
+    coldest_c: Array
+    hottest_c: Array
+    end_hto_percent: Array
+    peak_hto_percent: Array
+    peak_voltage_v: Array
+
+
+def simulate(case: Case, set_points: SetPoints) -> Trace:
+    """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps of 1 min."""
+    size = max(_BATCH // case.horizon.steps, 1)
+    batches = [slice(first, first + size) for first in range(0, len(case.units), size)]
+    with np.errstate(all="ignore"):
+        traces = [_Batch(case, set_points, batch).trace() for batch in batches]
+    return Trace(*(np.vstack([getattr(t, part.name) for t in traces]) for part in fields(Trace)))
+
+
+class _Batch:
+    def __init__(self, case: Case, points: SetPoints, units: slice) -> None:
+        fleet = self._fleet = Fleet(case.units[units])
+        self._seconds = 60.0 * case.horizon.step_minutes
+        self._producing = points.state[units] == PRODUCTION
+        # Absurd set-points are reported as broken limits; here they only have to stay finite.
+        self._stack_mw = np.clip(points.stack_mw[units], 0, 100 * fleet.rectifier_limit_mw)
+        self._heat_mw = np.clip(points.heating_mw[units] - points.cooling_mw[units], -1e6, 1e6)
+        self._ambient_c = case.ambient_c[units]
+        self._initial_c = case.initial_temperature_c[units]
+        self._density: Any = None
+        relaxation = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
+        self._passive_decay = np.broadcast_to(relaxation * self._seconds, self._stack_mw.shape)
+
+    def trace(self) -> Trace:
+        start_c = np.repeat(self._initial_c[:, None], self._stack_mw.shape[1], axis=1)
+        carried = np.exp(-self._passive_decay)
+        stable = math.ceil(8 * self._passive_decay.max())
+        rough, fine = max(stable, 1), max(stable, math.ceil(self._seconds / _SUBSTEP_S))
+        start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
+        # Each pass makes at least one more step exact, so this many always suffice.
+        _, path = self._shoot(start_c, carried, fine, _CONTINUITY_K, passes=start_c.shape[1] + 1)
+        temperatures_c, voltages_v, flows = path
+        end_hto, peak_hto = self._impurity(flows)
+        return Trace(
+            hydrogen_nm3_h=np.where(self._stack_mw > 0, flows.mean(axis=0), 0.0),
+            end_c=temperatures_c[-1],
+            coldest_c=temperatures_c.min(axis=0),
+            hottest_c=temperatures_c.max(axis=0),
+            end_hto_percent=end_hto,
+            peak_hto_percent=peak_hto,
+            peak_voltage_v=np.where(self._stack_mw > 0, voltages_v.max(axis=0), 0.0),
+        )
+
+    def _shoot(
+        self, start_c: Array, carried: Array, substeps: int, tolerance_k: float, passes: int
+    ) -> tuple[Array, Any]:
+        """Correct the first temperatures until the steps join up.
+
+        ``carried``, the share of a change in a step's first temperature that reaches its end, is
+        refined in place.
+        """
+        last: Any = None
+        for _ in range(passes):
+            path = self._integrate(start_c, substeps)
+            end_c = path[0][-1]
+            if not np.abs(end_c[:, :-1] - start_c[:, 1:]).max(initial=0.0) > tolerance_k:
+                break
+            if last is not None:
+                moved_k = start_c - last[0]
+                measured = np.clip((end_c - last[1]) / moved_k, 0.0, 1.0)
+                np.copyto(carried, measured, where=np.abs(moved_k) > 1e-6)
+            last = start_c, end_c
+            start_c = _chain(self._initial_c, carried, end_c - carried * start_c)
+        return start_c, path
+
+    def _rate(self, temperature_c: Array) -> tuple[Array, stack.OperatingPoint]:
+        fleet = self._fleet
+        self._density = stack.density_at_power(fleet, self._stack_mw, temperature_c, self._density)
+        point = stack.operating_point(fleet, self._density, temperature_c)
+        heat_mw = point.heat_mw + self._heat_mw
+        rate = balances.temperature_rate_k_per_s(fleet, heat_mw, temperature_c, self._ambient_c)
+        return rate, point
+
+    def _integrate(self, temperature_c: Array, substeps: int) -> tuple[Array, Array, Array]:
+        """Temperature and voltage at the edges of the substeps, and the mean flow in each."""
+        seconds = self._seconds / substeps
+        temperatures_c, voltages_v, flows = [temperature_c], [], []
+        for _ in range(substeps):
+            first, at_start = self._rate(temperature_c)
+            second, early = self._rate(temperature_c + first * seconds / 2)
+            third, late = self._rate(temperature_c + second * seconds / 2)
+            fourth, at_end = self._rate(temperature_c + third * seconds)
+            temperature_c = temperature_c + (first + 2 * (second + third) + fourth) * seconds / 6
+            middle = early.hydrogen_nm3_h + late.hydrogen_nm3_h
+            flows.append((at_start.hydrogen_nm3_h + 2 * middle + at_end.hydrogen_nm3_h) / 6)
+            temperatures_c.append(temperature_c)
+            voltages_v.append(at_start.voltage_v)
+        voltages_v.append(self._rate(temperature_c)[1].voltage_v)
+        return np.array(temperatures_c), np.array(voltages_v), np.array(flows)
+
+    def _impurity(self, flows: Array) -> tuple[Array, Array]:
+        """HTO at the end of each step and at its peak. It stands still outside production."""
+        seconds = self._producing * (self._seconds / len(flows))
+        flushed = np.maximum(balances.hto_flush_per_s(self._fleet, flows) * seconds, 1e-300)
+        inflow = balances.hto_inflow_percent_per_s(self._fleet) * seconds
+        kept, added = np.exp(-flushed), -np.expm1(-flushed) / flushed * inflow
+        for substep in range(1, len(flows)):
+            added[substep] += kept[substep] * added[substep - 1]
+            kept[substep] *= kept[substep - 1]
+        start = _chain(np.ravel(self._fleet.initial_hto_percent), kept[-1], added[-1])
+        path = kept * start + added
+        return path[-1], np.maximum(path.max(axis=0), start)
+
+
+def _chain(initial: Array, factor: Array, offset: Array) -> Array:
+    """The value at the start of each step, where a step maps ``x`` to ``factor * x + offset``."""
+    start = np.empty_like(offset)
+    start[:, 0] = initial
+    for step in range(1, start.shape[1]):
+        start[:, step] = factor[:, step - 1] * start[:, step - 1] + offset[:, step - 1]
+    return start

@@ -1,0 +1,23 @@
+"""Compile or load the kernels once, so that it is not counted as solving time."""
+
+from functools import cache
+
+import decomp
+from plants.inputs.cases import build_case
+from plants.recovery.plant import Plant
+from plants.recovery.settle import settle
+
+
+@cache
+def load_kernels() -> None:
+    """Run every kernel on a tiny case. The first call on a machine compiles them."""
+    case = build_case(
+        horizon={"start": "2000-01-01T00:00:00Z", "step_minutes": 5, "steps": 3},
+        supply={"available_mw": 1.0},
+        hydrogen={"price_per_nm3": 1.0},
+        electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0},
+    )
+    plant = Plant(case)
+    decomp.solve(plant.problem(), decomp.Options(max_iterations=1), recovery=lambda _: ())
+    overloaded = plant.blocks[0].price(0 * case.available_mw).data[None]
+    settle(case, plant, overloaded)
