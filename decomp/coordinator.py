@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from decomp.executors import Executor, SerialExecutor
 from decomp.options import Options
 from decomp.problem import Plan, Problem
 from decomp.recovery import Recovery, Relaxation, choose_from_pool
-from decomp.result import Iteration, Result, Status, relative_gap
+from decomp.result import Iteration, Phase, Result, Status, relative_gap
 
 # A solution may break a row by this much, relative to the larger of 1 and its right-hand side.
 _ROW_TOLERANCE = 1e-6
@@ -65,15 +65,20 @@ class _Run:
         self._dual = Dual(problem, options, executor)
 
     def find_bound(self) -> None:
-        self._log("bound")
+        dual = self._dual
+        self._log_round()
         while not self.interrupted:
-            reason = self._dual.stop_reason()
+            reason = dual.stop_reason()
             if not reason and self._seconds() > self._limit_s / 2:
                 reason = "time_limit"
-            if reason:
+            if reason and dual.rough:
+                dual.stop_being_rough()
+                self._log_round()
+            elif reason:
                 self._bound_stop = reason
                 return
-            self._log("bound", **self._dual.iterate()._asdict())
+            else:
+                self._log_round(**dual.iterate()._asdict())
 
     def recover(self, recovery: Recovery) -> None:
         if self.interrupted:
@@ -97,6 +102,8 @@ class _Run:
                 return
 
     def result(self) -> Result:
+        if self._dual.rough:
+            self._dual.stop_being_rough()
         if self.interrupted:
             status = Status.INTERRUPTED
         elif self._within_gap():
@@ -130,7 +137,10 @@ class _Run:
             if self._objective is None or problem._sign * (objective - self._objective) < 0:
                 self._solution, self._objective = tuple(solution), objective
 
-    def _log(self, phase: Literal["bound", "recovery"], **step: Any) -> None:
+    def _log_round(self, **step: Any) -> None:
+        self._log("rough" if self._dual.rough else "bound", **step)
+
+    def _log(self, phase: Phase, **step: Any) -> None:
         line = Iteration(
             self._dual.iterations, phase, self._seconds(), self._bound(),
             self._objective, self._gap(), **step,

@@ -4,7 +4,7 @@ Everything here is in the minimising sense, so a higher bound is a better one.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from decomp.executors import Executor
 from decomp.inner import alternating_sweeps, joint_sweeps
 from decomp.options import Options
 from decomp.pool import Pool
-from decomp.problem import Array, Block, BlockError, Plan, Problem
+from decomp.problem import Array, BlockError, Plan, Problem
 
 # The inner loop may stop with this share of the last expected gain still on the table.
 _INNER_ACCURACY = 0.05
@@ -32,6 +32,8 @@ class Dual:
 
     def __init__(self, problem: Problem, options: Options, executor: Executor) -> None:
         self._problem, self._options, self._executor = problem, options, executor
+        able = all(hasattr(block, "price_roughly") for block in problem.blocks)
+        self.rough = able and options.rough_tolerance is not None
         prices = np.zeros_like(problem.rhs)
         plans = self._price(prices)
         self.pool = Pool(plans, problem._sign, options.pool_size)
@@ -103,6 +105,15 @@ class Dual:
         self._steps_taken.append(step)
         return step
 
+    def stop_being_rough(self) -> None:
+        """Forget the rough values, and price the centre in earnest."""
+        self.rough = False
+        prices = self._trial_prices[self._centre]
+        plans = self._price(prices)
+        self.pool.add(plans)
+        self._trial_prices, self._centre = prices[None], 0
+        self._trial_values = np.minimum(self._values(plans, prices), self.pool.values(prices))[None]
+
     def learn(self, plans: Sequence[Plan]) -> None:
         """Correct every past bound that one of these feasible plans shows to be too hopeful."""
         costs = self._problem._sign * np.array([plan.objective for plan in plans])
@@ -113,16 +124,19 @@ class Dual:
     def stop_reason(self) -> str | None:
         """Why no more iterations are due, if none are."""
         options, bounds = self._options, self._bounds()
-        small = options.tolerance * max(abs(bounds.max()), 1e-9)
-        if self._steps_taken:
+        tolerance = (options.rough_tolerance or 0.0) if self.rough else options.tolerance
+        small = tolerance * max(abs(bounds.max()), 1e-9)
+        if len(bounds) > 1:
             last = self._steps_taken[-1]
-            if last.expected_gain <= small and last.residual <= options.residual_tolerance:
+            balanced = self.rough or last.residual <= options.residual_tolerance
+            if last.expected_gain <= small and balanced:
                 return "converged"
         patience = options.stall_iterations
-        # Until the first serious step the pools are still filling, which is no stall.
-        if 0 < self._centre and patience < self.iterations:
+        if len(bounds) > patience:
             before = bounds[:-patience].max()
-            if before > bounds[0] and bounds.max() - before <= small:
+            # While the prices have never left zero the pools are still filling, which is no stall.
+            moved = self._trial_prices[bounds[:-patience].argmax()].any()
+            if moved and bounds.max() - before <= small:
                 return "stalled"
         return "iteration_limit" if self.iterations >= options.max_iterations else None
 
@@ -131,7 +145,8 @@ class Dual:
 
     def _price(self, prices: Array) -> list[Plan]:
         blocks = self._problem.blocks
-        return self._executor.map(_price_block, blocks, [(i, prices) for i in range(len(blocks))])
+        tasks = [(index, prices, self.rough) for index in range(len(blocks))]
+        return self._executor.map(_price_block, blocks, tasks)
 
     def _values(self, plans: Sequence[Plan], prices: Array) -> Array:
         """What each block is sure not to undercut at the prices."""
@@ -154,9 +169,9 @@ class Dual:
 
 
 
-def _price_block(blocks: Sequence[Block], task: tuple[int, Array]) -> Plan:
-    index, prices = task
-    plan = blocks[index].price(prices.copy())
+def _price_block(blocks: Sequence[Any], task: tuple[int, Array, bool]) -> Plan:
+    index, prices, rough = task
+    plan = (blocks[index].price_roughly if rough else blocks[index].price)(prices.copy())
     usage = np.asarray(plan.usage, dtype=float)
     if usage.shape != prices.shape:
         raise BlockError(f"block {index} gave usage of shape {usage.shape} for {prices.size} rows")

@@ -20,6 +20,8 @@ class Options:
         tolerance: The bound has converged when the gain it can expect is under this fraction of
             it (epsilon), and the residual is small too.
         residual_tolerance: Small residual, per block and as a share of each row's scale.
+        rough_tolerance: Blocks are priced roughly, if they can be, until the expected gain is
+            under this fraction of the bound. ``None`` never prices roughly.
         stall_iterations: Stop if so many iterations together gain less than ``tolerance``.
         inner_sweeps: Most Gauss-Seidel sweeps over the pooled plans per iteration (t_max).
         inner_step: ``"joint"`` moves the coupling variables with each block. ``"alternating"``
@@ -39,6 +41,7 @@ class Options:
     max_iterations: int = 300
     tolerance: float = 1e-5
     residual_tolerance: float = 1e-3
+    rough_tolerance: float | None = 1e-3
     stall_iterations: int = 25
     inner_sweeps: int = 50
     inner_step: InnerStep = "joint"
@@ -57,6 +60,7 @@ class Options:
             "max_iterations": (self.max_iterations >= 0, "at least 0"),
             "tolerance": (self.tolerance >= 0, "at least 0"),
             "residual_tolerance": (self.residual_tolerance >= 0, "at least 0"),
+            "rough_tolerance": ((self.rough_tolerance or 0) >= 0, "at least 0, or None"),
             "stall_iterations": (self.stall_iterations >= 1, "at least 1"),
             "inner_sweeps": (self.inner_sweeps >= 1, "at least 1"),
             "inner_step": (self.inner_step in get_args(InnerStep), _one_of(InnerStep)),

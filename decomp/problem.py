@@ -35,7 +35,11 @@ class Plan:
 
 
 class Block(Protocol):
-    """A subproblem. An answer must depend on the prices alone, so any worker can give it."""
+    """A subproblem. An answer must depend on the prices alone, so any worker can give it.
+
+    A block may also have ``price_roughly(prices)``, a cheaper way to a good feasible plan. If all
+    blocks do, it serves while the prices are still far off. No bound rests on it.
+    """
 
     def price(self, prices: Array) -> Plan:
         """Return the best plan when each unit of row usage is charged at ``prices``.

@@ -6,6 +6,8 @@ from typing import Literal
 
 from decomp.problem import Array, Plan
 
+Phase = Literal["rough", "bound", "recovery"]
+
 
 class Status(StrEnum):
     """How a run ended. Whether there is a solution is told by ``Result.solution``."""
@@ -27,6 +29,7 @@ class Iteration:
 
     Attributes:
         number: Pricing rounds so far, counted from 0.
+        phase: ``"rough"`` while blocks are priced roughly, when ``bound`` is only a guess.
         bound: The best bound so far.
         objective: The best feasible objective so far.
         residual: The largest row residual of the blended plans, per block and row scale.
@@ -36,7 +39,7 @@ class Iteration:
     """
 
     number: int
-    phase: Literal["bound", "recovery"]
+    phase: Phase
     seconds: float
     bound: float
     objective: float | None = None

@@ -19,5 +19,4 @@ def load_kernels() -> None:
     )
     plant = Plant(case)
     decomp.solve(plant.problem(), decomp.Options(max_iterations=1), recovery=lambda _: ())
-    overloaded = plant.blocks[0].price(0 * case.available_mw).data[None]
-    settle(case, plant, overloaded)
+    settle(case, plant, plant.wind_down())

@@ -40,12 +40,13 @@ class Polished(NamedTuple):
     Attributes:
         prices: The worth of one more MW in each step.
         fits: Whether the trajectories keep all limits and the supply.
+        cut_off: Whether the polish gave up because of its ``cutoff``.
     """
 
     trajectories: Array
     prices: Array
     fits: bool
-    iterations: int
+    cut_off: bool
 
 
 def polish(
@@ -54,7 +55,8 @@ def polish(
     trajectories: Array,
     available_mw: Array,
     *,
-    accuracy: float = 1e-7,
+    accuracy: float = 1e-6,
+    cutoff: float = -np.inf,
     corrections: Array | None = None,
     margin: float = 0.0,
 ) -> Polished:
@@ -63,6 +65,7 @@ def polish(
     Args:
         signals: Each unit's own signals, by (unit, row, step).
         accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
+        cutoff: Give up once revenue less power cost is sure to end below this.
         corrections: By (unit, row, step); see `plants.polish.stages`.
         margin: The share of each limit's scale to stay clear of it.
     """
@@ -73,11 +76,11 @@ def polish(
     size_mw = float(tables.constants["rectifier_mw"].mean())
     turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
     turnover += np.abs(signals[0, PRICE]).mean() * size_mw
-    iterations, violation = _iterate(
+    cut_off, violation = _iterate(
         *tables, signals, corrections, available_mw, (size_mw, max(float(turnover), 1e-6)),
-        accuracy, margin, np.empty((units, steps), STAGE), trajectories, prices,
+        accuracy, cutoff, margin, np.empty((units, steps), STAGE), trajectories, prices,
     )  # fmt: skip
-    return Polished(trajectories, prices, violation <= 2e-5, iterations)
+    return Polished(trajectories, prices, violation <= 2e-5, cut_off)
 
 
 @kernel(inline=True)
@@ -139,9 +142,10 @@ def _survey(span: Array, stages: Any, first_barrier: float, load_mw: Array) -> A
     """Add the unit's load, and start its slacks if a barrier is given.
 
     Returns:
-        Its running profit, its worst row and its number of rows.
+        Its running profit, the worth of the room left to its limits, its worst row and its
+        number of rows.
     """
-    profit, violation, rows = 0.0, 0.0, 0
+    profit, room, violation, rows = 0.0, 0.0, 0.0, 0
     for step in range(span[0], span[1]):
         stage = stages[step]
         load_mw[step] += stage.power_mw
@@ -152,7 +156,8 @@ def _survey(span: Array, stages: Any, first_barrier: float, load_mw: Array) -> A
             if first_barrier > 0:
                 stage.slack[row] = max(abs(stage.value[row]), 0.005)
                 stage.multiplier[row] = first_barrier / stage.slack[row]
-    return profit, violation, rows
+            room -= stage.multiplier[row] * stage.value[row]
+    return profit, room, violation, rows
 
 
 @kernel(allocates=True)
@@ -165,12 +170,13 @@ def _iterate(
     available_mw: Array,
     scales: tuple[float, float],
     accuracy: float,
+    cutoff: float,
     margin: float,
     stages: Any,
     trajectories: Array,
     prices: Array,
-) -> tuple[int, float]:
-    """Returns the iterations made and the worst violation left, as a share of a unit's size."""
+) -> tuple[bool, float]:
+    """Returns whether it was cut off, and the worst violation left, as a share of a unit's size."""
     (units, steps), (size_mw, turnover) = stages.shape, scales
     barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
     ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
@@ -182,30 +188,36 @@ def _iterate(
     band = np.empty((steps, min(steps, _LINKED_STEPS)))
     scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((3, steps))
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
+    shortfall = 1.0
     while True:
         load_mw[:] = 0.0
-        profit, violation, rows = 0.0, 0.0, 2 * steps
+        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * steps
         for i in range(units):
             simulate(
                 constants[i], surfaces[i], limits_mw[i], signals[i], corrections[i], margin,
                 spans[i], stages[i],
             )  # fmt: skip
             own = _survey(spans[i], stages[i], 0.0 if iteration else barrier, load_mw)
-            profit, violation, rows = profit + own[0], max(violation, own[1]), rows + own[2]
-        unsettled = violation
+            profit, room = profit + own[0], room + own[1]
+            violation, rows = max(violation, own[2]), rows + own[3]
+        # The Lagrangian: near the central path, about the most that the profit can still become.
+        hope, unsettled = profit + room, violation
         for step in range(steps):
             excess_mw = load_mw[step] - available_mw[step]
             if iteration == 0:
                 spare_mw[step] = max(abs(excess_mw), 0.005 * size_mw)
                 prices[step] = barrier / spare_mw[step]
                 overdrawn_mw[step] = barrier / ceiling
+            hope -= prices[step] * excess_mw
             violation = max(violation, excess_mw / size_mw)
             unsettled = max(unsettled, (excess_mw - overdrawn_mw[step]) / size_mw)
         calm = abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
         if (barrier <= last_barrier and calm) or iteration == _MOST_ITERATIONS:
             break
         if not np.isfinite(profit):
-            return iteration, np.inf
+            return False, np.inf
+        if iteration >= 3 and shortfall < 0.5 and hope + 0.1 * abs(profit - last_profit) < cutoff:
+            return True, np.inf
         last_profit, iteration = profit, iteration + 1
 
         band[:] = 0.0
@@ -244,4 +256,4 @@ def _iterate(
 
     for i in range(units):
         record(constants[i], spans[i], stages[i], trajectories[i])
-    return iteration, violation
+    return False, violation

@@ -16,6 +16,7 @@ from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE, PRODUCTION, STANDBY
 
 _CHANGES = ("swap", "swap", "stop", "run", "pause", "produce", "clear", "noise")
+FINE_SWEEPS = 99
 
 
 class Blend(NamedTuple):
@@ -68,7 +69,7 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     paid = (plant.signals[0, PRICE] < 0).any()
     if not paid and np.array_equal(trajectories[:, STATE], base.trajectories[:, STATE]):
         return Attempt(None, work)
-    return Attempt(plant.complete(trajectories), work + movable.size)
+    return Attempt(plant.complete(trajectories, base.profit), work + movable.size)
 
 
 def _disturb(
@@ -133,9 +134,8 @@ def _anneal(
     """``penalties`` are in typical prices per unit size; prices follow the overdraft."""
     for sweep, relative in enumerate(penalties):
         penalty = relative * plant.typical_price / plant.unit_mw
-        excess_mw = plant.sweep(
-            trajectories, units.tolist(), prices, penalty, bias if sweep < biased_sweeps else {}
-        )
+        pushed, coarse = bias if sweep < biased_sweeps else {}, sweep < len(penalties) - FINE_SWEEPS
+        excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, pushed, coarse)
         prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from decomp import Problem
 from plants.case import Array, Case
 from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, REVENUE
-from plants.dp.block import POWER_SLACK_MW, Resolution, UnitBlock
-from plants.dp.step import POWER, STATE, TRAJECTORY_ROWS
+from plants.block import POWER_SLACK_MW, UnitBlock
+from plants.dp.step import POWER, STATE
 from plants.dp.tables import tabulate
 from plants.polish.interior import polish
 
@@ -30,11 +30,11 @@ class Candidate(NamedTuple):
 class Plant:
     """Everything that a worker needs to improve a schedule. Nothing in it changes."""
 
-    def __init__(self, case: Case, resolution: Resolution | None = None) -> None:
+    def __init__(self, case: Case) -> None:
         self.tables = tabulate(case)
         units = range(len(case.units))
-        self.blocks = tuple(UnitBlock(case, self.tables, index, resolution) for index in units)
-        self.signals = np.array([block.signals() for block in self.blocks])
+        self.blocks = tuple(UnitBlock(case, self.tables, index) for index in units)
+        self.signals = np.array([block.signals for block in self.blocks])
         self.available_mw = case.available_mw
         constants = self.tables.constants
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
@@ -77,6 +77,7 @@ class Plant:
         prices: Array,
         penalty: float,
         bias: dict[int, Array],
+        coarse: bool,
     ) -> Array:
         """Replace each of the units, in place, by its best response to the others' load.
 
@@ -100,21 +101,30 @@ class Plant:
             signals[PENALTY], signals[KNEE] = penalty, -excess_mw - offset_mw
             own_cap_mw = signals[CAP].copy()
             np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
-            if block.respond(signals, own) >= 0:
+            if (block.coarse if coarse else block.fine).respond(signals, own) >= 0:
                 signals[CAP] = own_cap_mw
-                if block.respond(signals, own) >= 0:
-                    own[:] = self._least_power(unit)
+                own[:] = block.best_trajectory(signals)
             excess_mw += own[POWER]
             unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
         return excess_mw
 
-    def complete(self, trajectories: Array) -> Candidate | None:
-        """Polish trajectories into a candidate, changing states only if they overdraw."""
-        polished = polish(self.tables, self.signals, trajectories, self.available_mw)
-        if not polished.fits:
-            fitted = self.fit(polished.trajectories)
-            polished = polish(self.tables, self.signals, fitted, self.available_mw)
-        return self.candidate(polished.trajectories, polished.prices) if polished.fits else None
+    def complete(self, trajectories: Array, to_beat: float = -np.inf) -> Candidate | None:
+        """Polish trajectories into a candidate, changing states only if they overdraw.
+
+        Gives up early if the profit cannot reach ``to_beat``.
+        """
+        for last_try in (False, True):
+            start_costs = self.tables.constants["start_cost"] @ self._starts(trajectories)
+            polished = polish(
+                self.tables, self.signals, trajectories, self.available_mw,
+                cutoff=to_beat + start_costs,
+            )  # fmt: skip
+            if polished.fits:
+                return self.candidate(polished.trajectories, polished.prices)
+            if last_try or polished.cut_off:
+                break
+            trajectories = self.fit(polished.trajectories)
+        return None
 
     def fit(self, trajectories: Array) -> Array:
         """Best responses under hard caps, for the units that are on when the supply is overdrawn.
@@ -138,7 +148,7 @@ class Plant:
                 room_mw = own[POWER] - np.where(over, excess_mw, np.minimum(excess_mw, 0.0))
                 room_mw = np.maximum(room_mw + POWER_SLACK_MW, floors_mw[unit])
                 signals[CAP] = np.minimum(signals[CAP], room_mw)
-                if self.blocks[unit].respond(signals, trial) >= 0:
+                if self.blocks[unit].fine.respond(signals, trial) >= 0:
                     trial[:] = self._least_power(unit)
                 excess_mw += trial[POWER] - own[POWER]
                 own[:] = trial
@@ -151,7 +161,7 @@ class Plant:
         for unit, block in enumerate(self.blocks):
             signals = self.signals[unit].copy()
             signals[CAP] = np.minimum(signals[CAP], caps_mw[unit])
-            if block.respond(signals, retreated[unit]) >= 0:
+            if block.fine.respond(signals, retreated[unit]) >= 0:
                 retreated[unit] = trajectories[unit]
         return retreated
 
@@ -163,9 +173,11 @@ class Plant:
         pairs = zip(self.blocks, trajectories, strict=True)
         return Candidate(trajectories, prices, sum(block.profit(own) for block, own in pairs))
 
+    def _starts(self, trajectories: Array) -> Array:
+        on = np.c_[self.tables.constants["initially_on"], trajectories[:, STATE]] > 0
+        return (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
+
     def _least_power(self, unit: int) -> Array:
         signals = self.signals[unit].copy()
         signals[REVENUE], signals[PRICE] = 0.0, self.typical_price
-        trajectory = np.zeros((TRAJECTORY_ROWS, signals.shape[1]))
-        self.blocks[unit].respond_or_raise(signals, trajectory)
-        return trajectory
+        return self.blocks[unit].best_trajectory(signals)

@@ -9,11 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from decomp import Plan, Relaxation
-from plants.case import Array
-from plants.dp.actions import PRICE
 from plants.dp.step import STATE
-from plants.dp.tables import Tables
-from plants.polish.interior import polish
 from plants.recovery import moves
 from plants.recovery.moves import Attempt, Blend
 from plants.recovery.plant import Candidate, Plant
@@ -41,12 +37,9 @@ class Search:
 
     def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
         plant, executor = self._plant, relaxation.executor
-        units = range(len(plant.blocks))
         blend = _blend(relaxation)
         state = (plant, blend, self._seed)
-        refined = executor.map(_refine_plan, state, units)
-        yield refined
-        bound = max(relaxation.bound, _lagrangian(plant, refined, blend.prices))
+        bound = relaxation.bound
 
         used = max(sum(bool(plans[:, STATE].any()) for plans in blend.trajectories), 1)
         work = started = 0
@@ -104,23 +97,6 @@ def _blend(relaxation: Relaxation) -> Blend:
         trajectories.append(np.array([plans[slot].data for slot in np.flatnonzero(shares > 0)]))
         weights.append(shares[shares > 0])
     return Blend(relaxation.prices, trajectories, weights)
-
-
-def _lagrangian(plant: Plant, plans: Sequence[Plan], prices: Array) -> float:
-    priced = sum(plan.objective - prices @ plan.usage for plan in plans)
-    return float(priced + prices @ plant.available_mw)
-
-
-def _refine_plan(state: tuple[Plant, Blend, int], unit: int) -> Plan:
-    """A unit's best plan at the final prices, polished. It corrects the bound for the grid."""
-    plant, blend, _ = state
-    block, own = plant.blocks[unit], slice(unit, unit + 1)
-    plan = block.price(blend.prices)
-    signals = plant.signals[own].copy()
-    signals[0, PRICE] += blend.prices
-    tables = Tables(*(table[own] for table in plant.tables))
-    polished = polish(tables, signals, plan.data[None], plant.available_mw)
-    return block.plan(polished.trajectories[0]) if polished.fits else plan
 
 
 def _attempt(state: tuple[Plant, Blend, int], task: _Task) -> Attempt:

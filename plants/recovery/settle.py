@@ -21,8 +21,8 @@ from plants.unit import IDLE, PRODUCTION, Fleet
 # Set-points are rounded to this many decimals of a MW before they are replayed.
 DECIMALS = 7
 
-_ROUNDS = 9
-_FIRST_MARGIN = 1e-6
+_ROUNDS = 7
+_FIRST_MARGIN = 4e-6
 _ROUNDING = 1e-9
 
 
@@ -51,7 +51,7 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Re
         if outcome is not None and (best is None or outcome.verdict.profit > best.verdict.profit):
             best = outcome
     for trajectories in fallbacks():
-        if (outcome := settle(case, plant, trajectories, polish_first=True)) is not None:
+        if (outcome := settle(case, plant, trajectories)) is not None:
             return outcome if best is None or outcome.verdict.profit > best.verdict.profit else best
     if best is None:
         raise NoScheduleError(
@@ -61,27 +61,25 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Re
     return best
 
 
-def settle(
-    case: Case, plant: Plant, trajectories: Array, polish_first: bool = False
-) -> Replay | None:
+def settle(case: Case, plant: Plant, trajectories: Array) -> Replay | None:
     """Replay, correct the step model by what the replay shows, polish, and repeat.
 
     The margin to each limit starts at millionths and widens until the replay finds no excess at
     all. Returns ``None`` if that does not happen.
     """
     corrections = np.zeros((len(case.units), CORRECTION_ROWS, case.horizon.steps))
+    outcome = replay(case, _set_points(case, trajectories))
     for attempt in range(_ROUNDS):
-        if attempt or polish_first:
-            trajectories = polish(
-                plant.tables, plant.signals, trajectories, case.available_mw,
-                accuracy=1e-8, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
-            ).trajectories  # fmt: skip
+        _correct(plant, outcome, corrections)
+        trajectories = polish(
+            plant.tables, plant.signals, trajectories, case.available_mw,
+            accuracy=1e-8, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
+        ).trajectories  # fmt: skip
         if not np.isfinite(trajectories).all():
             break
         outcome = replay(case, _set_points(case, trajectories))
         if max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING:
             return outcome
-        _correct(plant, outcome, corrections)
     return None
 
 

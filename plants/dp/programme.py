@@ -1,4 +1,4 @@
-"""One unit as a block of the decomposition."""
+"""One unit's dynamic programme on one grid."""
 
 import math
 import threading
@@ -7,25 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from decomp import BlockError, Plan, kernel
+from decomp import kernel
 from plants.case import Array, Case
 from plants.dp import actions
 from plants.dp.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
 from plants.dp.forward import follow_values
 from plants.dp.lanes import LANES
-from plants.dp.step import (
-    FLOW,
-    POWER,
-    STATE,
-    TRAJECTORY_ROWS,
-    hto_step,
-    production_response,
-)
+from plants.dp.step import hto_step, production_response
 from plants.dp.tables import Tables
-from plants.unit import IDLE
-
-# Lets units share a supply that covers their standby exactly, despite rounding in the sum.
-POWER_SLACK_MW = 1e-10
 
 _MOST_FLOW_NODES = 200
 
@@ -36,31 +25,23 @@ _workspace = threading.local()
 class Resolution:
     """The fineness of the grid. The impurity axis always has 16 nodes."""
 
-    temperature_step_k: float = 5.0
-    flow_cells: int = 23
+    temperature_step_k: float
+    flow_cells: int
 
 
-class UnitBlock:
-    """Finds one unit's most profitable trajectory for any price, penalty and cap on its power."""
+FINE = Resolution(5.0, 23)
+COARSE = Resolution(9.0, 12)
 
-    def __init__(
-        self, case: Case, tables: Tables, index: int, resolution: Resolution | None = None
-    ) -> None:
-        self.name = case.names[index]
-        self._horizon = case.horizon
+
+class Programme:
+    """Finds a unit's most profitable trajectory for any price, penalty and cap on its power."""
+
+    def __init__(self, case: Case, tables: Tables, index: int, resolution: Resolution) -> None:
         self._constants = tables.constants[index : index + 1]
         self._surface, self._limits_mw = tables.surfaces[index], tables.limits_mw[index]
-        signals = self._signals = np.zeros((actions.SIGNAL_ROWS, case.horizon.steps))
-        signals[actions.REVENUE] = case.hydrogen_price_per_nm3 * case.horizon.step_hours
-        signals[actions.PRICE] = case.price_per_mwh * case.horizon.step_hours
-        signals[actions.AMBIENT] = case.ambient_c[index]
-        # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
-        signals[actions.CAP] = np.where(
-            case.in_outage[index], -1.0, case.available_mw + POWER_SLACK_MW
-        )
         dynamic = case.units[index].thermal_dynamics
         ambient_c = case.ambient_c[index]
-        self._grid = _make_grid(self._constants[0], ambient_c, dynamic, resolution or Resolution())
+        self._grid = _make_grid(self._constants[0], ambient_c, dynamic, resolution)
         rows, flows, memories = self._grid[["temperatures", "flows", "memories"]][0].item()
         self._nodes, self._curves = np.empty((3, flows)), np.empty((rows, flows, 4))
         self._hto_lanes = np.empty(flows * HTO_VECTORS * LANES, np.float32)
@@ -69,52 +50,12 @@ class UnitBlock:
             self._constants, self._surface, self._grid, self._nodes, self._curves, self._hto_lanes
         )
 
-    def signals(self) -> Array:
-        """The unit's own prices and caps, as a fresh array to adjust and pass to `respond`."""
-        return self._signals.copy()
-
     def respond(self, signals: Array, trajectory: Array) -> int:
         """Write the best trajectory. Returns the step at which none could go on, or else -1."""
         return _optimise(
             self._constants, self._surface, self._limits_mw, self._grid, self._nodes,
             self._curves, self._hto_lanes, signals, _buffers(self._shape), trajectory,
         )  # fmt: skip
-
-    def respond_or_raise(self, signals: Array, trajectory: Array) -> None:
-        """`respond`, where failing means that the unit has no trajectory at all."""
-        if (stuck := self.respond(signals, trajectory)) >= 0:
-            raise BlockError(
-                f"unit {self.name!r} cannot ramp down from its initial flow within its limits "
-                f"and the power available at {self._horizon.times[stuck].isoformat()}"
-            )
-
-    def price(self, prices: Array) -> Plan:
-        """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""
-        signals = self.signals()
-        signals[actions.PRICE] += prices
-        trajectory = np.empty((TRAJECTORY_ROWS, self._horizon.steps))
-        self.respond_or_raise(signals, trajectory)
-        return self.plan(trajectory)
-
-    def profit(self, trajectory: Array) -> float:
-        """Revenue less power and start costs."""
-        return _profit(self._constants, self._signals, trajectory)
-
-    def plan(self, trajectory: Array) -> Plan:
-        """A trajectory in the coordinator's terms."""
-        return Plan(self.profit(trajectory), trajectory[POWER], trajectory)
-
-
-@kernel()
-def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
-    profit, was_on = 0.0, constants[0].initially_on != 0
-    for step in range(trajectory.shape[1]):
-        on = trajectory[STATE, step] != IDLE
-        profit += signals[actions.REVENUE, step] * trajectory[FLOW, step]
-        profit -= signals[actions.PRICE, step] * trajectory[POWER, step]
-        profit -= constants[0].start_cost * (on and not was_on)
-        was_on = on
-    return profit
 
 
 def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolution) -> Any:

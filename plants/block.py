@@ -1,0 +1,103 @@
+"""One unit as a block of the decomposition."""
+
+from typing import Any
+
+import numpy as np
+
+from decomp import BlockError, Plan, kernel
+from plants.case import Array, Case
+from plants.dp.actions import AMBIENT, CAP, PRICE, REVENUE, SIGNAL_ROWS
+from plants.dp.programme import COARSE, FINE, Programme, Resolution
+from plants.dp.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
+from plants.dp.tables import Tables
+from plants.polish.interior import polish
+from plants.unit import IDLE
+
+# Lets units share a supply that covers their standby exactly, despite rounding in the sum.
+POWER_SLACK_MW = 1e-10
+
+
+class UnitBlock:
+    """Prices a unit: the dynamic programme picks its states, and the polish its exact load.
+
+    Attributes:
+        signals: The unit's own prices and caps. Copy them before adjusting them.
+    """
+
+    def __init__(
+        self, case: Case, tables: Tables, index: int, resolution: Resolution = FINE
+    ) -> None:
+        self._name, self._horizon = case.names[index], case.horizon
+        self._tables = Tables(*(table[index : index + 1] for table in tables))
+        self._available_mw = case.available_mw
+        self.fine = Programme(case, tables, index, resolution)
+        self.coarse = Programme(case, tables, index, COARSE)
+        signals = self.signals = np.zeros((SIGNAL_ROWS, case.horizon.steps))
+        signals[REVENUE] = case.hydrogen_price_per_nm3 * case.horizon.step_hours
+        signals[PRICE] = case.price_per_mwh * case.horizon.step_hours
+        signals[AMBIENT] = case.ambient_c[index]
+        # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
+        signals[CAP] = np.where(case.in_outage[index], -1.0, case.available_mw + POWER_SLACK_MW)
+
+    def price(self, prices: Array) -> Plan:
+        """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""
+        signals = self._priced(prices)
+        trajectory = self.best_trajectory(signals)
+        plan = self.plan(trajectory)
+        if not trajectory[STATE].any():
+            return plan
+        polished = polish(self._tables, signals[None], trajectory[None], self._available_mw)
+        if not polished.fits:
+            return plan
+        plans = (plan, self.plan(polished.trajectories[0]))
+        return max(plans, key=lambda plan: plan.objective - prices @ plan.usage)
+
+    def price_roughly(self, prices: Array) -> Plan:
+        """`price` on the coarse grid and without the polish, in a quarter of the time."""
+        signals, trajectory = self._priced(prices), self._blank()
+        if self.coarse.respond(signals, trajectory) >= 0:
+            trajectory = self.best_trajectory(signals)
+        return self.plan(trajectory)
+
+    def best_trajectory(self, signals: Array) -> Array:
+        """The dynamic programme's answer to signals whose caps are the unit's own."""
+        trajectory = self._blank()
+        if self.fine.respond(signals, trajectory) < 0:
+            return trajectory
+        # Coming down as fast as it can is the unit's last chance.
+        frugal = self.signals.copy()
+        frugal[REVENUE], frugal[PRICE] = 0.0, 1.0
+        if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
+            raise BlockError(
+                f"unit {self._name!r} cannot ramp down from its initial flow within its limits "
+                f"and the power available at {self._horizon.times[stuck].isoformat()}"
+            )
+        return trajectory
+
+    def profit(self, trajectory: Array) -> float:
+        """Revenue less power and start costs."""
+        return _profit(self._tables.constants, self.signals, trajectory)
+
+    def plan(self, trajectory: Array) -> Plan:
+        """A trajectory in the coordinator's terms."""
+        return Plan(self.profit(trajectory), trajectory[POWER], trajectory)
+
+    def _priced(self, prices: Array) -> Array:
+        signals = self.signals.copy()
+        signals[PRICE] += prices
+        return signals
+
+    def _blank(self) -> Array:
+        return np.empty((TRAJECTORY_ROWS, self._horizon.steps))
+
+
+@kernel()
+def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
+    profit, was_on = 0.0, constants[0].initially_on != 0
+    for step in range(trajectory.shape[1]):
+        on = trajectory[STATE, step] != IDLE
+        profit += signals[REVENUE, step] * trajectory[FLOW, step]
+        profit -= signals[PRICE, step] * trajectory[POWER, step]
+        profit -= constants[0].start_cost * (on and not was_on)
+        was_on = on
+    return profit
