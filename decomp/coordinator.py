@@ -14,9 +14,6 @@ from decomp.problem import Plan, Problem
 from decomp.recovery import Recovery, Relaxation, choose_from_pool
 from decomp.result import Iteration, Phase, Result, Status, relative_gap
 
-# A solution may break a row by this much, relative to the larger of 1 and its right-hand side.
-_ROW_TOLERANCE = 1e-6
-
 
 def solve(
     problem: Problem,
@@ -129,10 +126,11 @@ class _Run:
     def _offer(self, solution: Sequence[Plan]) -> None:
         problem = self._problem
         if len(solution) != len(problem.blocks):
-            raise ValueError(f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks")
+            raise ValueError(
+                f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks"
+            )
         self._dual.learn(solution)
-        violation = problem.violation(np.sum([plan.usage for plan in solution], axis=0))
-        if (violation <= _ROW_TOLERANCE * np.maximum(np.abs(problem.rhs), 1)).all():
+        if problem.allows(np.sum([plan.usage for plan in solution], axis=0)):
             objective = math.fsum(plan.objective for plan in solution)
             if self._objective is None or problem._sign * (objective - self._objective) < 0:
                 self._solution, self._objective = tuple(solution), objective

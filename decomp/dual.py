@@ -165,8 +165,9 @@ class Dual:
             self._penalties[trend < 0] *= 0.7
             self._last_move = move
         least, most = self._options.penalty_range
-        self._penalties.clip(least * self._first_penalty, most * self._first_penalty, self._penalties)
-
+        self._penalties.clip(
+            least * self._first_penalty, most * self._first_penalty, self._penalties
+        )
 
 
 def _price_block(blocks: Sequence[Any], task: tuple[int, Array, bool]) -> Plan:

@@ -56,7 +56,9 @@ def _improve_block(
     shortfall = 0.0
     for move in range(_MOVES_PER_VISIT):
         for row in range(residual.size):
-            prices[row] = min(max(centre[row] + steps[row] * residual[row], floor[row]), ceiling[row])
+            prices[row] = min(
+                max(centre[row] + steps[row] * residual[row], floor[row]), ceiling[row]
+            )
         cheapest = dearest = -1
         least, most, blended = np.inf, -np.inf, 0.0
         for slot in range(costs.size):

@@ -61,6 +61,7 @@ class Problem:
             the bound of the result is called estimated.
         row_scale: A typical size of each row's residual; the penalty on a row is divided by
             its square. By default the largest usage in the first plans.
+        tolerance: By how much a solution may break a row, beyond a millionth of its ``rhs``.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class Problem:
         maximize: bool = False,
         exact_pricing: bool = True,
         row_scale: ArrayLike | None = None,
+        tolerance: float = 1e-6,
     ) -> None:
         self.blocks = tuple(blocks)
         self.rhs: Array = np.array(rhs, dtype=float, ndmin=1)
@@ -79,14 +81,16 @@ class Problem:
         self.maximize = maximize
         self.exact_pricing = exact_pricing
         self.row_scale = None if row_scale is None else np.array(row_scale, dtype=float, ndmin=1)
+        self.tolerance = tolerance
         self._check()
         self._sign = -1.0 if maximize else 1.0
         self._price_floor = np.array([_PRICE_RANGE[sense][0] for sense in self.senses])
         self._price_ceiling = np.array([_PRICE_RANGE[sense][1] for sense in self.senses])
 
-    def violation(self, usage: Array) -> Array:
-        """By how much a summed usage breaks each row; zero where the row holds."""
-        return np.abs(np.clip(usage - self.rhs, self._price_floor, self._price_ceiling))
+    def allows(self, usage: Array) -> bool:
+        """Whether a summed usage keeps every row."""
+        violation = np.abs(np.clip(usage - self.rhs, self._price_floor, self._price_ceiling))
+        return bool((violation <= self.tolerance + 1e-6 * np.abs(self.rhs)).all())
 
     def _check(self) -> None:
         if not self.blocks:

@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp import BlockError, Plan, kernel
 from plants.case import Array, Case
-from plants.dp.actions import AMBIENT, CAP, PRICE, REVENUE, SIGNAL_ROWS
+from plants.dp.actions import AMBIENT, CAP, ON_BONUS, PRICE, REVENUE, SIGNAL_ROWS
 from plants.dp.programme import COARSE, FINE, Programme, Resolution
 from plants.dp.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
 from plants.dp.tables import Tables
@@ -28,7 +28,7 @@ class UnitBlock:
         self, case: Case, tables: Tables, index: int, resolution: Resolution = FINE
     ) -> None:
         self._name, self._horizon = case.names[index], case.horizon
-        self._tables = Tables(*(table[index : index + 1] for table in tables))
+        self._tables = tables.part(slice(index, index + 1))
         self._available_mw = case.available_mw
         self.fine = Programme(case, tables, index, resolution)
         self.coarse = Programme(case, tables, index, COARSE)
@@ -41,20 +41,25 @@ class UnitBlock:
 
     def price(self, prices: Array) -> Plan:
         """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""
-        signals = self._priced(prices)
+        signals = self.priced(prices)
         trajectory = self.best_trajectory(signals)
-        plan = self.plan(trajectory)
-        if not trajectory[STATE].any():
-            return plan
-        polished = polish(self._tables, signals[None], trajectory[None], self._available_mw)
-        if not polished.fits:
-            return plan
-        plans = (plan, self.plan(polished.trajectories[0]))
-        return max(plans, key=lambda plan: plan.objective - prices @ plan.usage)
+        plans = [self.plan(trajectory)]
+
+        def worth(plan: Plan) -> float:
+            return plan.objective - float(prices @ plan.usage)
+
+        if trajectory[STATE].any():
+            polished = polish(self._tables, signals[None], trajectory[None], self._available_mw)
+            if polished.fits:
+                plans.append(self.plan(polished.trajectories[0]))
+        # The grid can make a run look just worth its start when it is not.
+        if max(map(worth, plans)) < 0:
+            plans.append(self.plan(self.wind_down()))
+        return max(plans, key=worth)
 
     def price_roughly(self, prices: Array) -> Plan:
         """`price` on the coarse grid and without the polish, in a quarter of the time."""
-        signals, trajectory = self._priced(prices), self._blank()
+        signals, trajectory = self.priced(prices), self._blank()
         if self.coarse.respond(signals, trajectory) >= 0:
             trajectory = self.best_trajectory(signals)
         return self.plan(trajectory)
@@ -62,11 +67,14 @@ class UnitBlock:
     def best_trajectory(self, signals: Array) -> Array:
         """The dynamic programme's answer to signals whose caps are the unit's own."""
         trajectory = self._blank()
-        if self.fine.respond(signals, trajectory) < 0:
-            return trajectory
-        # Coming down as fast as it can is the unit's last chance.
+        return trajectory if self.fine.respond(signals, trajectory) < 0 else self.wind_down()
+
+    def wind_down(self) -> Array:
+        """The trajectory that draws the least: idle as soon as the ramp allows."""
+        trajectory = self._blank()
+        unit = self._tables.constants[0]
         frugal = self.signals.copy()
-        frugal[REVENUE], frugal[PRICE] = 0.0, 1.0
+        frugal[REVENUE], frugal[PRICE], frugal[ON_BONUS] = 0.0, 100 / unit["rectifier_mw"], -1.0
         if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
             raise BlockError(
                 f"unit {self._name!r} cannot ramp down from its initial flow within its limits "
@@ -82,7 +90,8 @@ class UnitBlock:
         """A trajectory in the coordinator's terms."""
         return Plan(self.profit(trajectory), trajectory[POWER], trajectory)
 
-    def _priced(self, prices: Array) -> Array:
+    def priced(self, prices: Array) -> Array:
+        """The unit's signals with ``prices`` added to its own."""
         signals = self.signals.copy()
         signals[PRICE] += prices
         return signals

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from plants.unit import Unit
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Case:
     price_per_mwh: Array
     hydrogen_price_per_nm3: Array
     ambient_c: Array
-    in_outage: NDArray[np.bool_]
+    in_outage: Mask
 
     @cached_property
     def initial_temperature_c(self) -> Array:
@@ -74,7 +76,7 @@ class Case:
         return temperature_c
 
     @cached_property
-    def initial_rest_steps(self) -> NDArray[np.int64]:
+    def initial_rest_steps(self) -> Indices:
         """The steps for which each unit must still stay idle at the start."""
         return np.array(
             [

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,12 +50,12 @@ def solve(
     """
     if not 0 < effort < np.inf:
         raise ValueError(f"effort must be above 0, not {effort!r}")
-    overrides = {"gap": gap, "time_limit_s": time_limit_s}
+    overrides: dict[str, Any] = {"gap": gap, "time_limit_s": time_limit_s}
     options = replace(options, **{k: v for k, v in overrides.items() if v is not None})
     load_kernels()
     started = time.perf_counter()
     plant = Plant(case)
-    search = Search(plant, effort, seed)
+    search = Search(plant, options.gap, effort, seed)
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         try:

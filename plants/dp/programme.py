@@ -130,4 +130,6 @@ def _optimise(
 ) -> int:
     unit, grid = constants[0], grids[0]
     fill_values(unit, limits_mw, grid, nodes, curves, hto_lanes, signals, work)
-    return follow_values(unit, surface, limits_mw, grid, nodes, curves, signals, work[0], trajectory)
+    return follow_values(
+        unit, surface, limits_mw, grid, nodes, curves, signals, work[0], trajectory
+    )

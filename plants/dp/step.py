@@ -143,7 +143,9 @@ def production_response(
 def drawn_mw(unit: Any, stack_mw: float, heat_mw: float) -> float:
     """Power drawn by a unit that is on."""
     return (
-        unit.auxiliary_mw + stack_mw + max(heat_mw * unit.heating_draw, -heat_mw * unit.cooling_draw)
+        unit.auxiliary_mw
+        + stack_mw
+        + max(heat_mw * unit.heating_draw, -heat_mw * unit.cooling_draw)
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plants.case import Array, Case
+from plants.case import Array, Case, Indices
 from plants.physics import balances, stack
 from plants.unit import Fleet
 
@@ -49,6 +49,10 @@ class Tables(NamedTuple):
     constants: NDArray[np.void]
     surfaces: Array
     limits_mw: Array
+
+    def part(self, units: slice | Indices) -> "Tables":
+        """The tables of some of the units."""
+        return Tables(self.constants[units], self.surfaces[units], self.limits_mw[units])
 
 
 def tabulate(case: Case) -> Tables:
@@ -118,9 +122,9 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
     for name, value in shared.items():
         column[name] = value
     rest_steps = [max(horizon.steps_covering(unit.min_idle_hours), 1) for unit in case.units]
-    column["rest_steps"].flat = rest_steps
-    column["initial_rest_steps"].flat = case.initial_rest_steps
-    column["initial_c"].flat = case.initial_temperature_c
+    column["rest_steps"][:, 0, 0] = rest_steps
+    column["initial_rest_steps"][:, 0, 0] = case.initial_rest_steps
+    column["initial_c"][:, 0, 0] = case.initial_temperature_c
 
 
 @cache
@@ -130,4 +134,4 @@ def _spline_fit(nodes: int) -> Array:
     for node in range(nodes):
         system[node, node : node + 3] = 1 / 6, 4 / 6, 1 / 6
     system[-2, :5] = system[-1, -5:] = 1, -4, 6, -4, 1
-    return np.linalg.inv(system)[:, :nodes]
+    return np.linalg.inv(system)[:, :nodes].astype(np.float64)

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from plants.case import Array, Horizon
+from plants.case import Array, Horizon, Mask
 from plants.errors import InputError, suggest
 from plants.inputs.keys import check_keys, instant, number, tables, whole_number
 from plants.inputs.series import SeriesReader
@@ -24,7 +23,7 @@ class Group(NamedTuple):
     names: list[str]
     units: list[Unit]
     ambient_c: Array
-    in_outage: NDArray[np.bool_]
+    in_outage: Mask
 
 
 def read_group(
@@ -101,7 +100,7 @@ def _names(key: str, value: Any, numbers: range) -> list[str]:
     return names
 
 
-def _outages(key: str, value: Any, names: list[str], horizon: Horizon) -> NDArray[np.bool_]:
+def _outages(key: str, value: Any, names: list[str], horizon: Horizon) -> Mask:
     """A step counts as out if any part of it is."""
     in_outage, edges_s = np.zeros((len(names), horizon.steps), bool), horizon.edges_s
     for position, outage in enumerate(tables(key, value) if value != [] else [], start=1):
@@ -112,7 +111,9 @@ def _outages(key: str, value: Any, names: list[str], horizon: Horizon) -> NDArra
             raise InputError(f"{place}: end must be after start")
         unit = outage.get("unit")
         if isinstance(unit, str) and unit not in names:
-            raise InputError(f"{place}.unit: no unit {unit!r} in this group; {suggest(unit, names)}")
+            raise InputError(
+                f"{place}.unit: no unit {unit!r} in this group; {suggest(unit, names)}"
+            )
         if unit is None:
             rows: int | slice = slice(None)
         elif isinstance(unit, str):

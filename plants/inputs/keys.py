@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from datetime import datetime, timezone
+from datetime import datetime
 from typing import Any
 
 from plants.errors import InputError, suggest
@@ -54,10 +54,9 @@ def instant(key: str, value: Any) -> datetime:
         time = datetime.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
         time = None
-    offset = time.utcoffset() if isinstance(time, datetime) else None
-    if offset is None or not 1900 <= time.year <= 2200:
+    if not isinstance(time, datetime) or time.tzinfo is None or not 1900 <= time.year <= 2200:
         raise InputError(
             f"{key}: must be a time with a UTC offset, such as 2025-03-01T00:00:00+01:00, in the "
             f"years 1900 to 2200, not {value}"
         )
-    return datetime(*time.timetuple()[:6], tzinfo=timezone(offset))
+    return datetime.fromisoformat(time.isoformat(timespec="seconds"))

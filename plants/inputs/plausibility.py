@@ -29,7 +29,9 @@ def check_physics(case: Case) -> None:
     temperatures_c = ones * coldest_c + (hottest_c - coldest_c) * np.linspace(0, 1, 7)
     with np.errstate(all="ignore"):
         full = stack.density_at_power(fleet, 2 * fleet.rectifier_limit_mw, temperatures_c)
-        curve = stack.operating_point(fleet, full * np.linspace(0.01, 1, 8)[:, None], temperatures_c)
+        curve = stack.operating_point(
+            fleet, full * np.linspace(0.01, 1, 8)[:, None], temperatures_c
+        )
         require(
             (np.diff(curve.voltage_v, axis=1) >= 0) & (np.diff(curve.hydrogen_nm3_h, axis=1) > 0),
             "voltage and hydrogen do not rise with the current; check the cell's coefficients",

@@ -61,10 +61,14 @@ def _match_units(case: Case, table: Table, column: int) -> dict[str, int]:
         hint = suggest(strangers[0], case.names)
         raise InputError(f"{table.path}: the case has no unit {strangers[0]!r}; {hint}")
     if len(names) != len(case.names):
-        raise InputError(f"{table.path}: has {len(names)} units, but the case has {len(case.names)}")
+        raise InputError(
+            f"{table.path}: has {len(names)} units, but the case has {len(case.names)}"
+        )
     return {name: index for index, name in enumerate(names)}
 
 
 def _table(frame: "pd.DataFrame") -> Table:
     rows = [list(map(str, row)) for row in frame.itertuples(index=False)]
-    return Table(Path("schedule"), list(map(str, frame.columns)), rows, list(range(2, len(rows) + 2)))
+    return Table(
+        Path("schedule"), list(map(str, frame.columns)), rows, list(range(2, len(rows) + 2))
+    )

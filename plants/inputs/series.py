@@ -26,7 +26,7 @@ class SeriesReader:
         self._files: dict[Path, tuple[Table, int, Array]] = {}
 
     def read(self, key: str, value: Any, least: float = -_LARGEST, most: float = _LARGEST) -> Array:
-        """A number, a list with one value per step, a ``{ file = ... }`` table or a pandas series."""
+        """A number, a list by step, a ``{ file = ... }`` table or a pandas series."""
         try:
             values = self._resolve(value)
             for broken, problem in (

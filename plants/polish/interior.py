@@ -28,6 +28,9 @@ _LINKED_STEPS = 300
 
 _MOST_ITERATIONS = 50
 
+# An excess of this share of a unit's size still fits; settling removes it.
+TOLERANCE = 2e-5
+
 # The following are relative to the money that a unit turns over in a step.
 _FIRST_BARRIER = 1e-4
 _OVERDRAW_PRICE = 300.0
@@ -80,7 +83,7 @@ def polish(
         *tables, signals, corrections, available_mw, (size_mw, max(float(turnover), 1e-6)),
         accuracy, cutoff, margin, np.empty((units, steps), STAGE), trajectories, prices,
     )  # fmt: skip
-    return Polished(trajectories, prices, violation <= 2e-5, cut_off)
+    return Polished(trajectories, prices, violation <= TOLERANCE, cut_off)
 
 
 @kernel(inline=True)
@@ -182,7 +185,9 @@ def _iterate(
     ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
     spans = np.empty((units, 2), np.int64)
     for i in range(units):
-        spans[i, 0], spans[i, 1] = prepare(constants[i], signals[i], trajectories[i], 0.02, stages[i])
+        spans[i, 0], spans[i, 1] = prepare(
+            constants[i], signals[i], trajectories[i], 0.02, stages[i]
+        )
     load_mw, spare_mw, overdrawn_mw = np.empty(steps), np.empty(steps), np.empty(steps)
     price_move, new_prices = np.empty(steps), np.empty(steps)
     band = np.empty((steps, min(steps, _LINKED_STEPS)))
@@ -211,7 +216,9 @@ def _iterate(
             hope -= prices[step] * excess_mw
             violation = max(violation, excess_mw / size_mw)
             unsettled = max(unsettled, (excess_mw - overdrawn_mw[step]) / size_mw)
-        calm = abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
+        calm = (
+            abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
+        )
         if (barrier <= last_barrier and calm) or iteration == _MOST_ITERATIONS:
             break
         if not np.isfinite(profit):
@@ -244,7 +251,9 @@ def _iterate(
             spare_mw[step] += spare_move * _longest(1.0, spare_mw[step], spare_move)
             overdrawn_mw[step] += overdrawn_move * _longest(1.0, overdrawn_mw[step], overdrawn_move)
             prices[step] += move * _longest(_longest(1.0, price, move), room, -move)
-            products += spare_mw[step] * prices[step] + overdrawn_mw[step] * (ceiling - prices[step])
+            products += spare_mw[step] * prices[step] + overdrawn_mw[step] * (
+                ceiling - prices[step]
+            )
         for i in range(units):
             riccati.newton_move(spans[i], new_prices, stages[i], load_mw)
             own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, longest)

@@ -23,7 +23,12 @@ def _add_curvature(unit: Any, stage: Any, weights: Any, hessian: Array) -> None:
     by_mean = max(weights[0] * stage.stack_bend[2] + weights[1] * stage.end_c_bend[2], 0.0)
     size = abs(stage.revenue) + abs(stage.price) * unit.rectifier_mw / unit.top_flow
     by_flow = max(by_flow, 2e-3 * size / unit.top_flow + 1e-14)
-    by_mean = max(by_mean, by_both * by_both / by_flow)
+    most = math.sqrt(by_flow * by_mean)
+    if abs(by_both) > most:
+        # Stiffen both directions a little, and drop the rest of the cross term.
+        stiffer = min(abs(by_both) / max(most, 1e-300), 1.5)
+        by_flow, by_mean = stiffer * by_flow, stiffer * by_mean
+        by_both = math.copysign(stiffer * most, by_both)
     for i in range(VARIABLES):
         mean = stage.mean_c_gradient[i]
         for j in range(VARIABLES):

@@ -70,18 +70,23 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
     """
     steps = trajectory.shape[1]
     first, end, start_c = steps, 0, unit.initial_c
+    chilly = min(unit.coolant_c, start_c) < unit.coldest_c
+    for step in range(steps):
+        chilly |= signals[AMBIENT, step] < unit.coldest_c
     for step in range(steps):
         stage, state = stages[step], trajectory[model.STATE, step]
         heat_mw, end_c = trajectory[model.HEAT, step], trajectory[model.TEMPERATURE, step]
         stage.on, stage.producing = state != IDLE, state == PRODUCTION
         stage.revenue, stage.price = signals[REVENUE, step], signals[PRICE, step]
         produces_next = step + 1 < steps and trajectory[model.STATE, step + 1] == PRODUCTION
-        chilly = min(signals[AMBIENT, step], unit.coolant_c, start_c) < unit.coldest_c
         stage.must_stay_warm = (stage.producing or produces_next) and chilly
         # Where consumption is paid, heating against the cooler would pay. The plan picks one.
-        paid, cools = stage.price < 0, heat_mw < 0
-        warm = min(start_c, end_c) > (unit.coolant_c + 2 * unit.hottest_c) / 3
-        may_cool = cools or (warm and not (paid and heat_mw > 0))
+        paid, cools = stage.price < 0, heat_mw < -1e-3 * unit.rectifier_mw
+        heats = heat_mw > 1e-3 * unit.rectifier_mw
+        # The cooler's limit also keeps the unit above the coolant, so it needs a warm unit.
+        above_k = min(start_c, end_c) - unit.coolant_c
+        warm = above_k > 2 / 3 * (unit.hottest_c - unit.coolant_c)
+        may_cool = (cools and above_k > 0) or (warm and not (paid and heats))
         may_heat = not (paid and may_cool)
         stage.free[FLOW] = stage.producing
         stage.free[HEATING] = stage.on and may_heat and unit.heater_mw > 0
@@ -163,7 +168,9 @@ def _add_limits(
     _add_bound(stage, FLOW, -per_flow, unit.least_flow + flow_margin)
     row = _add_bound(stage, FLOW, per_flow, last_flow + unit.ramp_up - flow_margin)
     stage.gradient[row, LAST_FLOW] = -per_flow
-    _add_row(stage, 0.5 / unit.hto_limit, end_hto - unit.hto_limit * (1 - 5 * margin), 0.0, 0.0, 1.0)
+    _add_row(
+        stage, 0.5 / unit.hto_limit, end_hto - unit.hto_limit * (1 - 5 * margin), 0.0, 0.0, 1.0
+    )
     stack_mw = stage.stack_mw + power_margin_mw
     _add_row(stage, per_mw, stack_mw - unit.rectifier_mw, 1.0, 0.0, 0.0)
     limit_mw, rise = model.voltage_limit_mw(unit, limits_mw, start_c)
@@ -189,7 +196,10 @@ def _advance(unit: Any, surface: Array, ambient_c: float, stage: Any) -> float:
         end_hto, hto_slope = kept * hto + added, model.hto_by_flow(unit, hto, flow, kept, added)
         flush, inflow = unit.hto_flush, unit.hto_rise * kept
         added_bend = -(flush * inflow + 2 * (inflow - added) / flow) / flow
-        stage.hto_bend[0], stage.hto_bend[1] = flush * flush * kept * hto + added_bend, -flush * kept
+        stage.hto_bend[0], stage.hto_bend[1] = (
+            flush * flush * kept * hto + added_bend,
+            -flush * kept,
+        )
     else:
         response = model.passive_response(unit, start_c, ambient_c)
     gain = response.end_k_per_mw

@@ -9,14 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.case import Array
+from plants.case import Array, Indices, Mask
 from plants.dp.actions import CAP, ON_BONUS, PRICE, PRODUCTION_BONUS
 from plants.dp.step import POWER, STATE
 from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE, PRODUCTION, STANDBY
 
-_CHANGES = ("swap", "swap", "stop", "run", "pause", "produce", "clear", "noise")
-FINE_SWEEPS = 99
+# Each kind of change, with how often it is drawn.
+_CHANGES = {
+    "shift": 5,
+    "swap": 3,
+    "sort": 1,
+    "stop": 1,
+    "run": 1,
+    "pause": 1,
+    "produce": 2,
+    "clear": 1,
+    "noise": 2,
+}
+_KINDS = [kind for kind, weight in _CHANGES.items() for _ in range(weight)]
 
 
 class Blend(NamedTuple):
@@ -48,22 +59,31 @@ def start(plant: Plant, blend: Blend, random: np.random.Generator, plain: bool) 
         units = units[np.argsort(trajectories[units, POWER].sum(axis=1), kind="stable")]
     first = 0.07 if plain else _log_uniform(random, 0.01, 0.5)
     penalties = np.geomspace(first, 3.0, 8 if plain else random.integers(5, 10))
-    _anneal(plant, trajectories, units, blend.prices, penalties, 0.5, {}, 0)
+    _anneal(plant, trajectories, units, blend.prices, penalties, 0.5, [None] * penalties.size)
     return Attempt(plant.complete(trajectories), units.size * (penalties.size + 1))
 
 
 def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Generator) -> Attempt:
     """Disturb a few units of a candidate, and anneal them among the rest."""
     trajectories = base.trajectories.copy()
-    movable = _worth_moving(plant, trajectories[:, STATE].any(axis=1), random)
-    units = movable[: random.choice([2, 3, 3, 4, 5, 12])]
-    bias = _disturb(plant, blend, trajectories, units, random)
-    sweeps = int(random.integers(2, 5))
+    movable = _worth_moving(plant, trajectories[:, STATE].max(axis=1) > IDLE, random)
+    kind = random.choice(_KINDS)
+    if kind == "shift":
+        units, sweeps = movable[: random.choice([1, 2, 4])], int(random.integers(1, 3))
+    elif kind == "sort":
+        units, sweeps = movable[:40], 1
+    else:
+        units, sweeps = movable[: random.choice([2, 3, 3, 4, 5, 12])], int(random.integers(2, 5))
+    push, window = _disturb(plant, blend, kind, trajectories, units, random)
+    hold = np.zeros_like(push)
+    if random.random() < 0.7:
+        hold = _hold_states(plant, trajectories[units], window, int(_log_uniform(random, 2, 24)))
+    pushed_sweeps = sweeps if random.random() < 0.6 else 1
+    biases = [hold + push] * pushed_sweeps + [hold] * (sweeps - pushed_sweeps)
     first = _log_uniform(random, 0.03, 2.0)
     penalties = np.geomspace(first, max(first, _log_uniform(random, 0.5, 8.0)), sweeps)
     prices = blend.prices if random.random() < 0.5 else base.prices
-    price_step, biased_sweeps = random.choice([0.5, 1.0]), int(random.integers(1, sweeps + 1))
-    _anneal(plant, trajectories, units, prices, penalties, price_step, bias, biased_sweeps)
+    _anneal(plant, trajectories, units, prices, penalties, random.choice([0.5, 1.0]), biases)
     work = units.size * sweeps
     # Where consumption is paid, the choice between heating and cooling is a discrete one too.
     paid = (plant.signals[0, PRICE] < 0).any()
@@ -73,46 +93,94 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
 
 
 def _disturb(
-    plant: Plant, blend: Blend, trajectories: Array, units: Array, random: np.random.Generator
-) -> dict[int, Array]:
-    """Change the trajectories in place, or return a bias that will push the units elsewhere."""
-    kind, unit = random.choice(_CHANGES), int(units[0])
-    state, steps = trajectories[unit, STATE], trajectories.shape[2]
-    scarce = blend.prices > 0.3 * plant.typical_price
-    spare_mw = plant.signals[unit, CAP] - plant.auxiliary_mw[unit]
-    turnover = plant.typical_price * plant.unit_mw
-    compelling = 5 * turnover + plant.tables.constants["start_cost"][unit]
-    bias = np.zeros_like(plant.signals[unit])
+    plant: Plant,
+    blend: Blend,
+    kind: str,
+    trajectories: Array,
+    units: Indices,
+    random: np.random.Generator,
+) -> tuple[Array, slice]:
+    """Change the trajectories in place, or make signals that will push the units elsewhere.
 
-    def around(chosen: Array, longest: int) -> slice:
-        """A window of random length about a random one of the chosen steps."""
+    Returns:
+        What to add to each unit's signals, and the steps concerned.
+    """
+    unit, steps = int(units[0]), trajectories.shape[2]
+    state, push = trajectories[unit, STATE], np.zeros_like(plant.signals[units])
+    scarce = blend.prices > 0.3 * plant.typical_price
+    powered = plant.signals[unit, CAP] > plant.auxiliary_mw[unit]
+    compelling = 5 * plant.turnover + plant.tables.constants["start_cost"][unit]
+
+    def pick(chosen: Mask) -> int:
+        return int(random.choice(np.flatnonzero(chosen) if chosen.any() else steps))
+
+    def around(chosen: Mask, longest: int) -> slice:
         length = int(_log_uniform(random, 1, longest + 1))
-        centre = random.choice(np.flatnonzero(chosen) if chosen.any() else steps)
-        first = centre - random.integers(length)
+        first = pick(chosen) - int(random.integers(length))
         return slice(max(first, 0), first + length)
 
-    if kind == "swap":
-        since = 0 if random.random() < 0.5 else random.integers(steps)
-        trajectories[units[:2], :, since:] = trajectories[units[:2][::-1], :, since:]
+    if kind == "shift":
+        # One side of a change of state is carried over to the other.
+        edge, length = pick(np.diff(state, prepend=state[0]) != 0), int(_log_uniform(random, 1, 4))
+        later = random.random() < 0.5
+        window = slice(edge, edge + length) if later else slice(max(edge - length, 0), edge)
+        wanted = state[max(edge - 1, 0) if later else edge]
+        push[0, ON_BONUS, window] = plant.turnover * (-1 if wanted == IDLE else 1)
+        push[0, PRODUCTION_BONUS, window] = plant.turnover * (1 if wanted == PRODUCTION else -1)
+    elif kind == "swap":
+        pair = units[:2]
+        differ = trajectories[pair[0], STATE] != trajectories[pair[-1], STATE]
+        window = [slice(0, steps), slice(pick(differ), steps), around(differ, steps)][
+            random.integers(3)
+        ]
+        trajectories[pair, :, window] = trajectories[pair[::-1], :, window]
+        push[:2] = _hold_states(plant, trajectories[pair], slice(0, 0), 0) * random.integers(2)
+    elif kind == "sort":
+        # The most efficient units take over the parts that use the most energy.
+        cut, window = int(random.integers(steps)), slice(0, steps)
+        by_merit = plant.merit_order[np.isin(plant.merit_order, units)]
+        for part in (slice(0, cut), slice(cut, steps)) if random.random() < 0.7 else (window,):
+            energy = trajectories[by_merit, POWER, part].sum(axis=1)
+            by_energy = by_merit[np.argsort(-energy, kind="stable")]
+            trajectories[by_merit, :, part] = trajectories[by_energy, :, part]
+        push = _hold_states(plant, trajectories[units], slice(0, 0), 0)
     elif kind == "stop":
-        bias[ON_BONUS, around(state != IDLE, 2 * steps)] = -compelling
+        window = around(state != IDLE, 2 * steps)
+        push[0, ON_BONUS, window] = -compelling
     elif kind == "run":
-        bias[ON_BONUS, around((state == IDLE) & (spare_mw >= 0), steps // 2)] = compelling
+        window = around((state == IDLE) & powered, steps // 2)
+        push[0, ON_BONUS, window] = compelling
+        window = slice(0, steps)
     elif kind == "pause":
-        bias[PRODUCTION_BONUS, around((state == PRODUCTION) & scarce, 8)] = -turnover
+        window = around((state == PRODUCTION) & scarce, 8)
+        push[0, PRODUCTION_BONUS, window] = -plant.turnover
     elif kind == "produce":
-        bias[PRODUCTION_BONUS, around((state == STANDBY) & (spare_mw > 0), 8)] = turnover
+        window = around((state == STANDBY) & powered, 8)
+        push[0, PRODUCTION_BONUS, window] = plant.turnover
     elif kind == "clear":
-        trajectories[units, POWER, around(scarce, steps)] = 0.0
+        window = around(scarce, steps)
+        trajectories[units, POWER, window] = 0.0
     else:
-        spread = turnover * _log_uniform(random, 0.003, 0.05)
-        noise = np.zeros((units.size, *bias.shape))
-        noise[:, PRODUCTION_BONUS] = random.normal(0, spread, (units.size, steps))
-        return dict(zip(units.tolist(), noise, strict=True))
-    return {unit: bias}
+        window = around(scarce, 2 * steps)
+        noise = push[:, PRODUCTION_BONUS, window]
+        noise[:] = random.normal(0, plant.turnover * _log_uniform(random, 0.003, 0.05), noise.shape)
+    return push, window
 
 
-def _worth_moving(plant: Plant, used: Array, random: np.random.Generator) -> Array:
+def _hold_states(plant: Plant, trajectories: Array, window: slice, reach: int) -> Array:
+    """Signals that keep the units' states further than ``reach`` steps from a window.
+
+    The polish has judged those states exactly, and the grid would only second-guess it.
+    """
+    state = trajectories[:, STATE]
+    hold = np.zeros((len(state), *plant.signals.shape[1:]))
+    hold[:, ON_BONUS] = np.where(state == IDLE, -1.0, 1.0)
+    hold[:, PRODUCTION_BONUS] = np.where(state == PRODUCTION, 1.0, -1.0)
+    hold[:, :, max(window.start - reach, 0) : window.stop + reach] = 0.0
+    return 0.1 * plant.turnover * hold
+
+
+def _worth_moving(plant: Plant, used: Mask, random: np.random.Generator) -> Indices:
     """The units in use and the most promising of the rest, in random order."""
     unused = plant.merit_order[~used[plant.merit_order]]
     chosen = unused[: 1 + int(used.sum()) // 50]
@@ -124,18 +192,17 @@ def _worth_moving(plant: Plant, used: Array, random: np.random.Generator) -> Arr
 def _anneal(
     plant: Plant,
     trajectories: Array,
-    units: Array,
+    units: Indices,
     prices: Array,
     penalties: Sequence[float] | Array,
     price_step: float,
-    bias: dict[int, Array],
-    biased_sweeps: int,
+    biases: Sequence[Array | None],
 ) -> None:
     """``penalties`` are in typical prices per unit size; prices follow the overdraft."""
-    for sweep, relative in enumerate(penalties):
+    for sweep, (relative, bias) in enumerate(zip(penalties, biases, strict=True), start=1):
         penalty = relative * plant.typical_price / plant.unit_mw
-        pushed, coarse = bias if sweep < biased_sweeps else {}, sweep < len(penalties) - FINE_SWEEPS
-        excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, pushed, coarse)
+        coarse = 2 * sweep <= len(penalties)
+        excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, bias, coarse)
         prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
 
 

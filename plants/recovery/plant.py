@@ -5,15 +5,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decomp import Problem
-from plants.case import Array, Case
-from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, REVENUE
 from plants.block import POWER_SLACK_MW, UnitBlock
+from plants.case import Array, Case, Indices, Mask
+from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, PRODUCTION_BONUS, REVENUE
 from plants.dp.step import POWER, STATE
 from plants.dp.tables import tabulate
-from plants.polish.interior import polish
+from plants.polish.interior import TOLERANCE, polish
 
 
 class Candidate(NamedTuple):
@@ -44,9 +43,10 @@ class Plant:
         self.typical_price = float(
             max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
         )
+        self.turnover = self.typical_price * self.unit_mw
 
     @cached_property
-    def merit_order(self) -> NDArray[np.int64]:
+    def merit_order(self) -> Indices:
         """The units from the most efficient at half load to the least."""
         middle = self.tables.surfaces.shape[1] * 2 // 3
         constants = self.tables.constants
@@ -64,6 +64,7 @@ class Plant:
             maximize=True,
             exact_pricing=False,
             row_scale=self.unit_mw * share**0.25,
+            tolerance=TOLERANCE * self.unit_mw,
         )
 
     def standby_mw(self, trajectories: Array) -> Array:
@@ -76,7 +77,7 @@ class Plant:
         units: Sequence[int],
         prices: Array,
         penalty: float,
-        bias: dict[int, Array],
+        bias: Array | None,
         coarse: bool,
     ) -> Array:
         """Replace each of the units, in place, by its best response to the others' load.
@@ -85,19 +86,26 @@ class Plant:
         is out of bounds, since taking that would cost them a restart.
 
         Args:
-            bias: Added to the signals of the units it names.
+            bias: Added to the signals of the units, in their order.
+            coarse: Whether to use the coarse grid.
 
         Returns:
             The load over the supply afterwards, by step (MW).
         """
         excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
-        unreserved_mw = self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
+        unreserved_mw = (
+            self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
+        )
         offset_mw = prices / penalty
-        for unit in units:
-            own, block, auxiliary_mw = trajectories[unit], self.blocks[unit], self.auxiliary_mw[unit]
+        for position, unit in enumerate(units):
+            own, block, auxiliary_mw = (
+                trajectories[unit],
+                self.blocks[unit],
+                self.auxiliary_mw[unit],
+            )
             excess_mw -= own[POWER]
             unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
-            signals = self.signals[unit] + bias.get(unit, 0.0)
+            signals = self.signals[unit] + (0.0 if bias is None else bias[position])
             signals[PENALTY], signals[KNEE] = penalty, -excess_mw - offset_mw
             own_cap_mw = signals[CAP].copy()
             np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
@@ -149,10 +157,19 @@ class Plant:
                 room_mw = np.maximum(room_mw + POWER_SLACK_MW, floors_mw[unit])
                 signals[CAP] = np.minimum(signals[CAP], room_mw)
                 if self.blocks[unit].fine.respond(signals, trial) >= 0:
-                    trial[:] = self._least_power(unit)
+                    trial[:] = self.blocks[unit].wind_down()
                 excess_mw += trial[POWER] - own[POWER]
                 own[:] = trial
         return trajectories
+
+    def avoid(self, candidate: Candidate, banned: Mask) -> Candidate | None:
+        """A candidate near the given one with no production where ``banned``, by (unit, step)."""
+        trajectories, units = candidate.trajectories.copy(), np.flatnonzero(banned.any(axis=1))
+        bias = np.zeros_like(self.signals[units])
+        bias[:, PRODUCTION_BONUS] = -1e3 * self.turnover * banned[units]
+        penalty = 3 * self.typical_price / self.unit_mw
+        self.sweep(trajectories, units.tolist(), candidate.prices, penalty, bias, coarse=False)
+        return self.complete(trajectories)
 
     def retreat(self, trajectories: Array, share: float) -> Array:
         """Best responses with a share less power above standby, which leaves room to all limits."""
@@ -167,7 +184,7 @@ class Plant:
 
     def wind_down(self) -> Array:
         """Every unit drawing as little as it can: idle as soon as its ramp allows."""
-        return np.array([self._least_power(unit) for unit in range(len(self.blocks))])
+        return np.array([block.wind_down() for block in self.blocks])
 
     def candidate(self, trajectories: Array, prices: Array) -> Candidate:
         pairs = zip(self.blocks, trajectories, strict=True)
@@ -176,8 +193,3 @@ class Plant:
     def _starts(self, trajectories: Array) -> Array:
         on = np.c_[self.tables.constants["initially_on"], trajectories[:, STATE]] > 0
         return (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
-
-    def _least_power(self, unit: int) -> Array:
-        signals = self.signals[unit].copy()
-        signals[REVENUE], signals[PRICE] = 0.0, self.typical_price
-        return self.blocks[unit].best_trajectory(signals)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from decomp import Plan, Relaxation
+from decomp import Plan, Relaxation, relative_gap
 from plants.dp.step import STATE
 from plants.recovery import moves
 from plants.recovery.moves import Attempt, Blend
@@ -17,12 +17,14 @@ from plants.unit import IDLE
 
 _TASKS_PER_ROUND = 8
 _CHANGES_PER_TASK = 3
-_LEADERS = 4
+_LEADERS = 3
 
-# Work at effort 1. The bound is an estimate, so a small gap is not believed before the least
-# work is done. A gap under _CLOSE leaves little to find, and ends the search sooner.
-_LEAST_WORK, _MOST_WORK = 600, 3400
-_CLOSE = 3e-4
+# The work worth spending at effort 1, by the gap that is left: a small gap leaves little to find.
+_GAPS = (1e-4, 3e-4, 1e-3, 3e-3)
+_WORK = (500, 1400, 2800, 5000)
+
+# How far the estimated bound may be too low, in what a unit turns over in a step.
+_DOUBT = 0.05
 
 # A task is (its number, the candidate to change or None for a fresh start).
 _Task = tuple[int, Candidate | None]
@@ -31,15 +33,18 @@ _Task = tuple[int, Candidate | None]
 class Search:
     """A `decomp` recovery for a plant. ``leaders`` holds the best candidates, best first."""
 
-    def __init__(self, plant: Plant, effort: float = 1.0, seed: int = 0) -> None:
-        self._plant, self._effort, self._seed = plant, effort, seed
+    def __init__(self, plant: Plant, gap: float, effort: float = 1.0, seed: int = 0) -> None:
+        self._plant, self._gap, self._seed = plant, gap, seed
+        units, _, steps = plant.signals.shape
+        # Few units or few steps leave few choices.
+        self._effort = effort * min(units / 3, 1.0) * min(steps / 48, 1.0)
         self.leaders: list[Candidate] = []
 
     def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
         plant, executor = self._plant, relaxation.executor
         blend = _blend(relaxation)
         state = (plant, blend, self._seed)
-        bound = relaxation.bound
+        hope = relaxation.bound + _DOUBT * plant.turnover
 
         used = max(sum(bool(plans[:, STATE].any()) for plans in blend.trajectories), 1)
         work = started = 0
@@ -49,17 +54,20 @@ class Search:
                 work += attempt.work
                 self._rank(attempt.candidate)
             started += len(tasks)
-            close = bool(self.leaders) and bound - self.leaders[0].profit <= _CLOSE * abs(bound)
-            done = work >= self._effort * _MOST_WORK * (0.5 if close else 1.0)
-            credible = done or work >= self._effort * _LEAST_WORK or relaxation.seconds_left() <= 0
-            yield self._plans() if credible else None
+            profit = self.leaders[0].profit if self.leaders else -hope
+            gap = relative_gap(profit, max(hope, profit + _DOUBT * plant.turnover), maximize=True)
+            done = work >= self._effort * np.interp(gap, _GAPS, _WORK)
+            # The coordinator would stop at a profit that only seems to be within the gap.
+            premature = relative_gap(profit, relaxation.bound, maximize=True) <= self._gap < gap
+            late = relaxation.seconds_left() <= 0
+            yield None if premature and not (done or late) else self._plans()
             if done:
                 return
             tasks = self._next_tasks(started, used)
 
     def _next_tasks(self, started: int, used: int) -> list[_Task]:
         count = int(np.clip(256 // used, 2, _TASKS_PER_ROUND))
-        ranks = [None, 0, 0, 1, 0, 2, 0, 3] if count > 2 else [None, None]
+        ranks = [None, 0, 0, 1, 0, 2, 0, 0] if count > 2 else [None, None]
         return [
             (started + index, None if rank is None or not self.leaders else self._leader(rank))
             for index, rank in enumerate(ranks[:count])
@@ -94,7 +102,9 @@ def _kind(candidate: Candidate) -> bytes:
 def _blend(relaxation: Relaxation) -> Blend:
     trajectories, weights = [], []
     for plans, shares in zip(relaxation.plans, relaxation.weights, strict=True):
-        trajectories.append(np.array([plans[slot].data for slot in np.flatnonzero(shares > 0)]))
+        trajectories.append(
+            np.array([plans[slot].data for slot in np.flatnonzero(shares > 0).tolist()])
+        )
         weights.append(shares[shares > 0])
     return Blend(relaxation.prices, trajectories, weights)
 

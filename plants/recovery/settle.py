@@ -1,6 +1,6 @@
 """Turn trajectories of the step model into set-points that pass the replay."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from plants.unit import IDLE, PRODUCTION, Fleet
 DECIMALS = 7
 
 _ROUNDS = 7
+_REPAIRS = 6
 _FIRST_MARGIN = 4e-6
 _ROUNDING = 1e-9
 
@@ -29,30 +30,25 @@ _ROUNDING = 1e-9
 def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Replay:
     """The most profitable candidate that can be made to pass the replay.
 
-    A candidate can rest on a limit that it only just keeps on the step model. The next are then
-    tried, then the best with less and less load, and last of all shutting the plant down.
-
     Raises:
-        NoScheduleError: Not even that passes.
+        NoScheduleError: Not even shutting the plant down passes.
     """
-
-    def fallbacks() -> Iterator[Array]:
-        for share in (0.003, 0.02, 0.1) if candidates else ():
-            yield plant.retreat(candidates[0].trajectories, share)
-        yield plant.wind_down()
-
     best: Replay | None = None
     for rank, candidate in enumerate(candidates):
         if best is not None and best.verdict.profit >= candidate.profit:
             break
-        outcome = settle(case, plant, candidate.trajectories)
-        if outcome is not None and rank == 0:
-            return outcome
-        if outcome is not None and (best is None or outcome.verdict.profit > best.verdict.profit):
+        outcome, repaired = _settle_or_repair(case, plant, candidate)
+        if _is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
             best = outcome
-    for trajectories in fallbacks():
-        if (outcome := settle(case, plant, trajectories)) is not None:
-            return outcome if best is None or outcome.verdict.profit > best.verdict.profit else best
+            if rank == 0 and not repaired:
+                break
+    if best is None and candidates:
+        outcome = settle(case, plant, plant.retreat(candidates[0].trajectories, 0.05))
+        best = outcome if _is_clean(outcome) else None
+    if best is None or best.verdict.profit < 0:
+        outcome = settle(case, plant, plant.wind_down())
+        if _is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
+            best = outcome
     if best is None:
         raise NoScheduleError(
             "no schedule was found: the units that start in production cannot all ramp down "
@@ -61,26 +57,48 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Re
     return best
 
 
-def settle(case: Case, plant: Plant, trajectories: Array) -> Replay | None:
+def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[Replay, bool]:
+    """Production can rest on a limit that only the step model lets it keep. It is then banned."""
+    banned = np.zeros(case.in_outage.shape, bool)
+    outcome = settle(case, plant, candidate.trajectories)
+    for _ in range(_REPAIRS):
+        if _is_clean(outcome):
+            break
+        broken = np.zeros_like(banned)
+        for limit, excess in outcome.excess.items():
+            broken |= (excess > _ROUNDING) & (limit != "supply")
+        # Later excesses often just follow from a unit's first.
+        banned |= broken & (broken.cumsum(axis=1) == 1)
+        if (repaired := plant.avoid(candidate, banned)) is None:
+            break
+        outcome = settle(case, plant, repaired.trajectories)
+    return outcome, bool(banned.any())
+
+
+def _is_clean(outcome: Replay) -> bool:
+    return max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING
+
+
+def settle(case: Case, plant: Plant, trajectories: Array) -> Replay:
     """Replay, correct the step model by what the replay shows, polish, and repeat.
 
     The margin to each limit starts at millionths and widens until the replay finds no excess at
-    all. Returns ``None`` if that does not happen.
+    all. Returns the last replay, which is not clean if that does not happen.
     """
     corrections = np.zeros((len(case.units), CORRECTION_ROWS, case.horizon.steps))
     outcome = replay(case, _set_points(case, trajectories))
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
-        trajectories = polish(
+        polished = polish(
             plant.tables, plant.signals, trajectories, case.available_mw,
             accuracy=1e-8, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
-        ).trajectories  # fmt: skip
-        if not np.isfinite(trajectories).all():
+        )  # fmt: skip
+        if not np.isfinite(trajectories := polished.trajectories).all():
             break
         outcome = replay(case, _set_points(case, trajectories))
-        if max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING:
-            return outcome
-    return None
+        if _is_clean(outcome) or (attempt > 0 and not polished.fits):
+            break
+    return outcome
 
 
 def _set_points(case: Case, trajectories: Array) -> SetPoints:
@@ -108,7 +126,7 @@ def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
         points.stack_mw, points.heating_mw - points.cooling_mw,
         trace.hydrogen_nm3_h, trace.end_c, trace.end_hto_percent, corrections,
     )  # fmt: skip
-    # The flow drifts with the temperature, so HTO can peak inside a step. Both ends then keep clear.
+    # The flow drifts with the temperature, so HTO can peak inside a step. Both ends keep clear.
     start_hto = np.c_[plant.tables.constants["initial_hto"], trace.end_hto_percent[:, :-1]]
     bulge = trace.peak_hto_percent - np.maximum(start_hto, trace.end_hto_percent)
     margin = corrections[:, HTO_MARGIN]

@@ -10,9 +10,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from plants.case import Array, Case
+from plants.case import Array, Case, Indices
 from plants.physics import balances, stack
 from plants.unit import PRODUCTION, Fleet
 
@@ -27,7 +26,7 @@ _BATCH = 8192
 class SetPoints:
     """What a schedule tells the plant to do, by (unit, step). Heating and cooling are as heat."""
 
-    state: NDArray[np.int64]
+    state: Indices
     stack_mw: Array
     heating_mw: Array
     cooling_mw: Array

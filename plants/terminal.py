@@ -1,0 +1,75 @@
+"""What the command shows: progress on standard error, and the outcome on standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from decomp import Iteration
+    from plants.replay.verdict import Verdict
+    from plants.result import Result
+
+_STARTING = "loading the solver (the first run compiles it, which takes up to a minute)"
+_PLAIN_INTERVAL_S = 2.0
+
+
+@contextmanager
+def progress(quiet: bool) -> Iterator[Callable[["Iteration"], None]]:
+    """A callback that keeps one live line on a terminal, or else prints a line now and then."""
+    if quiet:
+        yield lambda _: None
+    elif sys.stderr.isatty():
+        spinner = Spinner("dots", Text(_STARTING))
+        with Live(spinner, console=Console(stderr=True), transient=True, refresh_per_second=8):
+            yield lambda line: spinner.update(text=Text(_describe(line)))
+    else:
+        last: list[Iteration] = []
+
+        def show(line: "Iteration") -> None:
+            news = not last or (line.objective is None) != (last[0].objective is None)
+            if news or line.seconds - last[0].seconds >= _PLAIN_INTERVAL_S:
+                last[:] = [line]
+                print(_describe(line), file=sys.stderr, flush=True)
+
+        yield show
+
+
+def _describe(line: "Iteration") -> str:
+    profit = "-" if line.objective is None else f"{line.objective:,.2f}"
+    gap = "-" if line.gap is None else f"{line.gap:.3%}"
+    return (
+        f"iteration {line.number:>3}   bound {line.bound:>12,.2f}   "
+        f"profit {profit:>12}   gap {gap:>7}   {line.seconds:.1f} s"
+    )
+
+
+def account(verdict: "Verdict") -> dict[str, str]:
+    """The lines that `solve` and `verify` share."""
+    return {
+        "profit": f"{verdict.profit:,.2f}",
+        "hydrogen": f"{verdict.hydrogen_nm3:,.0f} Nm3 from {verdict.energy_mwh:,.1f} MWh",
+        "starts": str(verdict.starts),
+    }
+
+
+def summary(result: "Result") -> dict[str, str]:
+    """The lines that end a solve."""
+    return {
+        "status": f"{result.status}; the replay found no broken limit",
+        **account(result.verdict),
+        "bound": f"{result.bound:,.2f} ({result.bound_kind}), gap {result.gap:.3%}",
+        "time": f"{result.seconds:.2f} s, {result.iterations} iterations",
+        **({"note": "; ".join(result.notes)} if result.notes else {}),
+    }
+
+
+def show(lines: dict[str, str]) -> None:
+    """Print labelled lines."""
+    for label, text in lines.items():
+        print(f"{label:<10}{text}")

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--reference",
+        type=Path,
+        help="folder with the reference material: cases/, data/ and referee",
+    )
+
+
+@pytest.fixture(scope="session")
+def reference(request):
+    folder = request.config.getoption("--reference")
+    if folder is None:
+        pytest.skip("needs outside cases and data: pass --reference=FOLDER")
+    return folder.resolve()
