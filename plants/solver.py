@@ -19,7 +19,7 @@ from plants.warmup import load_kernels
 
 # The grid blurs each unit's value by more than the library's default tolerance.
 DEFAULT_OPTIONS = decomp.Options(
-    tolerance=1e-4, residual_tolerance=0.1, stall_iterations=8, max_iterations=150
+    tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
 )
 
 

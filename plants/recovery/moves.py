@@ -54,12 +54,16 @@ def start(plant: Plant, blend: Blend, random: np.random.Generator, plain: bool) 
         trajectories = np.array([plans[random.choice(w.size, p=w / w.sum())] for plans, w in pairs])
     used = np.array([plans[:, STATE].any() for plans in blend.trajectories])
     units = _worth_moving(plant, used, random)
-    if random.random() < 0.6 or plain:
-        # Marginal units go first, and leave the last word to those that earn the most.
-        units = units[np.argsort(trajectories[units, POWER].sum(axis=1), kind="stable")]
-    first = 0.07 if plain else _log_uniform(random, 0.01, 0.5)
-    penalties = np.geomspace(first, 3.0, 8 if plain else random.integers(5, 10))
-    _anneal(plant, trajectories, units, blend.prices, penalties, 0.5, [None] * penalties.size)
+    by_energy = units[np.argsort(-trajectories[units, POWER].sum(axis=1), kind="stable")]
+    if plain:
+        units, penalties, price_step, coarse_sweeps = by_energy, np.geomspace(0.07, 7, 10), 1.0, 0
+    else:
+        units = (by_energy, by_energy[::-1], units)[random.integers(3)]
+        ends = _log_uniform(random, 0.02, 0.4), _log_uniform(random, 2, 8)
+        penalties, price_step = np.geomspace(*ends, random.integers(5, 10)), random.choice([0.5, 1])
+        coarse_sweeps = penalties.size // 2 if units.size < 32 else 0
+    biases = [None] * penalties.size
+    _anneal(plant, trajectories, units, blend.prices, penalties, price_step, biases, coarse_sweeps)
     return Attempt(plant.complete(trajectories), units.size * (penalties.size + 1))
 
 
@@ -68,6 +72,11 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     trajectories = base.trajectories.copy()
     movable = _worth_moving(plant, trajectories[:, STATE].max(axis=1) > IDLE, random)
     kind = random.choice(_KINDS)
+    if kind in ("stop", "run") and random.random() < 0.5:
+        # How many units run is decided at the margin.
+        energy = trajectories[movable, POWER].sum(axis=1)
+        marginal = np.where(energy > 0, energy, np.inf if kind == "stop" else 0.0).argmin()
+        movable = np.roll(movable, -marginal)
     if kind == "shift":
         units, sweeps = movable[: random.choice([1, 2, 4])], int(random.integers(1, 3))
     elif kind == "sort":
@@ -83,7 +92,8 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     first = _log_uniform(random, 0.03, 2.0)
     penalties = np.geomspace(first, max(first, _log_uniform(random, 0.5, 8.0)), sweeps)
     prices = blend.prices if random.random() < 0.5 else base.prices
-    _anneal(plant, trajectories, units, prices, penalties, random.choice([0.5, 1.0]), biases)
+    price_step = random.choice([0.5, 1.0])
+    _anneal(plant, trajectories, units, prices, penalties, price_step, biases, sweeps // 2)
     work = units.size * sweeps
     # Where consumption is paid, the choice between heating and cooling is a discrete one too.
     paid = (plant.signals[0, PRICE] < 0).any()
@@ -197,11 +207,12 @@ def _anneal(
     penalties: Sequence[float] | Array,
     price_step: float,
     biases: Sequence[Array | None],
+    coarse_sweeps: int,
 ) -> None:
     """``penalties`` are in typical prices per unit size; prices follow the overdraft."""
-    for sweep, (relative, bias) in enumerate(zip(penalties, biases, strict=True), start=1):
+    for sweep, (relative, bias) in enumerate(zip(penalties, biases, strict=True)):
         penalty = relative * plant.typical_price / plant.unit_mw
-        coarse = 2 * sweep <= len(penalties)
+        coarse = sweep < coarse_sweeps
         excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, bias, coarse)
         prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
 
