@@ -17,3 +17,12 @@ def reference(request):
     if folder is None:
         pytest.skip("needs outside cases and data: pass --reference=FOLDER")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def ray_executor():
+    """A private Ray, which by itself keeps to loopback and asks no metadata service."""
+    import decomp
+
+    with decomp.RayExecutor("local", workers=2) as executor:
+        yield executor

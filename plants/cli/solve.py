@@ -1,36 +1,23 @@
-"""The ``p2h`` command. The numerical packages are imported only by the commands that need them."""
+"""``p2h solve``."""
 
 import math
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
 import plants
-from plants import terminal
-from plants.errors import InputError, NoScheduleError
+from plants.cli import terminal
+from plants.cli.exits import FAILED, exit_on_error, fail
+from plants.errors import InputError
 from plants.files import check_writable
-
-app = typer.Typer(
-    help="Schedule a plant of electrolyzers. A replay of the physics verifies every schedule.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-
-_FAILED, _BAD_INPUT = 1, 2
 
 
 class Method(StrEnum):
     DP = "dp"
 
 
-@app.command()
 def solve(
     case: Annotated[Path | None, typer.Argument(help="The case file.")] = None,
     out: Annotated[Path, typer.Option(help="Folder for the result files.")] = Path("results"),
@@ -52,7 +39,7 @@ def solve(
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
 ) -> None:
     """Schedule a plant, and write schedule.csv, plant.csv and summary.json."""
-    with _exit_on_error():
+    with exit_on_error():
         if (case is None) == (example is None):
             raise InputError("give either a case file or --example NAME")
         if not 0 <= gap < 1:
@@ -75,55 +62,7 @@ def solve(
                     executor=pool, callback=callback,
                 )  # fmt: skip
         except decomp.ExecutorError as error:
-            _fail(str(error), _FAILED)
+            fail(str(error), FAILED)
         result.write(out)
     if not quiet:
         terminal.show(terminal.summary(result) | {"files": str(out)})
-
-
-@app.command()
-def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the case.")],
-    example: Annotated[
-        str, typer.Option(help="wind-22, wind-4, pv-22, pv-4 or market-22.")
-    ] = "wind-22",
-) -> None:
-    """Write a commented case and its series to start from."""
-    from plants.examples import write_example
-
-    with _exit_on_error():
-        check_writable(folder)
-        case = write_example(example, folder)
-    terminal.show({"wrote": str(case), "next": f"p2h solve {case} --out {folder / 'results'}"})
-
-
-@app.command()
-def verify(
-    case: Annotated[Path, typer.Argument(help="The case file.")],
-    schedule: Annotated[Path, typer.Argument(help="A schedule.csv, from any tool.")],
-) -> None:
-    """Replay a schedule through the physics; list broken limits and the profit."""
-    with _exit_on_error():
-        verdict = plants.verify(plants.load_case(case), schedule)
-    outcome = "passed: no limit is broken" if verdict.passed else "FAILED"
-    terminal.show({"replay": outcome} | terminal.account(verdict))
-    for violation in verdict.violations:
-        terminal.show({"broken": str(violation)})
-    raise typer.Exit(0 if verdict.passed else _FAILED)
-
-
-@contextmanager
-def _exit_on_error() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        _fail(str(error), _BAD_INPUT)
-    except NoScheduleError as error:
-        _fail(str(error), _FAILED)
-    except OSError as error:
-        _fail(f"the files could not be written, and earlier ones are kept: {error}", _FAILED)
-
-
-def _fail(message: str, status: int) -> NoReturn:
-    print(f"error: {message}", file=sys.stderr)
-    raise typer.Exit(status)

@@ -1,0 +1,18 @@
+"""The ``p2h`` command. The numerical packages are imported only by the commands that need them."""
+
+import typer
+
+from plants.cli.init import init
+from plants.cli.solve import solve
+from plants.cli.verify import verify
+
+app = typer.Typer(
+    help="Schedule a plant of electrolyzers. A replay of the physics verifies every schedule.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (solve, init, verify):
+    app.command()(command)

@@ -1,0 +1,29 @@
+"""Turn errors into one message and an exit status."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import typer
+
+from plants.errors import InputError, NoScheduleError
+
+FAILED, BAD_INPUT = 1, 2
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        fail(str(error), BAD_INPUT)
+    except NoScheduleError as error:
+        fail(str(error), FAILED)
+    except OSError as error:
+        fail(f"the files could not be written, and earlier ones are kept: {error}", FAILED)
+
+
+def fail(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    raise typer.Exit(status)

@@ -1,0 +1,24 @@
+"""``p2h verify``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import plants
+from plants.cli import terminal
+from plants.cli.exits import FAILED, exit_on_error
+
+
+def verify(
+    case: Annotated[Path, typer.Argument(help="The case file.")],
+    schedule: Annotated[Path, typer.Argument(help="A schedule.csv, from any tool.")],
+) -> None:
+    """Replay a schedule through the physics; list broken limits and the profit."""
+    with exit_on_error():
+        verdict = plants.verify(plants.load_case(case), schedule)
+    outcome = "passed: no limit is broken" if verdict.passed else "FAILED"
+    terminal.show({"replay": outcome} | terminal.account(verdict))
+    for violation in verdict.violations:
+        terminal.show({"broken": str(violation)})
+    raise typer.Exit(0 if verdict.passed else FAILED)
