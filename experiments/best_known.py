@@ -27,7 +27,7 @@ def run(settings: Settings) -> pd.DataFrame | None:
                 "referee_profit": scored["profit"],
                 "best_known": best,
                 "shortfall_percent": shortfall_percent(scored["profit"], best),
-                "gap_percent": 100 * result.gap,
+                "gap_percent": 100 * (result.gap or 0.0),
                 "seconds": result.seconds,
             }
         )

@@ -82,7 +82,7 @@ def _solve_day(job: tuple[Settings, int, int]) -> dict[str, Any]:
             "profit": result.profit,
             "long_profit": longer.profit,
             "shortfall_percent": max(shortfall_percent(result.profit, longer.profit), 0.0),
-            "gap_percent": shortfall_percent(result.profit, result.bound),
+            "gap_percent": 100 * (result.gap or 0.0),
             "one_core_seconds": result.seconds,
         }
         if settings.reference is not None:

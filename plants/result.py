@@ -1,6 +1,7 @@
 """A verified schedule with its account, as tables and as files."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -26,14 +27,16 @@ class Result:
     """What `solve` returns; docs/results.md explains each value.
 
     Money is in the currency of the case's prices. ``profit`` and ``verdict`` are the replay's.
+    The MILP methods add ``model_profit`` and ``repair``. Their ``bound`` and ``gap`` refer to the
+    linearised model, and are ``None`` if time ran out before there was a bound.
     """
 
     status: str
     method: str
     profit: float
-    bound: float
+    bound: float | None
     bound_kind: str
-    gap: float
+    gap: float | None
     iterations: int
     seconds: float
     verdict: Verdict = field(repr=False)
@@ -41,6 +44,8 @@ class Result:
     case: Case = field(repr=False)
     _replay: Replay = field(repr=False)
     _shadow_price_per_mwh: Array = field(repr=False)
+    model_profit: float | None = None
+    repair: Mapping[str, float] | None = field(default=None, repr=False)
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -96,11 +101,13 @@ class Result:
         own = ("status", "method", "profit", "bound", "bound_kind", "gap", "iterations", "seconds")
         account = ("hydrogen_nm3", "energy_mwh", "starts")
         money = ("hydrogen_revenue", "power_cost", "start_cost")
+        linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in own},
             **{name: getattr(self.verdict, name) for name in account},
             "breakdown": {name: getattr(self.verdict, name) for name in money},
+            **({} if self.repair is None else linearised),
             "notes": self.notes,
         }
 

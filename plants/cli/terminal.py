@@ -41,12 +41,15 @@ def progress(quiet: bool) -> Iterator[Callable[["Iteration"], None]]:
 
 
 def _describe(line: "Iteration") -> str:
-    profit = "-" if line.objective is None else f"{line.objective:,.2f}"
-    gap = "-" if line.gap is None else f"{line.gap:.3%}"
+    profit, gap = _or_dash(line.objective, ",.2f"), _or_dash(line.gap, ".3%")
     return (
         f"iteration {line.number:>3}   bound {line.bound:>12,.2f}   "
         f"profit {profit:>12}   gap {gap:>7}   {line.seconds:.1f} s"
     )
+
+
+def _or_dash(number: float | None, style: str) -> str:
+    return "-" if number is None else format(number, style)
 
 
 def account(verdict: "Verdict") -> dict[str, str]:
@@ -63,7 +66,8 @@ def summary(result: "Result") -> dict[str, str]:
     return {
         "status": f"{result.status}; the replay found no broken limit",
         **account(result.verdict),
-        "bound": f"{result.bound:,.2f} ({result.bound_kind}), gap {result.gap:.3%}",
+        "bound": f"{_or_dash(result.bound, ',.2f')} ({result.bound_kind}), "
+        f"gap {_or_dash(result.gap, '.3%')}",
         "time": f"{result.seconds:.2f} s, {result.iterations} iterations",
         **({"note": "; ".join(result.notes)} if result.notes else {}),
     }
