@@ -3,10 +3,14 @@
 from decomp.coordinator import solve
 from decomp.executors import Executor, SerialExecutor, ThreadExecutor
 from decomp.jit import kernel
+from decomp.milp.block import MilpBlock
+from decomp.milp.files import read, write
+from decomp.milp.monolithic import linear_prices, solve_monolithic
+from decomp.milp.solvers import SolverError
 from decomp.options import Options
-from decomp.problem import Block, BlockError, Plan, Problem
+from decomp.problem import Block, BlockError, Hints, Plan, Problem, Start
 from decomp.ray_executor import ExecutorError, RayExecutor
-from decomp.recovery import Relaxation
+from decomp.recovery.relaxation import Relaxation
 from decomp.result import Iteration, Result, Status, relative_gap
 
 __all__ = [
@@ -14,7 +18,9 @@ __all__ = [
     "BlockError",
     "Executor",
     "ExecutorError",
+    "Hints",
     "Iteration",
+    "MilpBlock",
     "Options",
     "Plan",
     "Problem",
@@ -22,9 +28,15 @@ __all__ = [
     "Relaxation",
     "Result",
     "SerialExecutor",
+    "SolverError",
+    "Start",
     "Status",
     "ThreadExecutor",
     "kernel",
+    "linear_prices",
+    "read",
     "relative_gap",
     "solve",
+    "solve_monolithic",
+    "write",
 ]

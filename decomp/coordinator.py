@@ -10,8 +10,9 @@ import numpy as np
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
 from decomp.options import Options
-from decomp.problem import Plan, Problem
-from decomp.recovery import Recovery, Relaxation, choose_from_pool
+from decomp.problem import Plan, Problem, Start
+from decomp.recovery.default import recover
+from decomp.recovery.relaxation import Recovery, Relaxation
 from decomp.result import Iteration, Phase, Result, Status, relative_gap
 
 
@@ -19,13 +20,15 @@ def solve(
     problem: Problem,
     options: Options | None = None,
     *,
+    start: Start | None = None,
     executor: Executor | None = None,
-    recovery: Recovery = choose_from_pool,
+    recovery: Recovery = recover,
     callback: Callable[[Iteration], bool | None] | None = None,
 ) -> Result:
     """Bound a problem by SDM-GS-ALM and recover a feasible solution.
 
     Args:
+        start: Prices and plans to begin from. Plans that keep the rows count as solutions.
         executor: Where blocks are priced; in this thread by default. It is left open.
         recovery: Turns the relaxation into solutions.
         callback: Gets each line of the history. Returning ``True`` ends the run.
@@ -33,7 +36,9 @@ def solve(
     Raises:
         BlockError: A block has no plan.
     """
-    run = _Run(problem, options or Options(), executor or SerialExecutor(), callback)
+    run = _Run(
+        problem, options or Options(), start or Start(), executor or SerialExecutor(), callback
+    )
     try:
         run.find_bound()
         run.recover(recovery)
@@ -47,6 +52,7 @@ class _Run:
         self,
         problem: Problem,
         options: Options,
+        start: Start,
         executor: Executor,
         callback: Callable[[Iteration], bool | None] | None,
     ) -> None:
@@ -59,7 +65,11 @@ class _Run:
         self._objective: float | None = None
         self._bound_stop = "interrupted"
         self.interrupted = False
-        self._dual = Dual(problem, options, executor)
+        self._dual = Dual(
+            problem, options, executor, start, lambda: self._limit_s / 2 - self._seconds()
+        )
+        for plans in start.plans:
+            self._offer(plans)
 
     def find_bound(self) -> None:
         dual = self._dual
@@ -83,11 +93,13 @@ class _Run:
         pool = self._dual.pool
         relaxation = Relaxation(
             self._problem,
+            self._options,
             self._dual.prices,
             self._bound(),
             pool.plans,
-            [weights[:count] for weights, count in zip(pool.weights, pool.counts, strict=True)],
+            pool.shares(),
             self._executor,
+            lambda: self._solution,
             lambda: self._limit_s - self._seconds(),
         )
         for solution in recovery(relaxation):
@@ -132,7 +144,9 @@ class _Run:
         self._dual.learn(solution)
         if problem.allows(np.sum([plan.usage for plan in solution], axis=0)):
             objective = math.fsum(plan.objective for plan in solution)
-            if self._objective is None or problem._sign * (objective - self._objective) < 0:
+            if self._objective is None or problem._sign * (
+                objective - self._objective
+            ) < -1e-12 * abs(objective):
                 self._solution, self._objective = tuple(solution), objective
 
     def _log_round(self, **step: Any) -> None:

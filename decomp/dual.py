@@ -3,7 +3,7 @@
 Everything here is in the minimising sense, so a higher bound is a better one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,14 @@ from decomp.executors import Executor
 from decomp.inner import alternating_sweeps, joint_sweeps
 from decomp.options import Options
 from decomp.pool import Pool
-from decomp.problem import Array, BlockError, Plan, Problem
+from decomp.problem import Array, BlockError, Hints, Plan, Problem, Start
+from decomp.trials import Trials
 
-# The inner loop may stop with this share of the last expected gain still on the table.
+# The inner loop, and the blocks together, may stop short by these shares of the expected gain.
 _INNER_ACCURACY = 0.05
+_PRICING_ACCURACY = 0.1
+
+_LEAST_ROUNDS = 12
 
 
 class Step(NamedTuple):
@@ -28,26 +32,35 @@ class Step(NamedTuple):
 
 
 class Dual:
-    """The state of the method. Creating it prices every block at zero; `iterate` goes on."""
+    """The state of the method. Creating it prices every block once; `iterate` goes on."""
 
-    def __init__(self, problem: Problem, options: Options, executor: Executor) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        executor: Executor,
+        start: Start,
+        seconds_left: Callable[[], float],
+    ) -> None:
         self._problem, self._options, self._executor = problem, options, executor
+        self._seconds_left = seconds_left
         able = all(hasattr(block, "price_roughly") for block in problem.blocks)
         self.rough = able and options.rough_tolerance is not None
-        prices = np.zeros_like(problem.rhs)
-        plans = self._price(prices)
-        self.pool = Pool(plans, problem._sign, options.pool_size)
-        # Every set of prices tried, and each block's value at it.
-        self._trial_prices = prices[None]
-        self._trial_values = self._values(plans, prices)[None]
-        self._centre = 0
+        self._hinted = any(hasattr(block, "price_with_hints") for block in problem.blocks)
+        self._trials, self._centre = Trials(problem), 0
         self._steps_taken: list[Step] = []
-        self._last_move = np.zeros_like(prices)
+        self._last_move = np.zeros_like(problem.rhs)
+        self.pool = Pool(len(problem.blocks), problem.rhs.size, problem._sign, options.pool_size)
+        for plans in start.plans:
+            self.pool.add(plans)
+        prices = np.zeros_like(problem.rhs) if start.prices is None else np.asarray(start.prices)
+        plans = self._restart(np.clip(prices, problem._price_floor, problem._price_ceiling))
+        self.pool.weigh_cheapest(self._trials.prices[0])
 
-        usages = np.abs(self.pool.usages[:, 0])
+        usages = np.abs([plan.usage for plan in plans])
         self._row_scale = _row_scale(problem, usages)
-        self._first_penalty = options.penalty or _default_penalty(self.pool, self._row_scale)
-        self._penalties = np.full_like(prices, self._first_penalty)
+        self._first_penalty = options.penalty or _default_penalty(plans, usages / self._row_scale)
+        self._penalties = np.full_like(problem.rhs, self._first_penalty)
 
     @property
     def iterations(self) -> int:
@@ -56,17 +69,17 @@ class Dual:
     @property
     def bound(self) -> float:
         """The best bound seen; the bounds of null steps are as valid as the others."""
-        return float(self._bounds().max())
+        return float(self._trials.bounds().max())
 
     @property
     def prices(self) -> Array:
         """The prices that gave `bound`."""
-        return self._trial_prices[self._bounds().argmax()].copy()
+        return self._trials.prices[self._trials.bounds().argmax()].copy()
 
     def iterate(self) -> Step:
         """Blend the pooled plans, price the blocks at the prices that gives, and judge the step."""
         problem, options, pool = self._problem, self._options, self.pool
-        centre = self._trial_prices[self._centre]
+        centre = self._trials.prices[self._centre]
         steps = self._penalties / (len(problem.blocks) * self._row_scale**2)
         residual = pool.blended_usages().sum(axis=0) - problem.rhs
         sweep = joint_sweeps if options.inner_step == "joint" else alternating_sweeps
@@ -79,18 +92,12 @@ class Dual:
         )
         prices = np.clip(centre + steps * residual, problem._price_floor, problem._price_ceiling)
         model_value = pool.blended_cost() + float(prices @ residual)
+        promised = max(model_value - self._trials.estimates()[self._centre], 0.0)
+        self._try(prices, _PRICING_ACCURACY * promised)
 
-        plans = self._price(prices)
-        # An inexact block can miss a plan that it found before; trusting it stalls the test below.
-        values = np.minimum(self._values(plans, prices), pool.values(prices))
-        self._trial_prices = np.vstack([self._trial_prices, prices])
-        self._trial_values = np.vstack([self._trial_values, values])
-        self.learn(plans)
-        pool.add(plans)
-
-        bounds = self._bounds()
-        expected_gain = max(model_value - bounds[self._centre], 0.0)
-        achieved = (bounds[-1] - bounds[self._centre]) / max(expected_gain, 1e-300)
+        estimates = self._trials.estimates()
+        expected_gain = max(model_value - estimates[self._centre], 0.0)
+        achieved = (estimates[-1] - estimates[self._centre]) / max(expected_gain, 1e-300)
         serious = options.serious_fraction is None or achieved >= options.serious_fraction
         move = prices - centre
         step = Step(
@@ -101,29 +108,26 @@ class Dual:
         )
         self._update_penalties(float(achieved), step.serious, move)
         if serious:
-            self._centre = len(bounds) - 1
+            self._centre = len(estimates) - 1
         self._steps_taken.append(step)
         return step
 
     def stop_being_rough(self) -> None:
         """Forget the rough values, and price the centre in earnest."""
         self.rough = False
-        prices = self._trial_prices[self._centre]
-        plans = self._price(prices)
-        self.pool.add(plans)
-        self._trial_prices, self._centre = prices[None], 0
-        self._trial_values = np.minimum(self._values(plans, prices), self.pool.values(prices))[None]
+        try:
+            self._restart(self._trials.prices[self._centre])
+        except BaseException:
+            self.rough = True
+            raise
 
     def learn(self, plans: Sequence[Plan]) -> None:
         """Correct every past bound that one of these feasible plans shows to be too hopeful."""
-        costs = self._problem._sign * np.array([plan.objective for plan in plans])
-        usages = np.array([plan.usage for plan in plans])
-        priced = costs + np.einsum("tr,br->tb", self._trial_prices, usages)
-        np.minimum(self._trial_values, priced, out=self._trial_values)
+        self._trials.learn(plans)
 
     def stop_reason(self) -> str | None:
         """Why no more iterations are due, if none are."""
-        options, bounds = self._options, self._bounds()
+        options, bounds = self._options, self._trials.estimates()
         tolerance = (options.rough_tolerance or 0.0) if self.rough else options.tolerance
         small = tolerance * max(abs(bounds.max()), 1e-9)
         if len(bounds) > 1:
@@ -135,25 +139,37 @@ class Dual:
         if len(bounds) > patience:
             before = bounds[:-patience].max()
             # While the prices have never left zero the pools are still filling, which is no stall.
-            moved = self._trial_prices[bounds[:-patience].argmax()].any()
+            moved = self._trials.prices[bounds[:-patience].argmax()].any()
             if moved and bounds.max() - before <= small:
                 return "stalled"
         return "iteration_limit" if self.iterations >= options.max_iterations else None
 
-    def _bounds(self) -> Array:
-        return self._trial_values.sum(axis=1) - self._trial_prices @ self._problem.rhs
+    def _restart(self, prices: Array) -> list[Plan]:
+        plans = self._price(prices, 0.0)
+        self._trials, self._centre = Trials(self._problem), 0
+        self._record(prices, plans)
+        return plans
 
-    def _price(self, prices: Array) -> list[Plan]:
+    def _try(self, prices: Array, tolerance: float) -> None:
+        self._record(prices, self._price(prices, tolerance))
+
+    def _record(self, prices: Array, plans: Sequence[Plan]) -> None:
+        self.pool.add(plans)
+        # An inexact block can miss a plan that it found before. Trusting it would stall the
+        # serious-step test, so the pool has the last word.
+        self._trials.add(prices, plans, self.pool.priced(prices).min(axis=1))
+
+    def _price(self, prices: Array, tolerance: float) -> list[Plan]:
         blocks = self._problem.blocks
-        tasks = [(index, prices, self.rough) for index in range(len(blocks))]
+        # No single round may use up the time, as several are needed to find good prices.
+        share = min(self._executor.workers / len(blocks), 1.0) / _LEAST_ROUNDS
+        seconds = share * self._seconds_left()
+        starts = self.pool.cheapest(prices) if self._hinted else [None] * len(blocks)
+        tasks = [
+            (index, prices, None if self.rough else Hints(start, tolerance / len(blocks), seconds))
+            for index, start in enumerate(starts)
+        ]
         return self._executor.map(_price_block, blocks, tasks)
-
-    def _values(self, plans: Sequence[Plan], prices: Array) -> Array:
-        """What each block is sure not to undercut at the prices."""
-        sign = self._problem._sign
-        values = np.array([sign * plan.objective + prices @ plan.usage for plan in plans])
-        bounds = [np.inf if plan.bound is None else sign * plan.bound for plan in plans]
-        return np.minimum(values, bounds)
 
     def _update_penalties(self, achieved: float, serious: bool, move: Array) -> None:
         rule = self._options.penalty_update
@@ -170,9 +186,16 @@ class Dual:
         )
 
 
-def _price_block(blocks: Sequence[Any], task: tuple[int, Array, bool]) -> Plan:
-    index, prices, rough = task
-    plan = (blocks[index].price_roughly if rough else blocks[index].price)(prices.copy())
+def _price_block(blocks: Sequence[Any], task: tuple[int, Array, Hints | None]) -> Plan:
+    """Without hints, the block is priced roughly."""
+    index, prices, hints = task
+    block, prices = blocks[index], prices.copy()
+    if hints is None:
+        plan = block.price_roughly(prices)
+    elif hasattr(block, "price_with_hints"):
+        plan = block.price_with_hints(prices, hints)
+    else:
+        plan = getattr(block, "price", block)(prices)
     usage = np.asarray(plan.usage, dtype=float)
     if usage.shape != prices.shape:
         raise BlockError(f"block {index} gave usage of shape {usage.shape} for {prices.size} rows")
@@ -188,8 +211,7 @@ def _row_scale(problem: Problem, usages: Array) -> Array:
     return np.where(scale > 0, scale, scale.max() or 1.0)
 
 
-def _default_penalty(pool: Pool, row_scale: Array) -> float:
+def _default_penalty(plans: Sequence[Plan], scaled_usages: Array) -> float:
     """The cost of one row scale of usage, which is the size that scaled prices will have."""
-    cost = np.abs(pool.costs[:, 0]).sum()
-    usage = np.minimum(np.abs(pool.usages[:, 0]) / row_scale, 1.0).sum()
+    cost, usage = sum(abs(plan.objective) for plan in plans), np.minimum(scaled_usages, 1.0).sum()
     return float(cost / usage) if cost > 0 and usage > 0 else 1.0

@@ -13,18 +13,15 @@ class Pool:
     ``costs`` are objectives in the minimising sense. Each block's ``weights`` sum to one.
     """
 
-    def __init__(self, plans: Sequence[Plan], sign: float, size: int) -> None:
-        blocks, rows = len(plans), plans[0].usage.size
+    def __init__(self, blocks: int, rows: int, sign: float, size: int) -> None:
         self._sign = sign
-        self.plans: list[list[Plan]] = [[] for _ in plans]
+        self.plans: list[list[Plan]] = [[] for _ in range(blocks)]
         self.counts = np.zeros(blocks, np.int64)
         self.costs = np.zeros((blocks, size))
         self.usages = np.zeros((blocks, size, rows))
         self.weights = np.zeros((blocks, size))
         self._last_used = np.zeros((blocks, size), np.int64)
         self._round = 0
-        self.add(plans)
-        self.weights[:, 0] = 1.0
 
     def add(self, plans: Sequence[Plan]) -> None:
         """Give each block one more plan. In a full pool it replaces the longest unused."""
@@ -41,11 +38,24 @@ class Pool:
             self.costs[block, slot], self.usages[block, slot] = cost, plan.usage
             self._last_used[block, slot] = self._round
 
-    def values(self, prices: Array) -> Array:
-        """Each block's least priced cost among its pooled plans."""
-        priced = self.costs + np.einsum("bsr,r->bs", self.usages, prices)
+    def priced(self, prices: Array) -> Array:
+        """The priced cost of each slot; infinite where it is empty."""
         filled = np.arange(self.costs.shape[1]) < self.counts[:, None]
-        return priced.min(axis=1, where=filled, initial=np.inf)
+        return np.where(filled, self.costs + np.einsum("bsr,r->bs", self.usages, prices), np.inf)
+
+    def cheapest(self, prices: Array) -> list[Plan | None]:
+        """Each block's best pooled plan at the prices."""
+        slots = self.priced(prices).argmin(axis=1).tolist()
+        return [held[slot] if held else None for held, slot in zip(self.plans, slots, strict=True)]
+
+    def weigh_cheapest(self, prices: Array) -> None:
+        """Put all of each block's weight on its best plan at the prices."""
+        self.weights[:] = 0.0
+        self.weights[np.arange(len(self.plans)), self.priced(prices).argmin(axis=1)] = 1.0
+
+    def shares(self) -> list[Array]:
+        """Each block's weights, one for each of its plans."""
+        return [weights[:count] for weights, count in zip(self.weights, self.counts, strict=True)]
 
     def blended_usages(self) -> Array:
         """Each block's usage under its weights, by (block, row)."""

@@ -1,6 +1,7 @@
 """What the coordinator needs to know of a problem: blocks and the rows that link them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -34,11 +35,42 @@ class Plan:
     bound: float | None = None
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What the coordinator can tell a block that searches.
+
+    Attributes:
+        start: The block's best known plan at the prices.
+        tolerance: How far from its optimum the block may stop, as long as it reports its bound.
+        seconds: The time that it should take at most.
+    """
+
+    start: Plan | None = None
+    tolerance: float = 0.0
+    seconds: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a run begins, if not from nothing.
+
+    Attributes:
+        prices: The first prices; zero by default.
+        plans: Lists of one feasible plan per block, to fill the pools.
+    """
+
+    prices: ArrayLike | None = None
+    plans: Sequence[Sequence[Plan]] = ()
+
+
 class Block(Protocol):
     """A subproblem. An answer must depend on the prices alone, so any worker can give it.
 
-    A block may also have ``price_roughly(prices)``, a cheaper way to a good feasible plan. If all
-    blocks do, it serves while the prices are still far off. No bound rests on it.
+    A plain function of the prices is a block too. Two more methods are used if they exist:
+
+    - ``price_with_hints(prices, hints)`` in place of ``price``; see `Hints`.
+    - ``price_roughly(prices)``, a cheaper way to a good feasible plan. If all blocks have it, it
+      serves while the prices are still far off. No bound rests on it.
     """
 
     def price(self, prices: Array) -> Plan:
@@ -56,7 +88,8 @@ class Problem:
         blocks: The subproblems.
         rhs: Right-hand side of each linking row.
         senses: ``"<="``, ``"="`` or ``">="``, for all rows or one per row.
-        maximize: Whether the summed objective is maximised.
+        maximize: Whether the summed objective is maximised. By default it is minimised, unless
+            the blocks have a sense of their own.
         exact_pricing: Whether each block's plan (or its ``bound``) is truly optimal. If not,
             the bound of the result is called estimated.
         row_scale: A typical size of each row's residual; the penalty on a row is divided by
@@ -66,11 +99,11 @@ class Problem:
 
     def __init__(
         self,
-        blocks: Sequence[Block],
+        blocks: Sequence[Block | Callable[[Array], Plan]],
         rhs: ArrayLike,
         senses: Literal["<=", "=", ">="] | Sequence[str] = "<=",
         *,
-        maximize: bool = False,
+        maximize: bool | None = None,
         exact_pricing: bool = True,
         row_scale: ArrayLike | None = None,
         tolerance: float = 1e-6,
@@ -78,12 +111,15 @@ class Problem:
         self.blocks = tuple(blocks)
         self.rhs: Array = np.array(rhs, dtype=float, ndmin=1)
         self.senses = (senses,) * self.rhs.size if isinstance(senses, str) else tuple(senses)
-        self.maximize = maximize
+        own_senses = {block.maximize for block in self.blocks if hasattr(block, "maximize")}
+        if len(senses_given := own_senses | ({maximize} - {None})) > 1:
+            raise ValueError("all blocks must minimise, or all maximise, as the problem does")
+        self.maximize = True in senses_given
         self.exact_pricing = exact_pricing
         self.row_scale = None if row_scale is None else np.array(row_scale, dtype=float, ndmin=1)
         self.tolerance = tolerance
         self._check()
-        self._sign = -1.0 if maximize else 1.0
+        self._sign = -1.0 if self.maximize else 1.0
         self._price_floor = np.array([_PRICE_RANGE[sense][0] for sense in self.senses])
         self._price_ceiling = np.array([_PRICE_RANGE[sense][1] for sense in self.senses])
 
@@ -91,6 +127,11 @@ class Problem:
         """Whether a summed usage keeps every row."""
         violation = np.abs(np.clip(usage - self.rhs, self._price_floor, self._price_ceiling))
         return bool((violation <= self.tolerance + 1e-6 * np.abs(self.rhs)).all())
+
+    def _sides(self) -> tuple[Array, Array]:
+        """The least and the most that each row allows."""
+        lower = np.where(self._price_floor < 0, self.rhs, -np.inf)
+        return lower, np.where(self._price_ceiling > 0, self.rhs, np.inf)
 
     def _check(self) -> None:
         if not self.blocks:

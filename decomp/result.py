@@ -1,5 +1,6 @@
 """What a run returns. All values are in the problem's own sense."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
@@ -21,6 +22,9 @@ class Status(StrEnum):
     """By the callback or by Ctrl-C."""
     NO_SOLUTION = "no_solution"
     """Recovery found nothing. That does not prove the problem infeasible."""
+    INFEASIBLE = "infeasible"
+    """Proven by the monolithic solve, as is the next."""
+    UNBOUNDED = "unbounded"
 
 
 @dataclass(frozen=True)
@@ -77,5 +81,7 @@ class Result:
 
 def relative_gap(objective: float, bound: float, maximize: bool) -> float:
     """The gap as a fraction. It is negative if the objective beats an estimated bound."""
+    if math.isinf(bound):
+        return math.inf
     distance = bound - objective if maximize else objective - bound
     return distance / max(abs(bound), abs(objective), 1e-9)

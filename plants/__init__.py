@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from plants.errors import InputError, NoScheduleError
     from plants.examples import load_example
     from plants.inputs.cases import build_case, load_case
+    from plants.milp.options import MilpOptions
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
     from plants.result import Result
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "InputError",
+    "MilpOptions",
     "NoScheduleError",
     "Result",
     "Verdict",
@@ -31,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Case": "case",
     "InputError": "errors",
+    "MilpOptions": "milp.options",
     "NoScheduleError": "errors",
     "Result": "result",
     "Verdict": "replay.verdict",

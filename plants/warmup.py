@@ -18,5 +18,5 @@ def load_kernels() -> None:
         electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0},
     )
     plant = Plant(case)
-    decomp.solve(plant.problem(), decomp.Options(max_iterations=1), recovery=lambda _: ())
+    decomp.solve(plant.problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
     settle(case, plant, plant.wind_down())

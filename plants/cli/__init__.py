@@ -2,8 +2,10 @@
 
 import typer
 
+from plants.cli.export import export
 from plants.cli.init import init
 from plants.cli.solve import solve
+from plants.cli.validate import validate
 from plants.cli.verify import verify
 
 app = typer.Typer(
@@ -14,5 +16,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (solve, init, verify):
+for command in (solve, init, verify, validate, export):
     app.command()(command)

@@ -22,6 +22,12 @@ def exit_on_error() -> Iterator[None]:
         fail(str(error), FAILED)
     except OSError as error:
         fail(f"the files could not be written, and earlier ones are kept: {error}", FAILED)
+    except RuntimeError as error:
+        import decomp
+
+        if not isinstance(error, decomp.SolverError | decomp.ExecutorError):
+            raise
+        fail(str(error), BAD_INPUT if isinstance(error, decomp.SolverError) else FAILED)
 
 
 def fail(message: str, status: int) -> NoReturn:

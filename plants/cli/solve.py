@@ -1,6 +1,5 @@
 """``p2h solve``."""
 
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,61 +7,66 @@ from typing import Annotated
 import typer
 
 import plants
-from plants.cli import terminal
-from plants.cli.exits import FAILED, exit_on_error, fail
-from plants.errors import InputError
+from plants.cli import options, terminal
+from plants.cli.exits import exit_on_error
+from plants.cli.options import Solver, positive_option
 from plants.files import check_writable
+from plants.milp.options import MilpOptions
 
 
 class Method(StrEnum):
     DP = "dp"
+    MILP = "milp"
+    MONOLITHIC = "monolithic"
 
 
 def solve(
-    case: Annotated[Path | None, typer.Argument(help="The case file.")] = None,
+    case: options.CaseFile = None,
     out: Annotated[Path, typer.Option(help="Folder for the result files.")] = Path("results"),
-    example: Annotated[
-        str | None, typer.Option(help="A bundled case in place of CASE, such as wind-22.")
-    ] = None,
-    method: Annotated[Method, typer.Option(help="How units are priced.")] = Method.DP,
-    gap: Annotated[float, typer.Option(help="Stop within this fraction of the bound.")] = 1e-4,
-    time_limit: Annotated[
-        float | None, typer.Option(help="Stop searching after about this many seconds.")
-    ] = None,
-    effort: Annotated[float, typer.Option(help="Scales the search for unit states.")] = 1.0,
-    workers: Annotated[
-        int | None, typer.Option(min=1, max=4096, help="Threads or Ray actors [default: all cores]")
-    ] = None,
-    ray: Annotated[
-        str | None, typer.Option(help="Run on Ray: 'local', or the address of a cluster.")
-    ] = None,
+    example: options.Example = None,
+    method: Annotated[
+        Method, typer.Option(help="Decomposition with DP or MILP pricing, or one large MILP.")
+    ] = Method.DP,
+    gap: options.Gap = None,
+    time_limit: Annotated[float | None, positive_option("Stop after this many seconds.")] = None,
+    effort: Annotated[float, positive_option("Scales the dp method's search.")] = 1.0,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
+    solver: options.SolverChoice = Solver.HIGHS,
+    flow_planes: options.FlowPlanes = MilpOptions.flow_planes,
+    temperature_planes: options.TemperaturePlanes = MilpOptions.temperature_planes,
+    hto_planes: options.HtoPlanes = MilpOptions.hto_planes,
+    block_time_limit: Annotated[
+        float, positive_option("Most seconds for the milp method to price one unit.")
+    ] = MilpOptions.block_time_limit_s,
+    dp_start: Annotated[
+        bool, typer.Option("--dp-start", help="Start a MILP method from the dp schedule.")
+    ] = False,
 ) -> None:
-    """Schedule a plant, and write schedule.csv, plant.csv and summary.json."""
+    """Schedule a plant, and write the result files."""
     with exit_on_error():
-        if (case is None) == (example is None):
-            raise InputError("give either a case file or --example NAME")
-        if not 0 <= gap < 1:
-            raise InputError(f"--gap must be a fraction from 0 to 1, such as 0.001, not {gap:g}")
-        for flag, value in (("--time-limit", time_limit), ("--effort", effort)):
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{flag} must be a number above 0, not {value:g}")
         check_writable(out)
-        loaded = plants.load_case(case) if case else plants.load_example(str(example))
-
-        import decomp
-
-        try:
-            with (
-                terminal.progress(quiet) as callback,
-                decomp.RayExecutor(ray, workers) if ray else decomp.ThreadExecutor(workers) as pool,
-            ):
-                result = plants.solve(
-                    loaded, gap=gap, time_limit_s=time_limit, effort=effort,
-                    executor=pool, callback=callback,
-                )  # fmt: skip
-        except decomp.ExecutorError as error:
-            fail(str(error), FAILED)
+        loaded = options.load(case, example)
+        milp = MilpOptions(
+            flow_planes=flow_planes,
+            temperature_planes=temperature_planes,
+            hto_planes=hto_planes,
+            block_time_limit_s=block_time_limit,
+            dp_start=dp_start,
+        )
+        with terminal.progress(quiet) as callback, options.open_executor(ray, workers) as executor:
+            result = plants.solve(
+                loaded,
+                method=method.value,
+                gap=gap,
+                time_limit_s=time_limit,
+                effort=effort,
+                solver=solver.value,
+                milp=milp,
+                executor=executor,
+                callback=callback,
+            )
         result.write(out)
     if not quiet:
         terminal.show(terminal.summary(result) | {"files": str(out)})

@@ -68,8 +68,19 @@ def summary(result: "Result") -> dict[str, str]:
         **account(result.verdict),
         "bound": f"{_or_dash(result.bound, ',.2f')} ({result.bound_kind}), "
         f"gap {_or_dash(result.gap, '.3%')}",
+        **_repair(result),
         "time": f"{result.seconds:.2f} s, {result.iterations} iterations",
         **({"note": "; ".join(result.notes)} if result.notes else {}),
+    }
+
+
+def _repair(result: "Result") -> dict[str, str]:
+    if result.repair is None:
+        return {}
+    return {
+        "model": f"{result.model_profit:,.2f} before repair; bound and gap refer to this model",
+        "repair": f"changed {result.repair['states_changed']} states and "
+        f"{result.repair['energy_changed_mwh']:,.2f} MWh",
     }
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomp import Problem
 from plants.block import POWER_SLACK_MW, UnitBlock
 from plants.case import Array, Case, Indices, Mask
 from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, PRODUCTION_BONUS, REVENUE
 from plants.dp.step import POWER, STATE
 from plants.dp.tables import tabulate
-from plants.polish.interior import TOLERANCE, polish
+from plants.polish.interior import polish
+from plants.supply import supply_problem
 
 
 class Candidate(NamedTuple):
@@ -35,6 +35,7 @@ class Plant:
         self.blocks = tuple(UnitBlock(case, self.tables, index) for index in units)
         self.signals = np.array([block.signals for block in self.blocks])
         self.available_mw = case.available_mw
+        self.problem = supply_problem(case, self.blocks, exact_pricing=False)
         constants = self.tables.constants
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
         self.unit_mw = float(constants["rectifier_mw"].mean())
@@ -53,19 +54,6 @@ class Plant:
         flows = (constants["root_flow_first"] + (middle - 1) * constants["root_flow_step"]) ** 2
         power_mw = self.tables.surfaces[:, middle, -2, 0] + self.auxiliary_mw
         return np.argsort(power_mw / flows, kind="stable")
-
-    def problem(self) -> Problem:
-        """The units as blocks, linked by one supply row per step."""
-        # A step with little power needs steep prices, so its row gets a smaller scale.
-        share = np.clip(self.available_mw / (len(self.blocks) * self.unit_mw), 1e-3, 1.0)
-        return Problem(
-            self.blocks,
-            self.available_mw,
-            maximize=True,
-            exact_pricing=False,
-            row_scale=self.unit_mw * share**0.25,
-            tolerance=TOLERANCE * self.unit_mw,
-        )
 
     def standby_mw(self, trajectories: Array) -> Array:
         """The power that each unit needs to stay on, by (unit, step). States may be blended."""

@@ -33,8 +33,8 @@ _Task = tuple[int, Candidate | None]
 class Search:
     """A `decomp` recovery for a plant. ``leaders`` holds the best candidates, best first."""
 
-    def __init__(self, plant: Plant, gap: float, effort: float = 1.0, seed: int = 0) -> None:
-        self._plant, self._gap, self._seed = plant, gap, seed
+    def __init__(self, plant: Plant, effort: float = 1.0, seed: int = 0) -> None:
+        self._plant, self._seed = plant, seed
         units, _, steps = plant.signals.shape
         # Few units or few steps leave few choices.
         self._effort = effort * min(units / 3, 1.0) * min(steps / 48, 1.0)
@@ -58,7 +58,11 @@ class Search:
             gap = relative_gap(profit, max(hope, profit + _DOUBT * plant.turnover), maximize=True)
             done = work >= self._effort * np.interp(gap, _GAPS, _WORK)
             # The coordinator would stop at a profit that only seems to be within the gap.
-            premature = relative_gap(profit, relaxation.bound, maximize=True) <= self._gap < gap
+            premature = (
+                relative_gap(profit, relaxation.bound, maximize=True)
+                <= relaxation.options.gap
+                < gap
+            )
             late = relaxation.seconds_left() <= 0
             yield None if premature and not (done or late) else self._plans()
             if done:

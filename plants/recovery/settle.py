@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from decomp import kernel
-from plants.case import Array, Case
+from plants.case import Array, Case, Mask
 from plants.dp import step as model
 from plants.dp.actions import AMBIENT
 from plants.errors import NoScheduleError
@@ -38,16 +38,16 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Re
         if best is not None and best.verdict.profit >= candidate.profit:
             break
         outcome, repaired = _settle_or_repair(case, plant, candidate)
-        if _is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
+        if is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
             best = outcome
             if rank == 0 and not repaired:
                 break
     if best is None and candidates:
         outcome = settle(case, plant, plant.retreat(candidates[0].trajectories, 0.05))
-        best = outcome if _is_clean(outcome) else None
+        best = outcome if is_clean(outcome) else None
     if best is None or best.verdict.profit < 0:
         outcome = settle(case, plant, plant.wind_down())
-        if _is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
+        if is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
             best = outcome
     if best is None:
         raise NoScheduleError(
@@ -62,20 +62,24 @@ def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[R
     banned = np.zeros(case.in_outage.shape, bool)
     outcome = settle(case, plant, candidate.trajectories)
     for _ in range(_REPAIRS):
-        if _is_clean(outcome):
+        if is_clean(outcome):
             break
-        broken = np.zeros_like(banned)
-        for limit, excess in outcome.excess.items():
-            broken |= (excess > _ROUNDING) & (limit != "supply")
-        # Later excesses often just follow from a unit's first.
-        banned |= broken & (broken.cumsum(axis=1) == 1)
+        banned |= first_excesses(outcome)
         if (repaired := plant.avoid(candidate, banned)) is None:
             break
         outcome = settle(case, plant, repaired.trajectories)
     return outcome, bool(banned.any())
 
 
-def _is_clean(outcome: Replay) -> bool:
+def first_excesses(outcome: Replay) -> Mask:
+    """Where each unit first exceeds a limit of its own. Later excesses often just follow."""
+    own = [excess for limit, excess in outcome.excess.items() if limit != "supply"]
+    broken = np.max(own, axis=0) > _ROUNDING
+    return broken & (broken.cumsum(axis=1) == 1)
+
+
+def is_clean(outcome: Replay) -> bool:
+    """Whether no limit is exceeded at all, which is stricter than the verdict."""
     return max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING
 
 
@@ -96,7 +100,7 @@ def settle(case: Case, plant: Plant, trajectories: Array) -> Replay:
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
         outcome = replay(case, _set_points(case, trajectories))
-        if _is_clean(outcome) or (attempt > 0 and not polished.fits):
+        if is_clean(outcome) or (attempt > 0 and not polished.fits):
             break
     return outcome
 

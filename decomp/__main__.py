@@ -1,0 +1,76 @@
+"""Solve a block MILP given as an MPS or LP file and a .dec file. The last line printed is JSON."""
+
+import argparse
+import json
+import math
+import sys
+from typing import Any
+
+import decomp
+
+_FAILED, _BAD_INPUT = 1, 2
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Returns the exit status: 0 with a solution, 1 without, 2 for bad input."""
+    parser = argparse.ArgumentParser(prog="python -m decomp", description=__doc__)
+    parser.add_argument("model", help="an .mps or .lp file")
+    parser.add_argument("dec", help="the rows of each block, in GCG's format")
+    parser.add_argument("--gap", type=float, default=1e-4, help="stop within this fraction")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+    parser.add_argument("--block-time-limit", type=float, metavar="SECONDS")
+    parser.add_argument("--solver", choices=["highs", "gurobi"], default="highs")
+    parser.add_argument("--workers", type=int, help="threads or Ray actors; default: all cores")
+    parser.add_argument("--ray", metavar="local|ADDRESS")
+    parser.add_argument("--monolithic", action="store_true", help="solve without decomposition")
+    parser.add_argument("--values", action="store_true", help="add the nonzero variables")
+    parser.add_argument("--quiet", action="store_true", help="print no progress")
+    given = parser.parse_args(arguments)
+    try:
+        report = _solve(given)
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except (decomp.BlockError, decomp.SolverError, decomp.ExecutorError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        report = {"status": "error", "objective": None, "bound": None, "message": str(error)}
+    print(json.dumps(report))
+    return _FAILED if report["objective"] is None else 0
+
+
+def _solve(given: argparse.Namespace) -> dict[str, Any]:
+    options = decomp.Options(gap=given.gap, time_limit_s=given.time_limit)
+    problem = decomp.read(
+        given.model, given.dec, solver=given.solver, time_limit_s=given.block_time_limit
+    )
+    callback = None if given.quiet else _show
+    if given.monolithic:
+        result = decomp.solve_monolithic(problem, options, threads=given.workers, callback=callback)
+    else:
+        ray, workers = given.ray, given.workers
+        with (
+            decomp.RayExecutor(ray, workers) if ray else decomp.ThreadExecutor(workers) as executor
+        ):
+            result = decomp.solve(problem, options, executor=executor, callback=callback)
+    report: dict[str, Any] = {"status": result.status.value}
+    for name in ("objective", "bound", "gap", "iterations", "seconds"):
+        number = getattr(result, name)
+        report[name] = number if number is not None and math.isfinite(number) else None
+    if given.values and result.solution is not None:
+        blocks: Any = problem.blocks
+        named = (block.values(plan) for block, plan in zip(blocks, result.solution, strict=True))
+        report["values"] = {name: x for own in named for name, x in own.items() if abs(x) > 1e-9}
+    return report
+
+
+def _show(line: decomp.Iteration) -> None:
+    objective = "-" if line.objective is None else f"{line.objective:.8g}"
+    print(
+        f"iteration {line.number:>3}   bound {line.bound:<14.8g} objective {objective:<14} "
+        f"{line.seconds:.1f} s",
+        file=sys.stderr,
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

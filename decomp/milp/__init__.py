@@ -1,0 +1,1 @@
+"""Blocks that are mixed-integer linear programmes, and what their matrices make possible."""

@@ -1,0 +1,139 @@
+"""HiGHS, through highspy."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from decomp.milp.matrices import Milp
+from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, run_interruptibly
+from decomp.problem import Array
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
+
+
+class HighsSession:
+    """A `Session`. Each solve has a fresh thread, and so a scheduler with its own thread count."""
+
+    def __init__(self, milp: Milp, threads: int) -> None:
+        self._milp, self._highs = milp, _load(milp)
+        self._highs.setOptionValue("threads", threads)
+        self._watch: Watcher | None = None
+        self._cancelled = False
+        self._highs.cbMipInterrupt.subscribe(self._on_progress)
+
+    def minimise(
+        self, cost: Array, limits: Limits, start: Array | None = None, watch: Watcher | None = None
+    ) -> Outcome:
+        highs, mixed = self._highs, bool(self._milp.integer.any())
+        highs.clearSolver()
+        highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
+        # The clock runs on from one linear solve to the next.
+        spent_s = 0.0 if mixed else highs.getRunTime()
+        highs.setOptionValue("time_limit", spent_s + max(limits.seconds, 1e-3))
+        highs.setOptionValue("mip_rel_gap", limits.gap)
+        highs.setOptionValue("mip_abs_gap", limits.absolute_gap)
+        highs.setOptionValue("mip_max_nodes", limits.nodes or 2**31 - 1)
+        if start is not None and mixed:
+            given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            highs.setSolution(given.size, given, start[given])
+        self._watch, self._cancelled = watch, False
+        run_interruptibly(self._run, self._cancel)
+
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status == _Status.kUnboundedOrInfeasible and cost.any():
+            feasible = self.minimise(0 * cost, limits).point is not None
+            return Outcome("unbounded" if feasible else "infeasible")
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return Outcome("infeasible")
+        if status == _Status.kUnbounded:
+            return Outcome("unbounded")
+        solved = status in (_Status.kOptimal, _Status.kModelEmpty)
+        if not solved and status not in _STOPPED:
+            raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        solution = highs.getSolution()
+        found = solved or info.primal_solution_status == highspy.kSolutionStatusFeasible
+        # After a linear solve the MIP bound reads 0, which would pass for a real one.
+        linear_bound = info.objective_function_value if solved else -math.inf
+        return Outcome(
+            "interrupted" if self._cancelled else "solved" if solved else "stopped",
+            np.array(solution.col_value) if found else None,
+            info.mip_dual_bound if mixed else linear_bound,
+            np.array(solution.row_dual) if solved and not mixed else None,
+        )
+
+    def _run(self) -> None:
+        try:
+            self._highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+
+    def _cancel(self) -> None:
+        self._cancelled = True
+
+    def _on_progress(self, event: Any) -> None:
+        progress = event.data_out
+        if self._watch and self._watch(progress.mip_primal_bound, progress.mip_dual_bound):
+            self._cancelled = True
+        event.interrupt(self._cancelled)
+
+
+def _quiet() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def _load(milp: Milp, maximize: bool | None = None) -> Any:
+    """With a sense given, the names and the offset are loaded too, as a file needs them."""
+    model, matrix = highspy.HighsLp(), milp.matrix
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.col_lower_, model.col_upper_ = milp.objective, milp.lower, milp.upper
+    model.row_lower_, model.row_upper_ = milp.row_lower, milp.row_upper
+    model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    if milp.integer.any():
+        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+        model.integrality_ = [kinds[flag] for flag in milp.integer.tolist()]
+    if maximize is not None:
+        model.col_names_, model.row_names_ = list(milp.names), list(milp.row_names)
+        model.sense_ = highspy.ObjSense.kMaximize if maximize else highspy.ObjSense.kMinimize
+        model.offset_ = milp.offset
+    highs = _quiet()
+    if highs.passModel(model) == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model; look for huge or missing coefficients")
+    return highs
+
+
+def read_model(path: Path) -> tuple[Milp, bool]:
+    """A programme from an MPS or LP file, and whether it is maximised."""
+    highs = _quiet()
+    if highs.readModel(str(path)) == highspy.HighsStatus.kError or not highs.getNumCol():
+        raise ValueError(f"{path}: not a model in MPS or LP format, with a name that ends so")
+    highs.ensureColwise()
+    model = highs.getLp()
+    kinds = np.array([int(kind) for kind in model.integrality_] or [0] * model.num_col_)
+    if highs.getHessianNumNz() or (kinds > 1).any():
+        raise ValueError(f"{path}: quadratic terms and semi-continuous variables are not supported")
+    arrays = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
+    matrix = sparse.csc_array(arrays, shape=(model.num_row_, model.num_col_)).tocsr()
+    bounds = model.row_lower_, model.row_upper_, model.col_lower_, model.col_upper_
+    row_lower, row_upper, lower, upper = map(np.array, bounds)
+    milp = Milp(
+        np.array(model.col_cost_), model.offset_, matrix, row_lower, row_upper, lower, upper,
+        kinds == 1, tuple(model.col_names_), tuple(model.row_names_),
+    )  # fmt: skip
+    return milp, model.sense_ == highspy.ObjSense.kMaximize
+
+
+def write_model(milp: Milp, maximize: bool, path: Path) -> None:
+    """Write an MPS file."""
+    failed = _load(milp, maximize).writeModel(str(path)) == highspy.HighsStatus.kError
+    # HiGHS does not notice a full disk.
+    if failed or not path.read_bytes().rstrip().endswith(b"ENDATA"):
+        raise OSError(f"{path.parent}: the model could not be written; is the disk full?")

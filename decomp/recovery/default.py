@@ -1,0 +1,18 @@
+"""The recovery that `solve` uses unless it is given another."""
+
+from collections.abc import Iterator, Sequence
+
+from decomp.milp.block import MilpBlock
+from decomp.problem import Plan
+from decomp.recovery.relaxation import Relaxation
+
+
+def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
+    """Combine pooled plans; then search around the blend if the blocks are MILPs, or else dive."""
+    from decomp.recovery.neighbourhoods import search_neighbourhoods
+    from decomp.recovery.pooled import choose_from_pool, dive
+
+    problem = relaxation.problem
+    yield choose_from_pool(problem, relaxation.plans, relaxation.seconds_left() / 10)
+    transparent = all(isinstance(block, MilpBlock) for block in problem.blocks)
+    yield from search_neighbourhoods(relaxation) if transparent else dive(relaxation)

@@ -1,0 +1,72 @@
+"""Recovery that needs nothing of a block but its pricing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from decomp.dual import Dual
+from decomp.milp.matrices import Milp
+from decomp.milp.solvers import Limits, open_session
+from decomp.problem import Plan, Problem, Start
+from decomp.recovery.relaxation import Relaxation
+
+_NODES = 2000
+_DIVE_STEPS = 10
+_ITERATIONS_PER_STEP = 40
+
+
+def choose_from_pool(
+    problem: Problem, pools: Sequence[Sequence[Plan]], seconds: float
+) -> list[Plan] | None:
+    """The best combination of the given plans, by a MILP."""
+    plans = [plan for pooled in pools for plan in pooled]
+    owners = np.repeat(np.arange(len(pools)), list(map(len, pools)))
+    one_each = sparse.coo_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
+    usages = sparse.coo_array(np.array([plan.usage for plan in plans]).T)
+    cost = problem._sign * np.array([plan.objective for plan in plans])
+    lower, upper = (np.r_[np.ones(len(pools)), side] for side in problem._sides())
+    matrix, ones = sparse.csr_array(sparse.vstack([one_each, usages])), np.ones_like(cost)
+    milp = Milp(cost, 0.0, matrix, lower, upper, 0 * ones, ones, ones > 0, (), ())
+    outcome = open_session(milp, "highs").minimise(cost, Limits(seconds=seconds, nodes=_NODES))
+    if outcome.status == "interrupted":
+        raise KeyboardInterrupt
+    if outcome.point is None:
+        return None
+    return [plans[index] for index in np.flatnonzero(outcome.point > 0.5).tolist()]
+
+
+def dive(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
+    """Fix the most decided blocks, let the rest answer new prices, and repeat.
+
+    That makes plans which fit together, where those of the first pools may all clash.
+    """
+    problem, prices = relaxation.problem, relaxation.prices
+    pools = [list(plans) for plans in relaxation.plans]
+    blends = dict(enumerate(zip(relaxation.plans, relaxation.weights, strict=True)))
+    rhs, per_step = problem.rhs, -(-len(pools) // _DIVE_STEPS)
+    options = replace(relaxation.options, max_iterations=_ITERATIONS_PER_STEP, rough_tolerance=None)
+    while len(blends) > per_step:
+        for index in sorted(blends, key=lambda index: -blends[index][1].max())[:per_step]:
+            plans, weights = blends.pop(index)
+            rhs = rhs - plans[int(weights.argmax())].usage
+        blocks = [problem.blocks[index] for index in blends]
+        rest = Problem(
+            blocks, rhs, problem.senses, maximize=problem.maximize, row_scale=problem.row_scale
+        )
+        depth = max(len(plans) for plans, _ in blends.values())
+        known = [[plans[k % len(plans)] for plans, _ in blends.values()] for k in range(depth)]
+        dual = Dual(
+            rest, options, relaxation.executor, Start(prices, known), relaxation.seconds_left
+        )
+        while not dual.stop_reason() and relaxation.seconds_left() > 0:
+            dual.iterate()
+        prices = dual.prices
+        blends = dict(
+            zip(blends, zip(dual.pool.plans, dual.pool.shares(), strict=True), strict=True)
+        )
+        for index, (plans, _) in blends.items():
+            pools[index] += [plan for plan in plans if plan not in pools[index]]
+        yield None
+    yield choose_from_pool(problem, pools, relaxation.seconds_left())

@@ -1,0 +1,35 @@
+"""What a recovery is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from decomp.executors import Executor
+from decomp.options import Options
+from decomp.problem import Array, Plan, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """What SDM-GS-ALM leaves for recovery to work from.
+
+    Attributes:
+        prices: The prices that gave ``bound``.
+        plans: Each block's pooled plans.
+        weights: Each block's share of each of them in the blend.
+        incumbent: Tells the best solution so far, if there is one.
+        seconds_left: Tells the time left, which is infinite without a limit.
+    """
+
+    problem: Problem
+    options: Options
+    prices: Array
+    bound: float
+    plans: Sequence[Sequence[Plan]]
+    weights: Sequence[Array]
+    executor: Executor
+    incumbent: Callable[[], Sequence[Plan] | None]
+    seconds_left: Callable[[], float]
+
+
+Recovery = Callable[[Relaxation], Iterable[Sequence[Plan] | None]]
+"""Yields solutions, or ``None`` to let the caller stop it. The best that keeps the rows is used."""

@@ -1,0 +1,37 @@
+"""``p2h export``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import plants
+from plants.cli import options, terminal
+from plants.cli.exits import exit_on_error
+from plants.errors import InputError
+from plants.files import check_writable
+from plants.milp.options import MilpOptions
+
+
+def export(
+    case: Annotated[Path, typer.Argument(help="The case file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.mps", help="The model to write.")],
+    flow_planes: options.FlowPlanes = MilpOptions.flow_planes,
+    temperature_planes: options.TemperaturePlanes = MilpOptions.temperature_planes,
+    hto_planes: options.HtoPlanes = MilpOptions.hto_planes,
+) -> None:
+    """Write the monolithic MILP, with a .dec file of its blocks beside it."""
+    import decomp
+    from plants.milp.plant import MilpPlant
+
+    milp = MilpOptions(
+        flow_planes=flow_planes, temperature_planes=temperature_planes, hto_planes=hto_planes
+    )
+    with exit_on_error():
+        if file.suffix != ".mps":
+            raise InputError(f"{file}: the name must end in .mps")
+        check_writable(file.parent)
+        problem = MilpPlant(plants.load_case(case), milp, "highs").problem
+        file.parent.mkdir(parents=True, exist_ok=True)
+        decomp.write(problem, file)
+    terminal.show({"wrote": f"{file} and {file.with_suffix('.dec')}"})

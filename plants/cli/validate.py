@@ -1,0 +1,67 @@
+"""``p2h validate``."""
+
+import math
+import sys
+from typing import Annotated
+
+import typer
+
+import plants
+from plants.cli import options, terminal
+from plants.cli.exits import FAILED, exit_on_error
+from plants.cli.options import Solver, positive_option
+from plants.milp.options import MilpOptions
+
+
+def validate(
+    case: options.CaseFile = None,
+    example: options.Example = None,
+    time_limit: Annotated[float, positive_option("Most seconds for each method.")] = 60.0,
+    gap: options.Gap = None,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
+    quiet: options.Quiet = False,
+    solver: options.SolverChoice = Solver.HIGHS,
+    flow_planes: options.FlowPlanes = MilpOptions.flow_planes,
+    temperature_planes: options.TemperaturePlanes = MilpOptions.temperature_planes,
+    hto_planes: options.HtoPlanes = MilpOptions.hto_planes,
+) -> None:
+    """Solve a case by all three methods, compare them, and fail if they contradict each other."""
+    from plants.validation import comparison, contradictions
+
+    milp = MilpOptions(
+        flow_planes=flow_planes, temperature_planes=temperature_planes, hto_planes=hto_planes
+    )
+    results = []
+    with exit_on_error():
+        loaded = options.load(case, example)
+        with options.open_executor(ray, workers) as executor:
+            for method in ("dp", "milp", "monolithic"):
+                if not quiet:
+                    print(f"solving by {method}", file=sys.stderr)
+                with terminal.progress(quiet) as callback:
+                    result = plants.solve(
+                        loaded, method=method, gap=gap, time_limit_s=time_limit,
+                        solver=solver.value, milp=milp, executor=executor, callback=callback,
+                    )  # fmt: skip
+                if result.status.startswith("interrupted"):
+                    raise KeyboardInterrupt
+                results.append(result)
+    table = comparison(results)
+    print(
+        table.apply(lambda row: row.map(lambda value: _cell(row.name, value)), axis=1).to_string()
+    )
+    found = contradictions(results)
+    for line in found:
+        print(f"contradiction: {line}")
+    if found:
+        raise typer.Exit(FAILED)
+    unsolved = [result.method for result in results if result.status.endswith("all_idle")]
+    caveat = f", but {' and '.join(unsolved)} found no schedule in time" if unsolved else ""
+    print(f"the methods do not contradict each other{caveat}")
+
+
+def _cell(name: str, value: object) -> str:
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    return "-" if math.isnan(value) else format(value, ".3%" if name == "gap" else ",.2f")
