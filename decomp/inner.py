@@ -15,7 +15,7 @@ from decomp.problem import Array
 _MOVES_PER_VISIT = 3
 
 
-@kernel(inline=True)
+@kernel(inline=True, reorder=True)
 def _move_weight(
     slope: float, most: float, towards: Array, away: Array, rows: Any, residual: Array
 ) -> float:
@@ -43,7 +43,7 @@ def _move_weight(
     return low
 
 
-@kernel()
+@kernel(inline=True, reorder=True)
 def _improve_block(
     costs: Array, usages: Array, weights: Array, rows: Any, residual: Array, prices: Array
 ) -> float:

@@ -11,21 +11,25 @@ from typing import Any, TypeVar
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
+def kernel(
+    *, inline: bool = False, allocates: bool = False, reorder: bool = False
+) -> Callable[[Function], Function]:
     """Decorate a function as a cached numba kernel that releases the GIL.
 
     Args:
         inline: Merge the kernel into its callers.
         allocates: The kernel creates arrays. Others skip reference counting, which would
             otherwise cost more than the arithmetic of a small kernel.
+        reorder: Let sums be reordered, so that they vectorise. Use it only in code that is merged
+            into a kernel called from Python: numba optimises other callees once more when it
+            caches them, so a first run and later ones would round differently.
     """
     import numba
 
     settings = {
         "nogil": True,
         "error_model": "numpy",
-        # Not the full fastmath set: infinity has a meaning in several kernels.
-        "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+        "fastmath": {"reassoc", "contract"} if reorder else False,
         "forceinline": inline,
         "no_cfunc_wrapper": True,
         "_nrt": allocates,
@@ -44,9 +48,9 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
 
 @cache
 def _source_digest(module_name: str) -> str:
-    """Digest of a module and of the modules of its package that it draws on, at any depth."""
+    """Digest of a module, the modules of its package that it draws on, and these settings."""
     package = module_name.partition(".")[0]
-    found, waiting = {module_name}, [module_name]
+    found, waiting = {module_name, __name__}, [module_name]
     while waiting:
         for value in list(vars(sys.modules[waiting.pop()]).values()):
             is_module = isinstance(value, ModuleType)

@@ -7,11 +7,17 @@ from importlib.metadata import version
 from pathlib import Path
 
 from decomp.executors import worker_count
-from experiments import best_known, speed, sweep
+from experiments import best_known, instances, methods, speed, sweep
 from experiments.study import Settings
 from plants.files import write_together
 
-STUDIES = {"speed": speed, "best-known": best_known, "sweep": sweep}
+STUDIES = {
+    "speed": speed,
+    "best-known": best_known,
+    "sweep": sweep,
+    "instances": instances,
+    "methods": methods,
+}
 
 
 def main() -> None:

@@ -39,14 +39,14 @@ def set_points(stack_mw, heating_mw=0.0, cooling_mw=0.0, state=None):
     )
 
 
-def random_case(seed):
+def random_case(seed, most_steps=39):
     """A plant with every kind of parameter, state and series drawn at random.
 
     Initial flows are within one step's ramp of zero, so shutting down is always possible.
     """
     random = np.random.default_rng(seed)
     minutes = int(random.choice([5, 10, 15, 15, 20, 30, 60]))
-    steps, count = int(random.integers(1, 40)), int(random.integers(1, 5))
+    steps, count = int(random.integers(1, most_steps + 1)), int(random.integers(1, 5))
 
     def wander(low, high):
         walk = np.cumsum(random.normal(0, 0.25, steps)) + random.uniform(0, 6)

@@ -13,6 +13,7 @@ from decomp.problem import Plan, Problem, Start
 from decomp.recovery.relaxation import Relaxation
 
 _NODES = 2000
+_DIVES = 5
 _DIVE_STEPS = 10
 _ITERATIONS_PER_STEP = 40
 
@@ -40,17 +41,29 @@ def choose_from_pool(
 def dive(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
     """Fix the most decided blocks, let the rest answer new prices, and repeat.
 
-    That makes plans which fit together, where those of the first pools may all clash.
+    That makes plans which fit together, where those of the first pools may all clash. Later dives
+    choose by chance, and all add to the same pools.
     """
+    pools, random = [list(plans) for plans in relaxation.plans], np.random.default_rng(0)
+    for number in range(_DIVES):
+        yield from _dive_once(relaxation, pools, random, noise=float(number > 0))
+        yield choose_from_pool(relaxation.problem, pools, relaxation.seconds_left())
+
+
+def _dive_once(
+    relaxation: Relaxation, pools: list[list[Plan]], random: np.random.Generator, noise: float
+) -> Iterator[None]:
     problem, prices = relaxation.problem, relaxation.prices
-    pools = [list(plans) for plans in relaxation.plans]
     blends = dict(enumerate(zip(relaxation.plans, relaxation.weights, strict=True)))
     rhs, per_step = problem.rhs, -(-len(pools) // _DIVE_STEPS)
     options = replace(relaxation.options, max_iterations=_ITERATIONS_PER_STEP, rough_tolerance=None)
     while len(blends) > per_step:
-        for index in sorted(blends, key=lambda index: -blends[index][1].max())[:per_step]:
-            plans, weights = blends.pop(index)
-            rhs = rhs - plans[int(weights.argmax())].usage
+        draws = {
+            index: weights * (1 + 3 * noise * random.random(weights.size))
+            for index, (_, weights) in blends.items()
+        }
+        for index in sorted(draws, key=lambda index: -draws[index].max())[:per_step]:
+            rhs = rhs - blends.pop(index)[0][int(draws[index].argmax())].usage
         blocks = [problem.blocks[index] for index in blends]
         rest = Problem(
             blocks, rhs, problem.senses, maximize=problem.maximize, row_scale=problem.row_scale
@@ -67,6 +80,6 @@ def dive(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
             zip(blends, zip(dual.pool.plans, dual.pool.shares(), strict=True), strict=True)
         )
         for index, (plans, _) in blends.items():
-            pools[index] += [plan for plan in plans if plan not in pools[index]]
+            seen = {(plan.objective, plan.usage.tobytes()) for plan in pools[index]}
+            pools[index] += [p for p in plans if (p.objective, p.usage.tobytes()) not in seen]
         yield None
-    yield choose_from_pool(problem, pools, relaxation.seconds_left())

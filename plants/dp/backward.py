@@ -193,24 +193,23 @@ def _reach(grid: Any, curves: Array, stack_cap_mw: float) -> int:
 
 @kernel(inline=True)
 def _choose_within_ramps(
-    grid: Any, work: Any, here: int, slots: int, top: int, capped: bool, best: Any
+    grid: Any, work: Any, here: int, slots: int, top: int, capped: bool, best: Any, dead_end: float
 ) -> None:
-    """Value each last flow by the best offer that the ramps allow after it."""
+    """Value each last flow by the best offer that the ramps allow after it.
+
+    One from which the unit cannot come down in time is worth ``dead_end`` less than the one below.
+    """
     values, scratch = work[0], work[1]
     offers, up, down = grid.temperatures * grid.flows, grid.up, grid.down
     for slot in range(min(slots, down + 1)):
         best = larger(best, load(scratch, offers + min(slot + up, top)))
         store(values, here + slot, best)
     for slot in range(down + 1, slots):
-        lowest = min(slot - down, top)
-        best = load(scratch, offers + lowest)
-        for node in range(lowest + 1, min(slot + up, top) + 1):
-            best = larger(best, load(scratch, offers + node))
-        # A flow too high to come down to the cap is graded, so that an unavoidable case still
-        # points downwards. The voltage limit falls too slowly to cause one.
-        short = slot - down - max(top - 1, 0)
-        if capped and short > 0:
-            best = add(larger(best, 1e-3 * FORBIDDEN), 1e-3 * FORBIDDEN * short)
+        best = add(best, -dead_end)
+        # The voltage limit falls too slowly to cause a dead end.
+        if not capped or slot - down < top:
+            for node in range(min(slot - down, top), min(slot + up, top) + 1):
+                best = larger(best, load(scratch, offers + node))
         store(values, here + slot, best)
 
 
@@ -223,6 +222,7 @@ def fill_values(
     curves: Array,
     hto_lanes: Any,
     signals: Array,
+    dead_end: float,
     work: Any,
 ) -> None:
     """Fill ``values`` for every step but the first, which the forward pass does not need."""
@@ -280,7 +280,7 @@ def fill_values(
             store(values, here + memories, larger(waiting, add(from_standstill, -unit.start_cost)))
             stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
             best = larger(from_standstill, stopped)
-            _choose_within_ramps(grid, work, here, slots, top, capped, best)
+            _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
 
 
 @kernel()

@@ -20,7 +20,6 @@ LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _INDICES = ir.VectorType(_INDEX, LANES)
-_FUSE = ("contract",)
 
 
 class _LanesType(types.Type):
@@ -66,8 +65,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _emit_mix(builder: Any, low: Any, high: Any, share: Any) -> Any:
-    rise = builder.fmul(builder.fsub(high, low), share, flags=_FUSE)
-    return builder.fadd(low, rise, flags=_FUSE)
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    multiply_add = get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
+    return builder.call(multiply_add, [builder.fsub(high, low), share, low])
 
 
 @intrinsic
@@ -101,13 +101,13 @@ def spread(_: Any, number: Any) -> Any:
 @intrinsic
 def add(_: Any, left: Any, right: Any) -> Any:
     """``left + right``."""
-    return _operation(lambda builder, *pair: builder.fadd(*pair, flags=_FUSE), left, right)
+    return _operation(lambda builder, *pair: builder.fadd(*pair), left, right)
 
 
 @intrinsic
 def multiply(_: Any, left: Any, right: Any) -> Any:
     """``left * right``."""
-    return _operation(lambda builder, *pair: builder.fmul(*pair, flags=_FUSE), left, right)
+    return _operation(lambda builder, *pair: builder.fmul(*pair), left, right)
 
 
 @intrinsic

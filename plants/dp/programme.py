@@ -129,7 +129,17 @@ def _optimise(
     trajectory: Array,
 ) -> int:
     unit, grid = constants[0], grids[0]
-    fill_values(unit, limits_mw, grid, nodes, curves, hto_lanes, signals, work)
-    return follow_values(
-        unit, surface, limits_mw, grid, nodes, curves, signals, work[0], trajectory
-    )
+    turnover = 1e-6
+    for step in range(signals.shape[1]):
+        revenue, price = signals[actions.REVENUE, step], signals[actions.PRICE, step]
+        turnover = max(turnover, abs(revenue) * unit.top_flow + abs(price) * unit.rectifier_mw)
+    # Interpolation spreads the cost of a dead end to states near it, so a mild one is tried first.
+    stuck = -1
+    for dead_end in (0.3 * turnover, 5 * turnover, 1e4 * turnover):
+        fill_values(unit, limits_mw, grid, nodes, curves, hto_lanes, signals, dead_end, work)
+        stuck = follow_values(
+            unit, surface, limits_mw, grid, nodes, curves, signals, work[0], trajectory
+        )
+        if stuck < 0:
+            break
+    return stuck

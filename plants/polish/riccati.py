@@ -202,7 +202,7 @@ def _flush(number: float) -> float:
     return number if abs(number) > 1e-100 else 0.0
 
 
-@kernel()
+@kernel(inline=True, reorder=True)
 def solve_band(band: Array, right: Array) -> None:
     """Solve with a symmetric band matrix by Cholesky's method, overwriting both arguments."""
     size, width = band.shape

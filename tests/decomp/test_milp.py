@@ -1,0 +1,250 @@
+import json
+import pickle
+import sys
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from toy_problems import ListedBlock, lagrangian_bound, optimum, random_problem
+
+import decomp
+from decomp.__main__ import main
+from experiments.instances import INSTANCES
+
+
+@pytest.fixture(params=["highs", "gurobi"])
+def solver(request):
+    if request.param == "gurobi":
+        pytest.importorskip("gurobipy", reason="needs the gurobi extra")
+    return request.param
+
+
+def as_milps(listed, solver="highs"):
+    """The same problem, with each list of plans as a choice among binaries."""
+    blocks = []
+    for block in listed.blocks:
+        model = pyo.ConcreteModel()
+        picks = model.picks = pyo.Var(range(len(block.objectives)), domain=pyo.Binary)
+        model.one = pyo.Constraint(expr=sum(picks.values()) == 1)
+        sense = pyo.maximize if listed.maximize else pyo.minimize
+        # Constants in the objective and in the usage must be carried along.
+        model.goal = pyo.Objective(expr=5 + (block.objectives - 5) @ [*picks.values()], sense=sense)
+        usage = [2 + row @ [*picks.values()] for row in block.usages.T - 2]
+        blocks.append(decomp.MilpBlock.from_pyomo(model, usage, solver=solver))
+    return decomp.Problem(blocks, listed.rhs, listed.senses)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_against_enumeration(seed, solver):
+    listed = random_problem(seed, maximize=seed % 2 == 0)
+    problem, options = as_milps(listed, solver), decomp.Options(gap=0, tolerance=1e-7)
+    split, whole = decomp.solve(problem, options), decomp.solve_monolithic(problem, options)
+    assert split.bound == pytest.approx(lagrangian_bound(listed), rel=1e-4)
+    assert (whole.objective, whole.bound) == pytest.approx((optimum(listed),) * 2)
+    assert split.objective == pytest.approx(optimum(listed), rel=0.25)
+    assert problem.allows(sum(plan.usage for plan in split.solution))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_plain_functions_are_blocks_and_get_a_solution(seed):
+    """An assignment problem, on which the first pooled plans seldom cover each job exactly once."""
+    random, subsets = np.random.default_rng(seed), np.array(list(product([0, 1], repeat=10)))
+    blocks = []
+    for _ in range(3):
+        costs, weights = random.integers(5, 25, (2, 10))
+        fitting = subsets[subsets @ weights <= 0.36 * weights.sum()]
+        blocks.append(ListedBlock(fitting @ costs, fitting, maximize=False))
+    best = decomp.solve_monolithic(as_milps(decomp.Problem(blocks, [1] * 10, "="))).objective
+    result = decomp.solve(decomp.Problem([block.price for block in blocks], [1] * 10, "="))
+    assert result.bound - 1e-6 <= best <= result.objective + 1e-6 <= 1.1 * best
+
+
+def one_variable(name, bounds, domain=pyo.Reals, least=None, solver="highs"):
+    model = pyo.ConcreteModel(name=name)
+    model.x = pyo.Var(bounds=bounds, domain=domain)
+    model.gain = pyo.Objective(expr=3 * model.x, sense=pyo.maximize)
+    if least is not None:
+        model.floor = pyo.Constraint(expr=model.x >= least)
+    return decomp.MilpBlock.from_pyomo(model, [model.x], solver=solver)
+
+
+def test_a_block_without_integers_has_a_true_bound_and_price(solver):
+    problem = decomp.Problem([one_variable("a", (0, 4), solver=solver)], [2.5])
+    for result in (decomp.solve(problem), decomp.solve_monolithic(problem)):
+        assert (result.objective, result.bound, *result.prices) == pytest.approx(
+            (7.5, 7.5, 3), rel=1e-3
+        )
+    assert decomp.linear_prices(problem) == pytest.approx([3])
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_an_infeasible_or_unbounded_block_is_named(solver, domain):
+    good = one_variable("good", (0, 1), solver=solver)
+    stuck = decomp.Problem([good, one_variable("stuck", (0, 1), domain, 2, solver)], [9])
+    for solve in (decomp.solve, decomp.solve_monolithic):
+        with pytest.raises(decomp.BlockError, match="'stuck' is infeasible"):
+            solve(stuck)
+    with pytest.raises(decomp.BlockError, match="'wild' is unbounded"):
+        decomp.solve(
+            decomp.Problem([good, one_variable("wild", (0, None), domain, 0, solver)], [9])
+        )
+
+
+def test_rows_that_cannot_hold_are_proven_infeasible_by_the_monolith(solver):
+    problem = decomp.Problem([one_variable("a", (0, 4), pyo.Integers, solver=solver)], [2.5], "=")
+    assert decomp.solve_monolithic(problem).status == "infeasible"
+    assert decomp.solve(problem).status == "no_solution"
+
+
+def hard_knapsack(solver, items=60, **settings):
+    random, model = np.random.default_rng(0), pyo.ConcreteModel()
+    model.x = pyo.Var(range(items), domain=pyo.Binary)
+    takes, weights = list(model.x.values()), random.integers(1, 1000, (8, items))
+    model.gain = pyo.Objective(expr=weights.sum(axis=0) @ takes, sense=pyo.maximize)
+    model.room = pyo.Constraint(
+        range(8), rule=lambda _, k: weights[k] @ takes <= weights[k].sum() / 2
+    )
+    return decomp.MilpBlock.from_pyomo(model, [sum(takes)], solver=solver, **settings)
+
+
+@pytest.mark.parametrize("seconds", [1e-9, 0.05])
+def test_a_block_out_of_time_still_gives_a_plan_and_a_true_bound(solver, seconds):
+    longer = hard_knapsack(solver, time_limit_s=0.5).price(np.zeros(1))
+    plan = hard_knapsack(solver, time_limit_s=seconds).price(np.zeros(1))
+    assert plan.objective < plan.bound
+    assert longer.objective <= plan.bound
+
+
+def test_a_callback_stops_the_monolith(solver):
+    result = decomp.solve_monolithic(
+        decomp.Problem([hard_knapsack(solver)], [99]), callback=lambda _: True
+    )
+    assert result.status == "interrupted"
+
+
+def test_every_executor_gives_the_same_solution(ray_executor):
+    problem = as_milps(random_problem(1))
+    with decomp.ThreadExecutor(2) as threads:
+        runs = [decomp.solve(problem, executor=each) for each in (None, threads, ray_executor)]
+    assert len({(run.bound, run.objective, run.iterations) for run in runs}) == 1
+    assert pickle.loads(pickle.dumps(problem)).blocks[0].variables == problem.blocks[0].variables
+
+
+def test_models_that_are_not_linear_are_refused():
+    model = pyo.ConcreteModel(name="curved")
+    model.x = pyo.Var()
+    with pytest.raises(ValueError, match="0 active objectives"):
+        decomp.MilpBlock.from_pyomo(model, [model.x])
+    model.goal = pyo.Objective(expr=model.x)
+    model.circle = pyo.Constraint(expr=model.x**2 <= 1)
+    with pytest.raises(ValueError, match="'curved': circle is not linear"):
+        decomp.MilpBlock.from_pyomo(model, [model.x])
+
+
+def test_mixed_senses_are_refused():
+    with pytest.raises(ValueError, match="all blocks must minimise, or all maximise"):
+        decomp.Problem([one_variable("a", (0, 1))], [1], maximize=False)
+
+
+def test_a_gurobi_licence_that_is_too_small_is_explained():
+    gurobipy = pytest.importorskip("gurobipy", reason="needs the gurobi extra")
+    with gurobipy.Env(params={"OutputFlag": 0}) as environment:
+        if environment.getParam("LicenseID"):
+            pytest.skip("a full licence is installed")
+    with pytest.raises(decomp.SolverError, match="licence is too small for 2,100 variables"):
+        hard_knapsack("gurobi", items=2100).price(np.zeros(1))
+
+
+def test_a_broken_gurobi_licence_is_explained(tmp_path, monkeypatch):
+    pytest.importorskip("gurobipy", reason="needs the gurobi extra")
+    (tmp_path / "gurobi.lic").write_text("TYPE=NODE\n")
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
+    with pytest.raises(decomp.SolverError, match="licence is missing or not valid"):
+        one_variable("a", (0, 1), solver="gurobi").price(np.zeros(1))
+
+
+def test_a_missing_gurobi_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    monkeypatch.delitem(sys.modules, "decomp.milp.gurobi", raising=False)
+    with pytest.raises(decomp.SolverError, match="'gurobi' extra"):
+        one_variable("a", (0, 1), solver="gurobi").price(np.zeros(1))
+
+
+# y is in both blocks, and s only in a linking row, which alone bounds it. By hand: y = 1 allows
+# a = 3 and b = 2, of which 4 fit, for 5*3 + 4*1 - 2 + 7 = 24.
+MODEL = """maximize
+ obj: 5 a + 4 b - 2 y + 0.5 s + 7
+subject to
+ first: a - 3 y <= 0
+ second: b - 2 y <= 0
+ share: a + b + s <= 4
+bounds
+ a <= 9
+ b <= 9
+general
+ a b
+binary
+ y
+end
+"""
+DEC = (
+    "\\ two blocks\nPRESOLVED\n0\nNBLOCKS 2\nBLOCK 1\nfirst\nBLOCK\n2\nsecond\nMASTERCONSS\nshare\n"
+)
+
+
+def command(tmp_path, capsys, *flags, model=MODEL, dec=DEC):
+    (tmp_path / "m.lp").write_text(model)
+    (tmp_path / "m.dec").write_text(dec)
+    status = main([str(tmp_path / "m.lp"), str(tmp_path / "m.dec"), *flags])
+    return status, *capsys.readouterr()
+
+
+@pytest.mark.parametrize("flags", [(), ("--monolithic",)])
+def test_command_with_shared_and_loose_variables(tmp_path, capsys, flags):
+    status, out, _ = command(tmp_path, capsys, "--values", *flags)
+    report = json.loads(out.splitlines()[-1])
+    assert (status, report["values"]) == (0, {"a": 3, "b": 1, "y": 1})
+    assert (report["objective"], report["bound"]) == pytest.approx((24, 24), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("dec", "message"),
+    [
+        (DEC.replace("second", "secnd"), "line 9: the model has no row 'secnd'"),
+        (DEC.replace("second", "first"), "listed twice"),
+        (DEC.replace("NBLOCKS 2", "NBLOCKS 3"), "NBLOCKS is 3"),
+        (DEC.replace("PRESOLVED\n0", "PRESOLVED\n1"), "presolved"),
+        ("", "0 BLOCK sections"),
+    ],
+)
+def test_bad_dec_files_exit_2(tmp_path, capsys, dec, message):
+    status, out, error = command(tmp_path, capsys, dec=dec)
+    assert (status, out) == (2, "")
+    assert message in error
+
+
+def test_a_file_that_is_no_model_exits_2(tmp_path, capsys):
+    assert command(tmp_path, capsys, model="hello")[0] == 2
+    assert main([str(tmp_path / "absent.mps"), str(tmp_path / "m.dec")]) == 2
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_written_problems_read_back(tmp_path, maximize):
+    listed = random_problem(2, maximize)
+    decomp.write(as_milps(listed), tmp_path / "p.mps")
+    again = decomp.read(tmp_path / "p.mps", tmp_path / "p.dec")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["p.dec", "p.mps"]
+    assert decomp.solve_monolithic(again).objective == pytest.approx(optimum(listed))
+    assert decomp.solve(again).bound == pytest.approx(lagrangian_bound(listed), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["gap8_4.txt.lp", "gapC-10-100.txt", "sslp_5_25_50.cor"])
+def test_published_instances(reference, name):
+    reader, best, lagrangian = INSTANCES[name]
+    problem = reader(reference / "data" / "instances" / name)
+    with decomp.ThreadExecutor() as executor:
+        result = decomp.solve(problem, executor=executor)
+    sign, target = -1 if problem.maximize else 1, lagrangian or best
+    assert -1e-5 <= sign * (target - result.bound) <= 1e-3 * abs(target)
+    assert -1e-6 <= sign * (result.objective - best) <= 1e-2 * abs(best)
