@@ -1,7 +1,9 @@
 """Decomposition of block problems with linking rows, by SDM-GS-ALM. See docs/decomp.md."""
 
+from decomp.checkpoint import Checkpoint, CheckpointError
+from decomp.cluster.executor import RayExecutor
 from decomp.coordinator import solve
-from decomp.executors import Executor, SerialExecutor, ThreadExecutor
+from decomp.executors import Executor, ExecutorError, SerialExecutor, ThreadExecutor
 from decomp.jit import kernel
 from decomp.milp.block import MilpBlock
 from decomp.milp.files import read, write
@@ -9,13 +11,14 @@ from decomp.milp.monolithic import linear_prices, solve_monolithic
 from decomp.milp.solvers import SolverError
 from decomp.options import Options
 from decomp.problem import Block, BlockError, Hints, Plan, Problem, Start
-from decomp.ray_executor import ExecutorError, RayExecutor
 from decomp.recovery.relaxation import Relaxation
 from decomp.result import Iteration, Result, Status, relative_gap
 
 __all__ = [
     "Block",
     "BlockError",
+    "Checkpoint",
+    "CheckpointError",
     "Executor",
     "ExecutorError",
     "Hints",

@@ -1,5 +1,6 @@
 """Run SDM-GS-ALM, then recovery, keeping the log and the limits."""
 
+import hashlib
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from decomp.checkpoint import Checkpoint, Store
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
 from decomp.options import Options
@@ -23,6 +25,7 @@ def solve(
     start: Start | None = None,
     executor: Executor | None = None,
     recovery: Recovery = recover,
+    checkpoint: Checkpoint | None = None,
     callback: Callable[[Iteration], bool | None] | None = None,
 ) -> Result:
     """Bound a problem by SDM-GS-ALM and recover a feasible solution.
@@ -31,19 +34,20 @@ def solve(
         start: Prices and plans to begin from. Plans that keep the rows count as solutions.
         executor: Where blocks are priced; in this thread by default. It is left open.
         recovery: Turns the relaxation into solutions.
+        checkpoint: Saves the search for the bound. Recovery is not saved: it is repeated.
         callback: Gets each line of the history. Returning ``True`` ends the run.
 
     Raises:
         BlockError: A block has no plan.
+        CheckpointError: The checkpoint is damaged, or belongs to another problem.
     """
-    run = _Run(
-        problem, options or Options(), start or Start(), executor or SerialExecutor(), callback
-    )
-    try:
-        run.find_bound()
-        run.recover(recovery)
-    except KeyboardInterrupt:
-        run.interrupted = True
+    run = _Run(problem, options or Options(), executor or SerialExecutor(), callback, checkpoint)
+    run.begin(start or Start())
+    for stage in (run.find_bound, lambda: run.recover(recovery)):
+        try:
+            stage()
+        except KeyboardInterrupt:
+            run.interrupted = True
     return run.result()
 
 
@@ -52,44 +56,58 @@ class _Run:
         self,
         problem: Problem,
         options: Options,
-        start: Start,
         executor: Executor,
         callback: Callable[[Iteration], bool | None] | None,
+        checkpoint: Checkpoint | None,
     ) -> None:
         self._started = time.perf_counter()
         self._problem, self._options = problem, options
         self._executor, self._callback = executor, callback
         self._limit_s = options.time_limit_s or math.inf
+        self._store = None if checkpoint is None else Store(checkpoint, _identity(problem))
         self._history: list[Iteration] = []
         self._solution: tuple[Plan, ...] | None = None
         self._objective: float | None = None
+        self._start_plans: Sequence[Sequence[Plan]] = ()
         self._bound_stop = "interrupted"
         self.interrupted = False
-        self._dual = Dual(
-            problem, options, executor, start, lambda: self._limit_s / 2 - self._seconds()
-        )
-        for plans in start.plans:
-            self._offer(plans)
+        self._dual = Dual(problem, options, executor, lambda: self._limit_s / 2 - self._seconds())
+
+    def begin(self, start: Start) -> None:
+        if self._store is not None and (saved := self._store.load()) is not None:
+            self._dual.restore(saved)
+        else:
+            self._dual.begin(start)
+        self._start_plans = start.plans
 
     def find_bound(self) -> None:
-        dual = self._dual
-        self._log_round()
+        dual, round_s = self._dual, self._seconds()
+        self._end_round()
         while not self.interrupted:
-            reason = dual.stop_reason()
-            if not reason and self._seconds() > self._limit_s / 2:
+            began_s, reason = self._seconds(), dual.stop_reason()
+            if not reason and began_s + round_s > self._limit_s / 2:
                 reason = "time_limit"
-            if reason and dual.rough:
-                dual.stop_being_rough()
-                self._log_round()
-            elif reason:
+            if reason == "time_limit" or (reason and not dual.rough):
                 self._bound_stop = reason
-                return
+                break
+            if reason:
+                dual.stop_being_rough()
+                self._end_round()
             else:
-                self._log_round(**dual.iterate()._asdict())
+                self._end_round(**dual.iterate()._asdict())
+            round_s = self._seconds() - began_s
+        if self._store is not None:
+            self._store.save(dual.arrays())
 
     def recover(self, recovery: Recovery) -> None:
+        if self._dual.rough:
+            self._dual.stop_being_rough()
+        for plans in self._start_plans:
+            self._offer(plans)
         if self.interrupted:
-            return
+            if self._solution is not None or not self._options.grace_s:
+                return
+            self._limit_s = min(self._limit_s, self._seconds() + self._options.grace_s)
         pool = self._dual.pool
         relaxation = Relaxation(
             self._problem,
@@ -106,8 +124,10 @@ class _Run:
             if solution is not None:
                 self._offer(solution)
             self._log("recovery")
-            late = self._solution is not None and self._seconds() > self._limit_s
-            if self.interrupted or late or self._within_gap():
+            hurried = self.interrupted or self._seconds() > self._limit_s
+            if (hurried and self._solution is not None) or (
+                solution is not None and self._within_gap()
+            ):
                 return
 
     def result(self) -> Result:
@@ -149,7 +169,9 @@ class _Run:
             ) < -1e-12 * abs(objective):
                 self._solution, self._objective = tuple(solution), objective
 
-    def _log_round(self, **step: Any) -> None:
+    def _end_round(self, **step: Any) -> None:
+        if self._store is not None and self._store.is_due():
+            self._store.save(self._dual.arrays())
         self._log("rough" if self._dual.rough else "bound", **step)
 
     def _log(self, phase: Phase, **step: Any) -> None:
@@ -175,3 +197,8 @@ class _Run:
     def _within_gap(self) -> bool:
         gap = self._gap()
         return gap is not None and gap <= self._options.gap + 1e-12
+
+
+def _identity(problem: Problem) -> str:
+    shape = repr((len(problem.blocks), problem.senses, problem.maximize)).encode()
+    return hashlib.sha256(shape + problem.rhs.astype("<f8").tobytes()).hexdigest()

@@ -3,7 +3,7 @@
 Everything here is in the minimising sense, so a higher bound is a better one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,14 +32,13 @@ class Step(NamedTuple):
 
 
 class Dual:
-    """The state of the method. Creating it prices every block once; `iterate` goes on."""
+    """The state of the method. Call `begin` or `restore`, and then `iterate`."""
 
     def __init__(
         self,
         problem: Problem,
         options: Options,
         executor: Executor,
-        start: Start,
         seconds_left: Callable[[], float],
     ) -> None:
         self._problem, self._options, self._executor = problem, options, executor
@@ -51,6 +50,13 @@ class Dual:
         self._steps_taken: list[Step] = []
         self._last_move = np.zeros_like(problem.rhs)
         self.pool = Pool(len(problem.blocks), problem.rhs.size, problem._sign, options.pool_size)
+        # A block that is listed several times is priced once.
+        first: dict[int, int] = {}
+        self._first_equal = [first.setdefault(id(b), i) for i, b in enumerate(problem.blocks)]
+
+    def begin(self, start: Start) -> None:
+        """Price every block once, and size the penalty by the plans that gives."""
+        problem, options = self._problem, self._options
         for plans in start.plans:
             self.pool.add(plans)
         prices = np.zeros_like(problem.rhs) if start.prices is None else np.asarray(start.prices)
@@ -61,6 +67,31 @@ class Dual:
         self._row_scale = _row_scale(problem, usages)
         self._first_penalty = options.penalty or _default_penalty(plans, usages / self._row_scale)
         self._penalties = np.full_like(problem.rhs, self._first_penalty)
+
+    def arrays(self) -> dict[str, Any]:
+        """The whole state between two iterations, for a checkpoint."""
+        return self.pool.arrays() | {
+            "rough": self.rough,
+            "centre": self._centre,
+            "trial_prices": self._trials.prices,
+            "trial_known": self._trials.known,
+            "trial_sure": self._trials.sure,
+            "steps": np.array(self._steps_taken, float),
+            "last_move": self._last_move,
+            "row_scale": self._row_scale,
+            "first_penalty": self._first_penalty,
+            "penalties": self._penalties,
+        }
+
+    def restore(self, arrays: Mapping[str, Any]) -> None:
+        """The reverse of `arrays`."""
+        self.pool.restore(arrays)
+        self.rough, self._centre = bool(arrays["rough"]), int(arrays["centre"])
+        self._trials.prices = arrays["trial_prices"]
+        self._trials.known, self._trials.sure = arrays["trial_known"], arrays["trial_sure"]
+        self._steps_taken = [Step(*row[:3], bool(row[3])) for row in arrays["steps"].tolist()]
+        self._last_move, self._row_scale = arrays["last_move"], arrays["row_scale"]
+        self._first_penalty, self._penalties = float(arrays["first_penalty"]), arrays["penalties"]
 
     @property
     def iterations(self) -> int:
@@ -162,14 +193,16 @@ class Dual:
     def _price(self, prices: Array, tolerance: float) -> list[Plan]:
         blocks = self._problem.blocks
         # No single round may use up the time, as several are needed to find good prices.
-        share = min(self._executor.workers / len(blocks), 1.0) / _LEAST_ROUNDS
+        share = min(self._executor.workers / len(set(self._first_equal)), 1.0) / _LEAST_ROUNDS
         seconds = share * self._seconds_left()
         starts = self.pool.cheapest(prices) if self._hinted else [None] * len(blocks)
+        distinct = sorted(set(self._first_equal))
         tasks = [
-            (index, prices, None if self.rough else Hints(start, tolerance / len(blocks), seconds))
-            for index, start in enumerate(starts)
+            (i, prices, None if self.rough else Hints(starts[i], tolerance / len(blocks), seconds))
+            for i in distinct
         ]
-        return self._executor.map(_price_block, blocks, tasks)
+        plans = dict(zip(distinct, self._executor.map(_price_block, blocks, tasks), strict=True))
+        return [plans[first] for first in self._first_equal]
 
     def _update_penalties(self, achieved: float, serious: bool, move: Array) -> None:
         rule = self._options.penalty_update

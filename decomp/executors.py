@@ -12,6 +12,10 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 
+class ExecutorError(RuntimeError):
+    """Workers could not be started, or cannot do the work."""
+
+
 class Executor(ABC):
     """Runs independent tasks against a large state that does not change. Use it in ``with``."""
 

@@ -16,6 +16,7 @@ class Options:
     Attributes:
         gap: Stop once a solution is within this fraction of the bound.
         time_limit_s: Stop after about this long. The bound gets half of it, recovery the rest.
+        grace_s: The time that recovery gets after an interruption, if there is no solution yet.
         max_iterations: Most pricing rounds after the first.
         tolerance: The bound has converged when the gain it can expect is under this fraction of
             it (epsilon), and the residual is small too.
@@ -38,6 +39,7 @@ class Options:
 
     gap: float = 1e-4
     time_limit_s: float | None = None
+    grace_s: float = 10.0
     max_iterations: int = 300
     tolerance: float = 1e-5
     residual_tolerance: float = 1e-3
@@ -57,6 +59,7 @@ class Options:
         rules = {
             "gap": (0 <= self.gap < math.inf, "a fraction of at least 0"),
             "time_limit_s": (self.time_limit_s is None or self.time_limit_s > 0, "above 0"),
+            "grace_s": (self.grace_s >= 0, "at least 0"),
             "max_iterations": (self.max_iterations >= 0, "at least 0"),
             "tolerance": (self.tolerance >= 0, "at least 0"),
             "residual_tolerance": (self.residual_tolerance >= 0, "at least 0"),

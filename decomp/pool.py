@@ -1,6 +1,9 @@
 """The plans that each block has offered, and the blend of them that the inner loop adjusts."""
 
-from collections.abc import Sequence
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,21 +30,59 @@ class Pool:
         """Give each block one more plan. In a full pool it replaces the longest unused."""
         self._round += 1
         self._last_used[self.weights > 0] = self._round
-        for block, plan in enumerate(plans):
-            cost, held = self._sign * plan.objective, self.plans[block]
-            same_cost = np.flatnonzero(self.costs[block, : len(held)] == cost)
-            if any(np.array_equal(held[slot].usage, plan.usage) for slot in same_cost):
-                continue
+        costs = self._sign * np.array([plan.objective for plan in plans])
+        usages = np.array([plan.usage for plan in plans])
+        blocks, slots = np.nonzero((self.costs == costs[:, None]) & self._filled())
+        known = blocks[(self.usages[blocks, slots] == usages[blocks]).all(axis=1)]
+        for block in np.setdiff1d(np.arange(len(plans)), known).tolist():
             slot = self._free_slot(block)
-            held[slot : slot + 1] = [plan]
-            self.counts[block] = len(held)
-            self.costs[block, slot], self.usages[block, slot] = cost, plan.usage
+            self.plans[block][slot : slot + 1] = [plans[block]]
+            self.counts[block] = len(self.plans[block])
+            self.costs[block, slot], self.usages[block, slot] = costs[block], usages[block]
             self._last_used[block, slot] = self._round
+
+    def arrays(self) -> dict[str, Any]:
+        """The whole state, for a checkpoint."""
+        plans = [plan for held in self.plans for plan in held]
+        data = [np.zeros(0) if plan.data is None else np.asarray(plan.data) for plan in plans]
+        if any(own.dtype.kind not in "biuf" for own in data):
+            raise ValueError("a checkpoint needs plans whose data is None, a number or an array")
+        return {
+            "counts": self.counts,
+            "costs": self.costs,
+            "usages": self.usages[self._filled()],
+            "weights": self.weights,
+            "last_used": self._last_used,
+            "round": self._round,
+            "data": np.concatenate([own.ravel() for own in data]),
+            "data_forms": json.dumps(
+                [
+                    None if plan.data is None else (own.dtype.str, own.shape)
+                    for plan, own in zip(plans, data, strict=True)
+                ]
+            ),
+        }
+
+    def restore(self, arrays: Mapping[str, Any]) -> None:
+        """The reverse of `arrays`."""
+        self.counts, self.costs, self.weights = arrays["counts"], arrays["costs"], arrays["weights"]
+        self._last_used, self._round = arrays["last_used"], int(arrays["round"])
+        self.usages = np.zeros((*self.costs.shape, self.usages.shape[2]))
+        self.usages[self._filled()] = arrays["usages"]
+        end, forms = 0, json.loads(arrays["data_forms"].item())
+        for (block, slot), form in zip(np.argwhere(self._filled()), forms, strict=True):
+            data = None
+            if form is not None:
+                begin, end = end, end + math.prod(form[1])
+                data = arrays["data"][begin:end].astype(form[0]).reshape(form[1])[()]
+            objective = self._sign * float(self.costs[block, slot])
+            self.plans[block].append(Plan(objective, self.usages[block, slot].copy(), data))
 
     def priced(self, prices: Array) -> Array:
         """The priced cost of each slot; infinite where it is empty."""
-        filled = np.arange(self.costs.shape[1]) < self.counts[:, None]
-        return np.where(filled, self.costs + np.einsum("bsr,r->bs", self.usages, prices), np.inf)
+        return np.where(
+            self._filled(), self.costs + np.einsum("bsr,r->bs", self.usages, prices), np.inf
+        )
 
     def cheapest(self, prices: Array) -> list[Plan | None]:
         """Each block's best pooled plan at the prices."""
@@ -55,7 +96,9 @@ class Pool:
 
     def shares(self) -> list[Array]:
         """Each block's weights, one for each of its plans."""
-        return [weights[:count] for weights, count in zip(self.weights, self.counts, strict=True)]
+        return [
+            weights[: len(held)] for weights, held in zip(self.weights, self.plans, strict=True)
+        ]
 
     def blended_usages(self) -> Array:
         """Each block's usage under its weights, by (block, row)."""
@@ -64,6 +107,9 @@ class Pool:
     def blended_cost(self) -> float:
         """The summed cost under the weights."""
         return float((self.weights * self.costs).sum())
+
+    def _filled(self) -> Any:
+        return np.arange(self.costs.shape[1]) < self.counts[:, None]
 
     def _free_slot(self, block: int) -> int:
         count, size = len(self.plans[block]), self.costs.shape[1]

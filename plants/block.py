@@ -1,5 +1,6 @@
 """One unit as a block of the decomposition."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,14 +31,23 @@ class UnitBlock:
         self._name, self._horizon = case.names[index], case.horizon
         self._tables = tables.part(slice(index, index + 1))
         self._available_mw = case.available_mw
-        self.fine = Programme(case, tables, index, resolution)
-        self.coarse = Programme(case, tables, index, COARSE)
+        self._resolution = resolution
+        self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
         signals = self.signals = np.zeros((SIGNAL_ROWS, case.horizon.steps))
         signals[REVENUE] = case.hydrogen_price_per_nm3 * case.horizon.step_hours
         signals[PRICE] = case.price_per_mwh * case.horizon.step_hours
         signals[AMBIENT] = case.ambient_c[index]
         # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
         signals[CAP] = np.where(case.in_outage[index], -1.0, case.available_mw + POWER_SLACK_MW)
+
+    @cached_property
+    def fine(self) -> Programme:
+        """Built on first use, and so on the worker that needs it."""
+        return Programme(self._tables, self._ambient_c, self._dynamic, self._resolution)
+
+    @cached_property
+    def coarse(self) -> Programme:
+        return Programme(self._tables, self._ambient_c, self._dynamic, COARSE)
 
     def price(self, prices: Array) -> Plan:
         """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""

@@ -1,21 +1,22 @@
 """Schedule a case: bound, recover, and settle on set-points that pass the replay."""
 
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 import decomp
 from plants.case import Case
-from plants.errors import NoScheduleError, suggest
+from plants.dp_method import solve_by_dp
+from plants.errors import InputError, suggest
 from plants.milp.options import MilpOptions
-from plants.recovery.plant import Plant
-from plants.recovery.search import Search
-from plants.recovery.settle import settle_best
+from plants.parts import digest
 from plants.result import Result
+from plants.run import Callback, Run
+from plants.warm_start import from_result
 from plants.warmup import load_kernels
 
 METHODS = ("dp", "milp", "monolithic")
@@ -25,8 +26,6 @@ DEFAULT_OPTIONS = decomp.Options(
     tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
 )
 _MILP_GAP = 1e-3
-
-_Callback = Callable[[decomp.Iteration], bool | None] | None
 
 
 def solve(
@@ -40,8 +39,11 @@ def solve(
     solver: str = "highs",
     milp: MilpOptions | None = None,
     options: decomp.Options | None = None,
+    warm_start: Result | str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
     executor: decomp.Executor | None = None,
-    callback: _Callback = None,
+    callback: Callback = None,
 ) -> Result:
     """Find a profitable schedule, and verify it by the replay.
 
@@ -54,10 +56,15 @@ def solve(
         solver: ``"highs"`` or ``"gurobi"``, for the MILP methods.
         milp: Their other settings.
         options: Settings of SDM-GS-ALM.
+        warm_start: An earlier result, or its folder, whose prices and plans to begin from.
+        checkpoint: A file in which the search for the bound is saved as it goes.
+        resume: Go on from that file. The result is that of a run that was never stopped.
         executor: Where the work runs; by default on one thread per core. It is left open.
-        callback: Gets each line of the history. Returning ``True`` ends the search.
+        callback: Gets each line of the history. Returning ``True`` ends the search with the
+            best schedule so far, as Ctrl-C does.
 
     Raises:
+        InputError: The earlier result or the checkpoint cannot be used.
         NoScheduleError: No schedule exists, or none was found.
         decomp.SolverError: The MILP solver is missing or not licensed for the model.
     """
@@ -69,62 +76,29 @@ def solve(
         options = DEFAULT_OPTIONS if method == "dp" else replace(DEFAULT_OPTIONS, gap=_MILP_GAP)
     overrides: dict[str, Any] = {"gap": gap, "time_limit_s": time_limit_s}
     options = replace(options, **{k: v for k, v in overrides.items() if v is not None})
+    milp = milp or MilpOptions()
+    if (resume and checkpoint is None) or (checkpoint is not None and method == "monolithic"):
+        raise InputError("resuming needs a checkpoint, and the monolithic method has none")
+    saving = None
+    if checkpoint is not None:
+        planes = (milp.flow_planes, milp.temperature_planes, milp.hto_planes) * (method != "dp")
+        saving = decomp.Checkpoint(checkpoint, f"{method}{planes}{digest(case)}", resume)
+    warm = None if warm_start is None else from_result(case, warm_start)
     load_kernels()
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
-        if method == "dp":
-            return _solve_by_dp(case, options, effort, seed, executor, callback)
-        from plants.milp.methods import solve_linearised
-
-        milp, started, warm = milp or MilpOptions(), time.perf_counter(), None
-        if milp.dp_start:
-            own = replace(DEFAULT_OPTIONS, time_limit_s=options.time_limit_s)
-            warm = _solve_by_dp(case, own, effort, seed, executor, None)
+        run = Run(case, options, executor, callback, warm, saving, time.perf_counter())
         try:
-            return solve_linearised(
-                case, method, solver, milp, options, executor, callback, warm, started
-            )
-        except decomp.BlockError as error:
-            raise NoScheduleError(
-                f"no schedule was found: in the linearised model, {error}"
-            ) from None
+            if method == "dp":
+                return solve_by_dp(run, effort, seed)
+            from plants.milp.methods import solve_linearised
 
-
-def _solve_by_dp(
-    case: Case,
-    options: decomp.Options,
-    effort: float,
-    seed: int,
-    executor: decomp.Executor,
-    callback: _Callback,
-) -> Result:
-    started = time.perf_counter()
-    plant = Plant(case)
-    search = Search(plant, effort, seed)
-    try:
-        run = decomp.solve(
-            plant.problem, options, executor=executor, recovery=search, callback=callback
-        )
-        outcome = settle_best(case, plant, search.leaders)
-    except decomp.BlockError as error:
-        raise NoScheduleError(f"no schedule exists: {error}") from None
-    profit = outcome.verdict.profit
-    reached = decomp.relative_gap(profit, run.bound, maximize=True)
-    status = run.status
-    if status not in (decomp.Status.TIME_LIMIT, decomp.Status.INTERRUPTED):
-        status = decomp.Status.WITHIN_GAP if reached <= options.gap else decomp.Status.FEASIBLE
-    return Result(
-        status=status.value,
-        method="dp",
-        profit=profit,
-        bound=run.bound,
-        bound_kind=run.bound_kind,
-        gap=reached,
-        iterations=run.iterations,
-        seconds=time.perf_counter() - started,
-        verdict=outcome.verdict,
-        history=run.history,
-        case=case,
-        _replay=outcome,
-        _shadow_price_per_mwh=run.prices / case.horizon.step_hours,
-    )
+            if milp.dp_start:
+                own = replace(DEFAULT_OPTIONS, time_limit_s=options.time_limit_s)
+                first = solve_by_dp(
+                    replace(run, options=own, callback=None, checkpoint=None), effort, seed
+                )
+                run = replace(run, warm=from_result(case, first))
+            return solve_linearised(run, method, solver, milp)
+        except decomp.CheckpointError as error:
+            raise InputError(str(error)) from None

@@ -70,9 +70,8 @@ def _dive_once(
         )
         depth = max(len(plans) for plans, _ in blends.values())
         known = [[plans[k % len(plans)] for plans, _ in blends.values()] for k in range(depth)]
-        dual = Dual(
-            rest, options, relaxation.executor, Start(prices, known), relaxation.seconds_left
-        )
+        dual = Dual(rest, options, relaxation.executor, relaxation.seconds_left)
+        dual.begin(Start(prices, known))
         while not dual.stop_reason() and relaxation.seconds_left() > 0:
             dual.iterate()
         prices = dual.prices

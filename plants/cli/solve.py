@@ -11,6 +11,7 @@ from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
 from plants.cli.options import Solver, positive_option
 from plants.files import check_writable
+from plants.interrupts import stop_requests, termination_as_interrupt
 from plants.milp.options import MilpOptions
 
 
@@ -33,6 +34,11 @@ def solve(
     workers: options.Workers = None,
     ray: options.Ray = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
+    checkpoint: Annotated[Path | None, typer.Option(help="Save progress to this file.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
+    warm_start: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Begin from the results in this folder.")
+    ] = None,
     solver: options.SolverChoice = Solver.HIGHS,
     flow_planes: options.FlowPlanes = MilpOptions.flow_planes,
     temperature_planes: options.TemperaturePlanes = MilpOptions.temperature_planes,
@@ -47,6 +53,8 @@ def solve(
     """Schedule a plant, and write the result files."""
     with exit_on_error():
         check_writable(out)
+        if checkpoint is not None:
+            check_writable(checkpoint.parent)
         loaded = options.load(case, example)
         milp = MilpOptions(
             flow_planes=flow_planes,
@@ -55,7 +63,11 @@ def solve(
             block_time_limit_s=block_time_limit,
             dp_start=dp_start,
         )
-        with terminal.progress(quiet) as callback, options.open_executor(ray, workers) as executor:
+        with (
+            terminal.progress(quiet) as callback,
+            options.open_executor(ray, workers) as executor,
+            termination_as_interrupt(),
+        ):
             result = plants.solve(
                 loaded,
                 method=method.value,
@@ -64,9 +76,13 @@ def solve(
                 effort=effort,
                 solver=solver.value,
                 milp=milp,
+                warm_start=warm_start,
+                checkpoint=checkpoint,
+                resume=resume,
                 executor=executor,
                 callback=callback,
             )
-        result.write(out)
+            with stop_requests():
+                result.write(out)
     if not quiet:
         terminal.show(terminal.summary(result) | {"files": str(out)})

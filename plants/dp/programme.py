@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from decomp import kernel
-from plants.case import Array, Case
+from plants.case import Array
 from plants.dp import actions
 from plants.dp.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
 from plants.dp.forward import follow_values
@@ -36,16 +36,17 @@ COARSE = Resolution(9.0, 12)
 class Programme:
     """Finds a unit's most profitable trajectory for any price, penalty and cap on its power."""
 
-    def __init__(self, case: Case, tables: Tables, index: int, resolution: Resolution) -> None:
-        self._constants = tables.constants[index : index + 1]
-        self._surface, self._limits_mw = tables.surfaces[index], tables.limits_mw[index]
-        dynamic = case.units[index].thermal_dynamics
-        ambient_c = case.ambient_c[index]
-        self._grid = _make_grid(self._constants[0], ambient_c, dynamic, resolution)
+    def __init__(
+        self, tables: Tables, ambient_c: Array, thermal_dynamics: bool, resolution: Resolution
+    ) -> None:
+        """``tables`` holds this unit alone."""
+        self._constants = tables.constants
+        self._surface, self._limits_mw = tables.surfaces[0], tables.limits_mw[0]
+        self._grid = _make_grid(self._constants[0], ambient_c, thermal_dynamics, resolution)
         rows, flows, memories = self._grid[["temperatures", "flows", "memories"]][0].item()
         self._nodes, self._curves = np.empty((3, flows)), np.empty((rows, flows, 4))
         self._hto_lanes = np.empty(flows * HTO_VECTORS * LANES, np.float32)
-        self._shape = (case.horizon.steps, rows, flows, memories)
+        self._shape = (ambient_c.size, rows, flows, memories)
         _tabulate_grid(
             self._constants, self._surface, self._grid, self._nodes, self._curves, self._hto_lanes
         )

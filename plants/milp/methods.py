@@ -1,9 +1,6 @@
 """Run the ``milp`` and ``monolithic`` methods."""
 
 import math
-import time
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,82 +10,68 @@ import decomp
 from plants.case import Case
 from plants.dp.step import STATE, TEMPERATURE, TRAJECTORY_ROWS
 from plants.errors import NoScheduleError
+from plants.interrupts import stop_requests
 from plants.milp.options import MilpOptions
 from plants.milp.plant import MilpPlant, Solution
 from plants.milp.repair import repair
 from plants.replay.simulate import SetPoints
 from plants.replay.verdict import replay
 from plants.result import Result
+from plants.run import Run
 
 # The linear relaxation gives good first prices, but its cost grows faster than the plant.
 _MOST_UNIT_STEPS_RELAXED = 5000
 
-_Callback = Callable[[decomp.Iteration], bool | None] | None
+# The rest of the time is kept for the repair.
+_SOLVING_SHARE = 0.96
 
 
-def solve_linearised(
-    case: Case,
-    method: str,
-    solver: Any,
-    milp: MilpOptions,
-    options: decomp.Options,
-    executor: decomp.Executor,
-    callback: _Callback,
-    warm: Result | None,
-    started: float,
-) -> Result:
-    """Solve the linearised model and repair its solution. ``warm`` is a result to start from."""
-    deadline = started + (options.time_limit_s or math.inf)
-
-    def within(share: float) -> decomp.Options:
-        seconds = max(share * (deadline - time.perf_counter()), 1e-3)
-        return replace(options, time_limit_s=seconds if math.isfinite(seconds) else None)
+def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> Result:
+    """Solve the linearised model, and repair its solution."""
+    case, found, status = run.case, None, decomp.Status.TIME_LIMIT
 
     def check_time() -> None:
-        if time.perf_counter() > deadline:
+        if run.seconds_left < 0:
             raise TimeoutError
 
-    run, solution = None, None
-    with suppress(TimeoutError):
+    try:
         plant = MilpPlant(case, milp, solver, check=check_time)
-        values = None if warm is None else plant.state_values(warm._replay.set_points.state, False)
-        if method == "monolithic":
-            run = decomp.solve_monolithic(
-                plant.problem,
-                within(0.96),
-                start=values,
-                threads=executor.workers,
-                callback=callback,
-            )
+        found = _solve_model(run, method, plant)
+        status = found.status
+    except TimeoutError:
+        pass
+    except KeyboardInterrupt:
+        status = decomp.Status.INTERRUPTED
+    except decomp.BlockError as error:
+        raise NoScheduleError(f"no schedule was found: in the linearised model, {error}") from None
+    with stop_requests():
+        if found is None or found.solution is None:
+            solution, ending = _all_idle(case, status), "_all_idle"
         else:
-            start = _first_prices(plant, case, within(0.15), warm, values)
-            run = decomp.solve(
-                plant.problem, within(0.96), start=start, executor=executor, callback=callback
-            )
-        if run.solution is not None:
+            hurry = status == decomp.Status.INTERRUPTED
+            options = replace(run.options, time_limit_s=1.0) if hurry else run.within(1)
             solution = _without_waste(
-                case, milp, solver, plant, plant.read(run.solution), within(1)
+                case, milp, solver, plant, plant.read(found.solution), options
             )
-    status = decomp.Status.TIME_LIMIT if run is None else run.status
-    idle = solution is None
-    outcome, changes = repair(case, solution := solution or _all_idle(case, status))
+            ending = ""
+        outcome, changes = repair(case, solution)
 
-    bound = run.bound if run is not None and math.isfinite(run.bound) else None
+    bound = found.bound if found is not None and math.isfinite(found.bound) else None
     gap = None if bound is None else decomp.relative_gap(solution.profit, bound, maximize=True)
-    if status == decomp.Status.WITHIN_GAP and gap is not None and gap > options.gap + 1e-6:
+    if status == decomp.Status.WITHIN_GAP and gap is not None and gap > run.options.gap + 1e-6:
         status = decomp.Status.FEASIBLE
-    prices = np.full(case.horizon.steps, np.nan) if run is None else run.prices
+    prices = np.full(case.horizon.steps, np.nan) if found is None else found.prices
     return Result(
-        status=f"{status.value}_all_idle" if idle else status.value,
+        status=status.value + ending,
         method=method,
         profit=outcome.verdict.profit,
         bound=bound,
         bound_kind="proven",
         gap=gap,
-        iterations=0 if run is None else run.iterations,
-        seconds=time.perf_counter() - started,
+        iterations=0 if found is None else found.iterations,
+        seconds=run.seconds,
         verdict=outcome.verdict,
-        history=() if run is None else run.history,
+        history=() if found is None else found.history,
         case=case,
         _replay=outcome,
         _shadow_price_per_mwh=prices / case.horizon.step_hours,
@@ -97,16 +80,34 @@ def solve_linearised(
     )
 
 
-def _first_prices(
-    plant: MilpPlant, case: Case, options: decomp.Options, warm: Result | None, values: Any
-) -> decomp.Start:
-    if warm is not None:
-        known = decomp.solve_monolithic(plant.problem, options, fixed=values, threads=1).solution
-        prices = warm._shadow_price_per_mwh * case.horizon.step_hours
-        return decomp.Start(prices, [] if known is None else [known])
-    if case.in_outage.size > _MOST_UNIT_STEPS_RELAXED:
-        return decomp.Start()
-    return decomp.Start(decomp.linear_prices(plant.problem, options.time_limit_s))
+def _solve_model(run: Run, method: str, plant: MilpPlant) -> decomp.Result:
+    problem, warm, commitment = plant.problem, run.warm, None
+    if warm is not None and warm.trajectories is not None:
+        # Only which units are on: the model may not allow the same steps of production.
+        commitment = plant.state_values(warm.trajectories[:, STATE], with_production=False)
+    if method == "monolithic":
+        return decomp.solve_monolithic(
+            problem,
+            run.within(_SOLVING_SHARE),
+            start=commitment,
+            threads=run.executor.workers,
+            callback=run.callback,
+        )
+    prices, known = None if warm is None else warm.prices, None
+    if commitment is not None:
+        known = decomp.solve_monolithic(
+            problem, run.within(0.15), fixed=commitment, threads=1
+        ).solution
+    if prices is None and run.case.in_outage.size <= _MOST_UNIT_STEPS_RELAXED:
+        prices = decomp.linear_prices(problem, run.within(0.25).time_limit_s)
+    return decomp.solve(
+        problem,
+        run.within(_SOLVING_SHARE),
+        start=decomp.Start(prices, [] if known is None else [known]),
+        executor=run.executor,
+        checkpoint=run.checkpoint,
+        callback=run.callback,
+    )
 
 
 def _without_waste(

@@ -29,6 +29,8 @@ _CHANGES = {
 }
 _KINDS = [kind for kind, weight in _CHANGES.items() for _ in range(weight)]
 
+PLAIN_SWEEPS = 10
+
 
 class Blend(NamedTuple):
     """The relaxation: its prices, and each unit's trajectories in use with their weights."""
@@ -36,6 +38,22 @@ class Blend(NamedTuple):
     prices: Array
     trajectories: list[Array]
     weights: list[Array]
+
+    @property
+    def used(self) -> Mask:
+        """Whether each unit runs in any of its trajectories."""
+        return np.array([plans[:, STATE].any() for plans in self.trajectories])
+
+    def mean(self) -> Array:
+        """Each unit's blended trajectory."""
+        pairs = zip(self.trajectories, self.weights, strict=True)
+        return np.array([np.einsum("k,krt->rt", weights, plans) for plans, weights in pairs])
+
+    def part(self, units: Indices) -> "Blend":
+        """The blend of some of the units."""
+        return Blend(
+            self.prices, [self.trajectories[i] for i in units], [self.weights[i] for i in units]
+        )
 
 
 class Attempt(NamedTuple):
@@ -45,26 +63,44 @@ class Attempt(NamedTuple):
     work: int
 
 
-def start(plant: Plant, blend: Blend, random: np.random.Generator, plain: bool) -> Attempt:
+def plain_start(plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS) -> Attempt:
+    """Anneal all units from their blended loads, the busiest first.
+
+    With few ``sweeps``, which a deadline may force, all but the last use the coarse grid.
+    """
+    trajectories = blend.mean()
+    units = _by_energy(trajectories, _worth_moving(plant, blend.used, np.random.default_rng(0)))
+    penalties = np.geomspace(7, 0.7 / sweeps, sweeps)[::-1]
+    coarse_sweeps = 0 if sweeps == PLAIN_SWEEPS else sweeps - 1
+    _anneal(
+        plant, trajectories, units, blend.prices, penalties, 1.0, [None] * sweeps, coarse_sweeps
+    )
+    return Attempt(plant.complete(trajectories), units.size * (sweeps + 1))
+
+
+def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:
     """Anneal all units from their blended loads, or from one plan each drawn by its weight."""
-    pairs = list(zip(blend.trajectories, blend.weights, strict=True))
-    if plain or random.random() < 0.4:
-        trajectories = np.array([np.einsum("k,krt->rt", w, plans) for plans, w in pairs])
+    if random.random() < 0.4:
+        trajectories = blend.mean()
     else:
+        pairs = zip(blend.trajectories, blend.weights, strict=True)
         trajectories = np.array([plans[random.choice(w.size, p=w / w.sum())] for plans, w in pairs])
-    used = np.array([plans[:, STATE].any() for plans in blend.trajectories])
-    units = _worth_moving(plant, used, random)
-    by_energy = units[np.argsort(-trajectories[units, POWER].sum(axis=1), kind="stable")]
-    if plain:
-        units, penalties, price_step, coarse_sweeps = by_energy, np.geomspace(0.07, 7, 10), 1.0, 0
-    else:
-        units = (by_energy, by_energy[::-1], units)[random.integers(3)]
-        ends = _log_uniform(random, 0.02, 0.4), _log_uniform(random, 2, 8)
-        penalties, price_step = np.geomspace(*ends, random.integers(5, 10)), random.choice([0.5, 1])
-        coarse_sweeps = penalties.size // 2 if units.size < 32 else 0
-    biases = [None] * penalties.size
+    units = _worth_moving(plant, blend.used, random)
+    by_energy = _by_energy(trajectories, units)
+    units = (by_energy, by_energy[::-1], units)[random.integers(3)]
+    ends = _log_uniform(random, 0.02, 0.4), _log_uniform(random, 2, 8)
+    penalties, price_step = np.geomspace(*ends, random.integers(5, 10)), random.choice([0.5, 1])
+    biases, coarse_sweeps = [None] * penalties.size, penalties.size // 2 if units.size < 32 else 0
     _anneal(plant, trajectories, units, blend.prices, penalties, price_step, biases, coarse_sweeps)
     return Attempt(plant.complete(trajectories), units.size * (penalties.size + 1))
+
+
+def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
+    """Keep the states of an earlier schedule wherever this case allows them."""
+    trajectories, units = earlier.copy(), np.arange(len(earlier))
+    hold = 10 * _hold_states(plant, earlier, slice(0, 0), 0)
+    _anneal(plant, trajectories, units, blend.prices, [0.3, 3.0], 0.5, [hold] * 2, 0)
+    return Attempt(plant.complete(trajectories), 3 * units.size)
 
 
 def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Generator) -> Attempt:
@@ -150,8 +186,7 @@ def _disturb(
         cut, window = int(random.integers(steps)), slice(0, steps)
         by_merit = plant.merit_order[np.isin(plant.merit_order, units)]
         for part in (slice(0, cut), slice(cut, steps)) if random.random() < 0.7 else (window,):
-            energy = trajectories[by_merit, POWER, part].sum(axis=1)
-            by_energy = by_merit[np.argsort(-energy, kind="stable")]
+            by_energy = _by_energy(trajectories[:, :, part], by_merit)
             trajectories[by_merit, :, part] = trajectories[by_energy, :, part]
         push = _hold_states(plant, trajectories[units], slice(0, 0), 0)
     elif kind == "stop":
@@ -215,6 +250,10 @@ def _anneal(
         coarse = sweep < coarse_sweeps
         excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, bias, coarse)
         prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
+
+
+def _by_energy(trajectories: Array, units: Indices) -> Indices:
+    return units[np.argsort(-trajectories[units, POWER].sum(axis=1), kind="stable")]
 
 
 def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:

@@ -11,6 +11,7 @@ from plants.case import Array, Case, Indices, Mask
 from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, PRODUCTION_BONUS, REVENUE
 from plants.dp.step import POWER, STATE
 from plants.dp.tables import tabulate
+from plants.parts import first_equals
 from plants.polish.interior import polish
 from plants.supply import supply_problem
 
@@ -31,8 +32,9 @@ class Plant:
 
     def __init__(self, case: Case) -> None:
         self.tables = tabulate(case)
-        units = range(len(case.units))
-        self.blocks = tuple(UnitBlock(case, self.tables, index) for index in units)
+        equals = first_equals(case)
+        distinct = {index: UnitBlock(case, self.tables, index) for index in set(equals)}
+        self.blocks = tuple(distinct[index] for index in equals)
         self.signals = np.array([block.signals for block in self.blocks])
         self.available_mw = case.available_mw
         self.problem = supply_problem(case, self.blocks, exact_pricing=False)

@@ -4,11 +4,15 @@ Moves are seeded by their number, and effort is counted in best responses rather
 the outcome does not depend on the executor, the number of workers or the speed of the machine.
 """
 
+import math
+import time
+import timeit
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from decomp import Plan, Relaxation, relative_gap
+from plants.case import Array
 from plants.dp.step import STATE
 from plants.recovery import moves
 from plants.recovery.moves import Attempt, Blend
@@ -26,30 +30,42 @@ _WORK = (500, 1400, 2800, 5000)
 # How far the estimated bound may be too low, in what a unit turns over in a step.
 _DOUBT = 0.05
 
+# Polishing and settling a unit takes about as long as so many best responses.
+_RESPONSES_TO_SETTLE = 12
+
 # A task is (its number, the candidate to change or None for a fresh start).
 _Task = tuple[int, Candidate | None]
 
 
 class Search:
-    """A `decomp` recovery for a plant. ``leaders`` holds the best candidates, best first."""
+    """``leaders`` holds the best candidates, best first.
 
-    def __init__(self, plant: Plant, effort: float = 1.0, seed: int = 0) -> None:
-        self._plant, self._seed = plant, seed
+    Args:
+        earlier: The trajectories of an earlier schedule, to be tried as a start.
+    """
+
+    def __init__(
+        self, plant: Plant, effort: float = 1.0, seed: int = 0, earlier: Array | None = None
+    ) -> None:
+        self._plant, self._seed, self._earlier = plant, seed, earlier
         units, _, steps = plant.signals.shape
         # Few units or few steps leave few choices.
         self._effort = effort * min(units / 3, 1.0) * min(steps / 48, 1.0)
         self.leaders: list[Candidate] = []
+        self.cut_short = False
 
-    def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
+    def run(self, relaxation: Relaxation, blend: Blend) -> Iterator[Sequence[Plan] | None]:
+        """Yield the best solution after each round."""
         plant, executor = self._plant, relaxation.executor
-        blend = _blend(relaxation)
-        state = (plant, blend, self._seed)
-        hope = relaxation.bound + _DOUBT * plant.turnover
-
-        used = max(sum(bool(plans[:, STATE].any()) for plans in blend.trajectories), 1)
+        used, hope = max(int(blend.used.sum()), 1), relaxation.bound + _DOUBT * plant.turnover
+        sweeps = affordable_sweeps(plant, relaxation, used, workers=1)
+        state = (plant, blend, self._seed, self._earlier, sweeps)
         work = started = 0
-        tasks: list[_Task] = [(n, None) for n in range(int(np.clip(64 // used, 2, 8)))]
+        self.cut_short = sweeps < moves.PLAIN_SWEEPS
+        starts = 1 if self.cut_short else int(np.clip(64 // used, 2, 8))
+        tasks: list[_Task] = [(number, None) for number in range(starts)]
         while True:
+            began = time.perf_counter()
             for attempt in executor.map(_attempt, state, tasks):
                 work += attempt.work
                 self._rank(attempt.candidate)
@@ -63,8 +79,10 @@ class Search:
                 <= relaxation.options.gap
                 < gap
             )
-            late = relaxation.seconds_left() <= 0
-            yield None if premature and not (done or late) else self._plans()
+            # Another round must leave time to settle, which takes about as long as one.
+            if not done and relaxation.seconds_left() < 2 * (time.perf_counter() - began):
+                done = self.cut_short = True
+            yield None if premature and not done else self._plans()
             if done:
                 return
             tasks = self._next_tasks(started, used)
@@ -103,7 +121,19 @@ def _kind(candidate: Candidate) -> bytes:
     return bytes(np.array([part.sum() for part in np.array_split(starts, 8)]))
 
 
-def _blend(relaxation: Relaxation) -> Blend:
+def affordable_sweeps(plant: Plant, relaxation: Relaxation, units: int, workers: int) -> int:
+    """The sweeps of a first start that leave time to polish and settle it."""
+    if math.isinf(seconds := relaxation.seconds_left()):
+        return moves.PLAIN_SWEEPS
+    block = plant.blocks[plant.merit_order[0]]
+    signals = block.priced(relaxation.prices)
+    response_s = min(timeit.repeat(lambda: block.best_trajectory(signals), number=1, repeat=3))
+    sweeps = seconds * workers / (units * response_s) - _RESPONSES_TO_SETTLE
+    return int(np.clip(sweeps, 2, moves.PLAIN_SWEEPS))
+
+
+def blend_of(relaxation: Relaxation) -> Blend:
+    """The plans that the relaxation uses, as arrays."""
     trajectories, weights = [], []
     for plans, shares in zip(relaxation.plans, relaxation.weights, strict=True):
         trajectories.append(
@@ -113,11 +143,15 @@ def _blend(relaxation: Relaxation) -> Blend:
     return Blend(relaxation.prices, trajectories, weights)
 
 
-def _attempt(state: tuple[Plant, Blend, int], task: _Task) -> Attempt:
-    (plant, blend, seed), (number, base) = state, task
+def _attempt(state: tuple[Plant, Blend, int, Array | None, int], task: _Task) -> Attempt:
+    (plant, blend, seed, earlier, sweeps), (number, base) = state, task
     random = np.random.default_rng([seed, number])
+    if number == 0:
+        return moves.plain_start(plant, blend, sweeps)
+    if number == 1 and earlier is not None:
+        return moves.earlier_start(plant, blend, earlier)
     if base is None:
-        return moves.start(plant, blend, random, plain=number == 0)
+        return moves.random_start(plant, blend, random)
     best, work = None, 0
     for _ in range(_CHANGES_PER_TASK):
         found, spent = moves.change(plant, blend, base, random)

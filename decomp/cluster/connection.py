@@ -1,0 +1,111 @@
+"""Start a private Ray, or join a cluster."""
+
+import os
+import site
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from decomp.executors import ExecutorError, worker_count
+
+# Ray reads these as it is imported. Without the first it listens on the outward address.
+_PRIVATE_SETTINGS = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_QUIET = {"logging_level": "ERROR", "log_to_driver": False}
+
+_REACH_S, _JOIN_S = 5.0, 45.0
+
+
+def connect(address: str, workers: int | None, cleanup: ExitStack) -> Any:
+    """The ``ray`` module, connected. ``cleanup`` undoes only what was started here."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        return sys.modules["ray"]
+    if address != "local":
+        return _join(address, cleanup)
+    home = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="decomp-ray-"))
+    with private_environment(Path(home)):
+        import ray
+
+        if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
+            raise ExecutorError(
+                "Ray was imported before the executor and would listen beyond loopback; import "
+                "it later, or set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 first"
+            )
+        cleanup.callback(ray.shutdown)
+        ray.init(address="local", num_cpus=worker_count(workers), include_dashboard=False, **_QUIET)
+    return ray
+
+
+def _join(address: str, cleanup: ExitStack) -> Any:
+    if address != "auto":
+        _check_reachable(address)
+    import ray
+
+    errors: list[Exception] = []
+
+    def join() -> None:
+        try:
+            ray.init(address=address, **_QUIET)
+        except Exception as error:
+            errors.append(error)
+
+    # Ray retries for many minutes if something else listens at the address.
+    joining = threading.Thread(target=join, daemon=True)
+    joining.start()
+    joining.join(_JOIN_S)
+    if joining.is_alive():
+        raise ExecutorError(f"no Ray cluster answered at {address!r} within {_JOIN_S:g} s")
+    if errors:
+        raise ExecutorError(f"cannot join the Ray cluster at {address!r}: {errors[0]}")
+    cleanup.callback(ray.shutdown)
+    return ray
+
+
+def _check_reachable(address: str) -> None:
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise ExecutorError(f"{address!r} is no Ray address; give local, auto or HOST:PORT")
+    try:
+        socket.create_connection((host, port), timeout=_REACH_S).close()
+    except OSError as error:
+        raise ExecutorError(f"cannot reach Ray at {address!r}: {error}; is it started?") from None
+
+
+@contextmanager
+def private_environment(home: Path) -> Iterator[None]:
+    """Settings under which a Ray that starts keeps to loopback, with ``home`` as its home folder.
+
+    Ray asks cloud metadata services where it runs, even with usage reports off, unless its home
+    folder holds a cluster description.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    # What is installed and cached for the user must still be found under the other home.
+    settings = _PRIVATE_SETTINGS | {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+    }
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

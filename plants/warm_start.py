@@ -1,0 +1,78 @@
+"""Prices and plans to begin from: an earlier result's, or those of a sample of a large plant."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import decomp
+from plants.case import Array, Case
+from plants.dp import step
+from plants.errors import InputError
+from plants.recovery.plant import Plant
+from plants.result import Result
+from plants.unit import STATE_NAMES
+
+_SAMPLE = 32
+_LEAST_UNITS_SAMPLED = 128
+
+_ROWS = {step.FLOW: "hydrogen_nm3_h", step.POWER: "power_mw", step.TEMPERATURE: "temperature_c"}
+
+
+class WarmStart(NamedTuple):
+    """Prices per MW and step, and, if the units are as many, trajectories that may not fit."""
+
+    prices: Array
+    trajectories: Array | None
+
+
+def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
+    """Line up a result, or its folder, with a case: by time, or else by time of day."""
+    try:
+        if isinstance(earlier, Result):
+            plant, schedule = earlier.plant, earlier.schedule
+        else:
+            plant, schedule = (
+                pd.read_csv(Path(earlier) / f"{n}.csv") for n in ("plant", "schedule")
+            )
+        times_s = np.array([time.timestamp() for time in pd.to_datetime(plant["time"], utc=True)])
+        shadow = np.nan_to_num(plant["shadow_price_per_mwh"].to_numpy(float), posinf=0, neginf=0)
+        trajectories = np.zeros((step.TRAJECTORY_ROWS, len(schedule)))
+        trajectories[step.STATE] = [STATE_NAMES.index(state) for state in schedule["state"]]
+        for row, column in _ROWS.items():
+            trajectories[row] = np.nan_to_num(schedule[column].to_numpy(float))
+        trajectories = trajectories.reshape(step.TRAJECTORY_ROWS, -1, times_s.size).swapaxes(0, 1)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{earlier}: no earlier result can be read here ({error})") from None
+    apart_s = case.horizon.edges_s[:-1] - times_s[0]
+    length_s = np.ptp(times_s) + 60 * case.horizon.step_minutes
+    apart_s = np.where((apart_s >= 0) & (apart_s < length_s), apart_s, apart_s % 86_400)
+    picks = np.maximum(np.searchsorted(times_s - times_s[0], apart_s, side="right") - 1, 0)
+    matching = len(trajectories) == len(case.units)
+    return WarmStart(
+        np.maximum(shadow[picks], 0.0) * case.horizon.step_hours,
+        np.ascontiguousarray(trajectories[:, :, picks]) if matching else None,
+    )
+
+
+def first_prices(plant: Plant, options: decomp.Options, executor: decomp.Executor) -> Array | None:
+    """For a large plant, the prices of an even sample of it with its share of the supply."""
+    if len(set(plant.blocks)) < _LEAST_UNITS_SAMPLED:
+        return None
+    constants, order = plant.tables.constants, plant.merit_order
+    order = order[np.lexsort([constants[name][order] for name in ("initially_on", "rectifier_mw")])]
+    sample = order[((np.arange(_SAMPLE) + 0.5) * order.size / _SAMPLE).astype(int)]
+    share = constants["rectifier_mw"][sample].sum() / constants["rectifier_mw"].sum()
+    problem = decomp.Problem(
+        [plant.blocks[unit] for unit in sample],
+        share * plant.available_mw,
+        maximize=True,
+        row_scale=plant.problem.row_scale,
+    )
+    limit_s = options.time_limit_s and options.time_limit_s / 4
+    return decomp.solve(
+        problem, replace(options, time_limit_s=limit_s), executor=executor, recovery=lambda _: ()
+    ).prices
