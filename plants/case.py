@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,20 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Horizon:
-    """Equal steps of elapsed time from a start that has a fixed UTC offset."""
+    """Equal steps of elapsed time from a start that has a fixed UTC offset.
+
+    ``zone`` is the plant's time zone, if the case names one.
+    """
 
     start: datetime
     step_minutes: int
     steps: int
+    zone: tzinfo | None = None
+
+    @property
+    def local_zone(self) -> tzinfo | None:
+        """The zone in which times are shown: the plant's, or else the start's offset."""
+        return self.zone or self.start.tzinfo
 
     @property
     def step_hours(self) -> float:
@@ -53,6 +62,7 @@ class Case:
         hydrogen_price_per_nm3: Price of the hydrogen made, by step.
         ambient_c: Air temperature, by unit and step.
         in_outage: Whether a unit must be idle, by unit and step.
+        notes: What the readers of its files inferred, filled, clipped or left out.
     """
 
     horizon: Horizon
@@ -63,6 +73,7 @@ class Case:
     hydrogen_price_per_nm3: Array
     ambient_c: Array
     in_outage: Mask
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def initial_temperature_c(self) -> Array:

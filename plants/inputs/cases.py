@@ -1,6 +1,5 @@
 """Read a case from a TOML file, or build one from the same tables in Python."""
 
-import tomllib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -11,21 +10,20 @@ import numpy as np
 
 from plants.case import Array, Case, Horizon
 from plants.errors import InputError
+from plants.inputs.case_file import read_toml
 from plants.inputs.fleet import GROUP_KEYS, Group, read_group
-from plants.inputs.keys import check_keys, instant, tables, whole_number
+from plants.inputs.fleet_table import FILE_KEYS, with_file
+from plants.inputs.horizon import read_horizon
+from plants.inputs.keys import check_keys, tables, whole_number
 from plants.inputs.plausibility import check_physics
 from plants.inputs.series import SeriesReader
-from plants.inputs.text import read_text
 from plants.physics.stack import KG_PER_NM3
 from plants.unit import LOWEST_C, Unit
 
 MOST_UNITS = 20_000
-MOST_STEPS = 10_000
 MOST_UNIT_STEPS = 2_000_000
 
 DEFAULT_AMBIENT_C = 25.0
-
-_MOST_CASE_BYTES = 16 * 2**20
 
 Table = Mapping[str, Any]
 
@@ -37,11 +35,10 @@ def load_case(path: str | PathLike[str]) -> Case:
         InputError: The file, or one that it names, is missing or wrong.
     """
     path = Path(path)
-    text = read_text(path, _MOST_CASE_BYTES)
+    notes: list[str] = []
+    data = read_toml(path, notes)
     try:
-        return _build(tomllib.loads(text), path.parent)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        return _build(data, path.parent, notes)
     except (InputError, OverflowError) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -62,14 +59,14 @@ def build_case(
         InputError: A key or value is wrong.
     """
     parts = {"horizon": horizon, "supply": supply, "hydrogen": hydrogen, "site": site or {}}
-    return _build(parts | {"electrolyzer": electrolyzer}, Path())
+    return _build(parts | {"electrolyzer": electrolyzer}, Path(), [])
 
 
-def _build(data: Table, folder: Path) -> Case:
+def _build(data: Table, folder: Path, notes: list[str]) -> Case:
     if "grid" in data:
         raise InputError("grid: not supported; give the import limit and price as the supply")
     check_keys("", data, ("horizon", "supply", "hydrogen", "electrolyzer"), optional=("site",))
-    horizon = _horizon(data["horizon"])
+    horizon = read_horizon(data["horizon"])
     series = SeriesReader(horizon, folder)
     site = data.get("site", {})
     check_keys("site", site, optional=("ambient_c",))
@@ -87,18 +84,10 @@ def _build(data: Table, folder: Path) -> Case:
         _hydrogen_price_per_nm3(data["hydrogen"], series),
         np.vstack([group.ambient_c for group in groups]),
         np.vstack([group.in_outage for group in groups]),
+        notes=(*notes, *series.notes),
     )
     check_physics(case)
     return case
-
-
-def _horizon(table: Any) -> Horizon:
-    check_keys("horizon", table, required=("start", "step_minutes", "steps"))
-    return Horizon(
-        instant("horizon.start", table["start"]),
-        whole_number("horizon.step_minutes", table["step_minutes"], 5, 60),
-        whole_number("horizon.steps", table["steps"], 1, MOST_STEPS),
-    )
 
 
 def _supply(value: Any, series: SeriesReader) -> tuple[Array, Array]:
@@ -107,8 +96,14 @@ def _supply(value: Any, series: SeriesReader) -> tuple[Array, Array]:
     for position, table in enumerate(tables("supply", value), start=1):
         place = f"supply[{position}]"
         check_keys(place, table, required=("available_mw",), optional=("price_per_mwh",))
-        powers_mw.append(series.read(f"{place}.available_mw", table["available_mw"], least=0.0))
-        prices.append(series.read(f"{place}.price_per_mwh", table.get("price_per_mwh", 0.0)))
+        powers_mw.append(
+            series.read(f"{place}.available_mw", table["available_mw"], least=0.0, quantity="power")
+        )
+        prices.append(
+            series.read(
+                f"{place}.price_per_mwh", table.get("price_per_mwh", 0.0), quantity="power_price"
+            )
+        )
         if not np.array_equal(prices[0], prices[-1]):
             raise InputError(f"{place}.price_per_mwh: all supplies must have the same price")
     return np.sum(powers_mw, axis=0), prices[0]
@@ -127,7 +122,15 @@ def _groups(value: Any, horizon: Horizon, series: SeriesReader, ambient_c: Array
     planned, total = [], 0
     for position, table in enumerate(tables("electrolyzer", value), start=1):
         place = f"electrolyzer[{position}]"
-        check_keys(place, table, required=("model",), optional=(*GROUP_KEYS, *Unit.model_fields))
+        from_file = isinstance(table, Mapping) and "file" in table
+        keys = (*GROUP_KEYS, *Unit.model_fields, *(FILE_KEYS if from_file else ["file"]))
+        check_keys(place, table, required=("model",), optional=keys)
+        if from_file:
+            try:
+                table = with_file(table, series.folder, series.notes)
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            place = f"{place} ({table.pop('file')})"
         count = whole_number(f"{place}.count", table.get("count", 1), 1, MOST_UNITS)
         planned.append((place, table, range(total + 1, total + count + 1)))
         total += count

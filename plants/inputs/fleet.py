@@ -106,7 +106,9 @@ def _outages(key: str, value: Any, names: list[str], horizon: Horizon) -> Mask:
     for position, outage in enumerate(tables(key, value) if value != [] else [], start=1):
         place = f"{key}[{position}]"
         check_keys(place, outage, required=("start", "end"), optional=("unit",))
-        start, end = (instant(f"{place}.{side}", outage[side]) for side in ("start", "end"))
+        start, end = (
+            instant(f"{place}.{side}", outage[side], horizon.zone) for side in ("start", "end")
+        )
         if end <= start:
             raise InputError(f"{place}: end must be after start")
         unit = outage.get("unit")

@@ -3,7 +3,8 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from datetime import datetime
+from datetime import date, datetime, tzinfo
+from pathlib import Path
 from typing import Any
 
 from plants.errors import InputError, suggest
@@ -48,15 +49,44 @@ def whole_number(key: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
-def instant(key: str, value: Any) -> datetime:
-    """A time with a fixed UTC offset, so that adding to it counts elapsed time."""
+def text(key: str, value: Any) -> str:
+    """Text, or a whole number or date that stands for it."""
+    if isinstance(value, bool) or not isinstance(value, str | int | date):
+        raise InputError(f"{key}: must be text in quotes, not {value!r}")
+    return str(value)
+
+
+def choice(key: str, value: Any, choices: Collection[str]) -> str:
+    """One of a few words, in any case."""
+    for word in choices:
+        if isinstance(value, str) and value.casefold() == word.casefold():
+            return word
+    raise InputError(f"{key}: {value!r} is unknown; {suggest(str(value), choices)}")
+
+
+def file_path(folder: Path, value: Any) -> Path:
+    """The file that a case names, with either kind of slash."""
+    if not isinstance(value, str | Path):
+        raise InputError(f"file: must be a path in quotes, not {value!r}")
+    return folder / (value.replace("\\", "/") if isinstance(value, str) else value)
+
+
+def instant(key: str, value: Any, zone: tzinfo | None = None) -> datetime:
+    """A time with a fixed UTC offset, so that adding to it counts elapsed time.
+
+    With a ``zone``, it may be given as a local time, or as a date for that day's start.
+    """
     try:
-        time = datetime.fromisoformat(value) if isinstance(value, str) else value
+        time = datetime.fromisoformat(str(value)) if isinstance(value, str | date) else None
     except ValueError:
         time = None
-    if not isinstance(time, datetime) or time.tzinfo is None or not 1900 <= time.year <= 2200:
+    if time is None or not (time.tzinfo or zone) or not 1900 <= time.year <= 2200:
         raise InputError(
-            f"{key}: must be a time with a UTC offset, such as 2025-03-01T00:00:00+01:00, in the "
-            f"years 1900 to 2200, not {value}"
+            f"{key}: must be a time with a UTC offset, such as 2025-03-01T00:00:00+01:00, or a "
+            f"local date or time with horizon.timezone set, in the years 1900 to 2200, not {value}"
         )
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=zone)
+        if time.utcoffset() != time.replace(fold=1).utcoffset() and (time.hour or time.minute):
+            raise InputError(f"{key}: clocks in {zone} skip or repeat {value}; add its UTC offset")
     return datetime.fromisoformat(time.isoformat(timespec="seconds"))

@@ -1,14 +1,22 @@
 """Read the set-points of a schedule, from any tool, for the replay."""
 
+from datetime import UTC
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plants.case import Case
+from plants.case import Array, Case, Indices
 from plants.errors import InputError, suggest
-from plants.inputs.text import Table, read_table
+from plants.inputs.decimals import Exact, marks_shown
+from plants.inputs.records import find_records
+from plants.inputs.sheets import read_sheets
+from plants.inputs.stamps import DAY_S
+from plants.inputs.table import NOT_A_NUMBER, Table
+from plants.inputs.text import fold
+from plants.inputs.timeline import day_readings, read_stamps
+from plants.inputs.zones import localize
 from plants.replay.simulate import SetPoints
 from plants.spreadsheet import as_text
 from plants.unit import STATE_NAMES
@@ -16,6 +24,7 @@ from plants.unit import STATE_NAMES
 if TYPE_CHECKING:
     import pandas as pd
 
+_LABELS = ("time", "unit", "state")
 _POWERS = ("stack_mw", "heating_mw", "cooling_mw")
 
 
@@ -25,24 +34,26 @@ def read_set_points(case: Case, schedule: "str | PathLike[str] | pd.DataFrame") 
     Units are matched by name. If no name is one of the case's, they are taken in order of first
     appearance.
     """
-    table = read_table(Path(schedule)) if isinstance(schedule, str | PathLike) else _table(schedule)
-    time_column, unit_column, state_column = map(table.column, ("time", "unit", "state"))
-    power_columns = [table.column(name) for name in _POWERS]
+    if isinstance(schedule, str | PathLike):
+        sheets = read_sheets(Path(schedule), words=case.names[:20])
+        table = _without_footer(find_records(sheets, (*_LABELS, *_POWERS), []))
+    else:
+        table = _table(schedule)
+    time_column, unit_column, state_column = map(table.column, _LABELS)
+    powers = np.array([_power_mw(table, table.column(name)) for name in _POWERS])
     unit_of = _match_units(case, table, unit_column)
-    step_of = {time: step for step, time in enumerate(case.horizon.times)}
+    units = np.array([unit_of[name] for name in table.cells(unit_column)])
+    steps = _steps(case, table, time_column, units)
     state = np.full(case.in_outage.shape, -1)
-    powers_mw = np.zeros((len(_POWERS), *state.shape))
-    for row, cells in enumerate(table.rows):
-        step = step_of.get(table.time(row, time_column))
-        if step is None:
-            raise table.error(row, time_column, f"is not the start of a step of {case!r}")
-        unit, name = unit_of[cells[unit_column]], cells[state_column].casefold()
+    for row, (cells, unit, step) in enumerate(zip(table.rows, units, steps, strict=True)):
+        name = cells[state_column].casefold()
         if state[unit, step] >= 0:
             raise table.error(row, time_column, f"comes twice for unit {cells[unit_column]!r}")
         if name not in STATE_NAMES:
             raise table.error(row, state_column, f"is no state; {suggest(name, STATE_NAMES)}")
         state[unit, step] = STATE_NAMES.index(name)
-        powers_mw[:, unit, step] = [table.number(row, column) for column in power_columns]
+    powers_mw = np.zeros((len(_POWERS), *state.shape))
+    powers_mw[:, units, steps] = powers
     if (state < 0).any():
         unit, step = np.argwhere(state < 0)[0]
         time = case.horizon.times[step].isoformat()
@@ -50,10 +61,58 @@ def read_set_points(case: Case, schedule: "str | PathLike[str] | pd.DataFrame") 
     return SetPoints(state, *powers_mw)
 
 
+def _without_footer(table: Table) -> Table:
+    """Lines of remarks can go, since a row that is lost with them is reported as missing."""
+    end = len(table.rows)
+    while end > 1 and sum(map(bool, table.rows[end - 1])) < 3:
+        end -= 1
+    return table.keeping(range(end))
+
+
+def _power_mw(table: Table, column: int) -> Array:
+    # No unit takes thousands of MW, so the mark in 1,234 is a decimal one.
+    proofs, doubtful = marks_shown(table.cells(column))
+    mark = None
+    if not proofs and doubtful is not None:
+        mark = "," if "," in table.rows[doubtful][column] else "."
+    values = table.numbers(column, mark)
+    if (broken := np.isnan(values)).any():
+        raise table.error(int(broken.argmax()), column, NOT_A_NUMBER)
+    return values
+
+
+def _steps(case: Case, table: Table, column: int, units: Indices) -> Indices:
+    """Each row's step. Day and month are in the order that puts the rows on the horizon."""
+    horizon, stamps = case.horizon, read_stamps(table, column)
+    clock_s = np.array([stamp.clock_s or 0 for stamp in stamps])
+    offsets_s = np.array([s.zone if isinstance(s.zone, int) else np.nan for s in stamps])
+    local = np.isnan(offsets_s)
+    if local.any() and not horizon.zone:
+        fix = "add one such as Z or +01:00, or set horizon.timezone in the case"
+        raise table.error(int(local.argmax()), column, f"has no UTC offset; {fix}")
+    misfits = []
+    for days in day_readings(table, column, stamps).values():
+        wall_s = days * DAY_S + clock_s
+        times_s = wall_s - offsets_s
+        for unit in np.unique(units[local]):
+            rows = local & (units == unit)
+            times_s[rows] = localize(wall_s[rows], horizon.zone or UTC)
+        fits = np.isin(times_s, horizon.edges_s[:-1])
+        if fits.all():
+            return np.searchsorted(horizon.edges_s, times_s)
+        misfits.append(int(fits.argmin()))
+    raise table.error(max(misfits), column, f"is not the start of a step of {case!r}")
+
+
 def _match_units(case: Case, table: Table, column: int) -> dict[str, int]:
     known = {as_text(name): index for index, name in enumerate(case.names)}
     known |= {name: index for index, name in enumerate(case.names)}
     names = list(dict.fromkeys(cells[column] for cells in table.rows))
+    # Editors change the case of letters and the way accents are stored.
+    if len(folded := {fold(name): index for index, name in enumerate(case.names)}) == len(
+        case.names
+    ):
+        known = {name: folded[fold(name)] for name in names if fold(name) in folded} | known
     strangers = [name for name in names if name not in known]
     if not strangers:
         return known
@@ -64,11 +123,17 @@ def _match_units(case: Case, table: Table, column: int) -> dict[str, int]:
         raise InputError(
             f"{table.path}: has {len(names)} units, but the case has {len(case.names)}"
         )
+    # Spreadsheets drop the zeros of names such as 007.
+    numbered = {name.lstrip("0"): index for index, name in enumerate(case.names)}
+    if all(name in numbered for name in names):
+        return numbered
     return {name: index for index, name in enumerate(names)}
 
 
 def _table(frame: "pd.DataFrame") -> Table:
-    rows = [list(map(str, row)) for row in frame.itertuples(index=False)]
+    if frame.empty:
+        raise InputError("schedule: has no rows")
+    rows = [list(map(Exact, row)) for row in frame.itertuples(index=False)]
     return Table(
         Path("schedule"), list(map(str, frame.columns)), rows, list(range(2, len(rows) + 2))
     )

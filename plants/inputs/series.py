@@ -2,33 +2,58 @@
 
 import numbers
 import sys
-from collections.abc import Callable, Mapping
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from plants.case import Array, Horizon
 from plants.errors import InputError
-from plants.inputs.keys import check_keys, number
-from plants.inputs.text import Table, read_table
+from plants.inputs.keys import check_keys, choice, file_path, number
+from plants.inputs.quantities import POWER_UNITS, check_per_mwh, power_unit, to_mw
+from plants.inputs.resample import (
+    FILL_FIX,
+    Intervals,
+    clock,
+    describe_gaps,
+    in_order,
+    resample,
+    touched,
+)
+from plants.inputs.series_file import SeriesFile, read_series_file
+from plants.inputs.source import SOURCE_KEYS, Source, read_source
+from plants.inputs.table import NOT_A_NUMBER
 
-_TIME_TITLES = ("time", "timestamp", "datetime")
+Quantity = Literal["power", "power_price", "other"]
+
 _LARGEST = 1e12
+# A plant at rest draws about 1% of its rating, which its meter shows as negative output.
+_NIGHT_DRAW_SHARE = 0.02
 
 
 class SeriesReader:
-    """Resolves the series of one case, reading each file once."""
+    """Resolves the series of one case. ``notes`` gathers what was inferred, filled or clipped."""
 
     def __init__(self, horizon: Horizon, folder: Path) -> None:
-        self._horizon, self._folder = horizon, folder
-        self._files: dict[Path, tuple[Table, int, Array]] = {}
+        self._horizon, self.folder = horizon, folder
+        self._files: dict[tuple[Path, Source], SeriesFile] = {}
+        self.notes: list[str] = []
 
-    def read(self, key: str, value: Any, least: float = -_LARGEST, most: float = _LARGEST) -> Array:
+    def read(
+        self,
+        key: str,
+        value: Any,
+        least: float = -_LARGEST,
+        most: float = _LARGEST,
+        quantity: Quantity = "other",
+    ) -> Array:
         """A number, a list by step, a ``{ file = ... }`` table or a pandas series."""
+        known = len(self.notes)
         try:
-            values = self._resolve(value)
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = self._resolve(value, quantity)
             for broken, problem in (
                 (~np.isfinite(values), "is not a finite number"),
                 (values < least, f"is below {least:g}"),
@@ -36,19 +61,20 @@ class SeriesReader:
             ):
                 if broken.any():
                     step = int(broken.argmax())
-                    time = self._horizon.times[step].isoformat()
+                    time = clock(self._horizon.edges_s[step], self._horizon.local_zone)
                     raise InputError(f"{values[step]:g} at {time} {problem}")
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+        self.notes[known:] = [f"{key}: {note}" for note in self.notes[known:]]
         return values
 
-    def _resolve(self, value: Any) -> Array:
+    def _resolve(self, value: Any, quantity: Quantity) -> Array:
         steps, pandas = self._horizon.steps, sys.modules.get("pandas")
         if isinstance(value, Mapping):
-            return self._from_file(value)
+            return self._from_file(value, quantity)
         if pandas and isinstance(value, pandas.Series):
             if isinstance(value.index, pandas.DatetimeIndex):
-                return self._from_pandas(value)
+                return self._from_pandas(value, quantity)
             value = value.to_numpy()
         if isinstance(value, np.ndarray):
             value = value.tolist()
@@ -61,98 +87,97 @@ class SeriesReader:
                 )
         if len(entries) != steps:
             raise InputError(f"the list has {len(entries)} values, but there are {steps} steps")
-        return np.array(entries, dtype=float)
+        values = np.array(entries, dtype=float)
+        return self._clipped(values, slice(None)) if quantity == "power" else values
 
-    def _from_pandas(self, series: Any) -> Array:
+    def _from_pandas(self, series: Any, quantity: Quantity) -> Array:
         if series.index.tz is None or series.index.hasnans:
             raise InputError("the series needs complete times with a zone; use tz_localize")
         try:
             values = series.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
             raise InputError("the series holds values that are not numbers") from None
-        stamps_s = np.array([stamp.timestamp() for stamp in series.index])
-        return resample(self._horizon, stamps_s, values.__getitem__, "the series")
+        intervals = in_order("the series", np.array([t.timestamp() for t in series.index]), values)
+        if quantity == "power":
+            span = touched(self._horizon, intervals)
+            intervals = replace(intervals, values=self._clipped(intervals.values, span))
+        return resample(self._horizon, intervals, None, self.notes.append, fix="fill them first")
 
-    def _from_file(self, reference: Mapping[str, Any]) -> Array:
-        check_keys("", reference, required=("file",), optional=("column", "scale"))
-        name, title = reference["file"], reference.get("column")
-        if not isinstance(name, str | Path) or not isinstance(title, str | None):
-            raise InputError("file and column must be text in quotes")
-        table, time_column, stamps_s = self._load(self._folder / name)
-        others = [index for index in range(len(table.header)) if index != time_column]
-        if title is None and len(others) != 1:
-            titles = ", ".join(repr(table.header[index]) for index in others[:12])
-            raise InputError(f"{table.path}: say which column to read; it has {titles or 'none'}")
-        column = others[0] if title is None else table.column(title)
-        values = resample(
-            self._horizon, stamps_s, lambda row: table.number(row, column), str(table.path)
-        )
-        return values * number("scale", reference.get("scale", 1.0))
+    def _from_file(self, keys: Mapping[str, Any], quantity: Quantity) -> Array:
+        own = ("scale", "fill", *(["unit"] if quantity == "power" else []))
+        check_keys("", keys, required=("file",), optional=(*SOURCE_KEYS, *own))
+        horizon, scale, fill = self._horizon, number("scale", keys.get("scale", 1.0)), _fill(keys)
+        entry = file_path(self.folder, keys["file"]), read_source(keys)
+        if entry not in self._files:
+            self._files[entry] = read_series_file(*entry, horizon.zone, self.notes)
+        file = self._files[entry]
+        series = file.intervals or self._by_position(file, entry[1])
+        span = touched(horizon, series)
+        file.check_cells(series.rows[span])
+        if fill is None:
+            self._check_filled(file, series, span)
 
-    def _load(self, path: Path) -> tuple[Table, int, Array]:
-        if path not in self._files:
-            table = read_table(path)
-            named = [title for title in table.header if title.casefold() in _TIME_TITLES]
-            column = table.column(named[0]) if named else 0
-            stamps_s = [table.time(row, column).timestamp() for row in range(len(table.rows))]
-            self._files[path] = table, column, np.array(stamps_s)
-        return self._files[path]
+        values = series.values
+        if quantity == "power":
+            unit = choice("unit", keys["unit"], POWER_UNITS) if "unit" in keys else None
+            unit = power_unit(file.table, file.column, unit, "scale" in keys, self.notes)
+            lengths_s = np.nan_to_num(series.lengths_s, nan=60 * horizon.step_minutes)
+            values = self._clipped(scale * to_mw(values, unit, lengths_s), span)
+            if (negative := values[span] < 0).any():
+                row = span.start + int(negative.argmax())
+                time = clock(series.starts_s[row], horizon.local_zone)
+                raise InputError(
+                    f"{values[row]:g} at {time} is below 0 by more than a meter shows at rest; "
+                    f"correct {series.source}, or set a negative scale if it counts output as negative"
+                )
+        else:
+            if quantity == "power_price" and "scale" not in keys:
+                check_per_mwh(file.table, file.column)
+            values = scale * values
+        return resample(horizon, replace(series, values=values), fill, self.notes.append)
+
+    def _check_filled(self, file: SeriesFile, series: Intervals, span: slice) -> None:
+        """Name the first cell without a value, which is more use than the gap's times alone."""
+        edges_s = self._horizon.edges_s
+        reaches = ~((series.starts_s + series.lengths_s)[span] <= edges_s[0])
+        if (empty := np.isnan(series.values[span]) & reaches).any():
+            series.check_once(self._horizon.local_zone, span)
+            gaps = describe_gaps(series.gaps_s(edges_s[0], edges_s[-1]), self._horizon.local_zone)
+            row = int(series.rows[span][empty.argmax()])
+            raise file.table.error(row, file.column, f"{NOT_A_NUMBER}: {gaps}; {FILL_FIX}")
+
+    def _by_position(self, file: SeriesFile, source: Source) -> Intervals:
+        """Numbers without times span the horizon, if they divide it into usual intervals."""
+        horizon, path, count = self._horizon, file.table.path, file.values.size
+        minutes = horizon.steps * horizon.step_minutes / count
+        fitting = [source.period_minutes] if source.period_minutes else [horizon.step_minutes, 60]
+        if minutes not in fitting:
+            raise InputError(
+                f"{path} has {count} numbers and no times, but there are {horizon.steps} steps; give "
+                "one per step or per hour, set period_minutes to what they span, or add times"
+            )
+        lines = file.table.lines
+        if isinstance(lines[0], int) and minutes != horizon.step_minutes:
+            blank = lines[-1] - lines[0] + 1 - count  # type: ignore[operator]
+            if blank > 0:
+                raise InputError(f"{path} has empty lines among numbers without times; fill them")
+        self.notes.append(f"{path} has no times; its rows are taken as {minutes:g} minutes each")
+        starts_s = horizon.edges_s[0] + 60 * minutes * np.arange(count)
+        return in_order(str(path), starts_s, file.values, np.full(count, 60 * minutes))
+
+    def _clipped(self, values_mw: Array, span: slice) -> Array:
+        floor_mw = -_NIGHT_DRAW_SHARE * np.max(values_mw, where=np.isfinite(values_mw), initial=0)
+        slight = (floor_mw <= values_mw) & (values_mw < 0)
+        if (used_mw := values_mw[span][slight[span]]).size:
+            self.notes.append(
+                f"{used_mw.size} slightly negative values, down to {used_mw.min():.3g} MW, are "
+                "clipped to 0"
+            )
+        return np.where(slight, 0.0, values_mw)
 
 
-def resample(
-    horizon: Horizon, stamps_s: Array, value_of: Callable[[int], float], source: str
-) -> Array:
-    """The time average over each step of values that each hold from their stamp to the next.
-
-    Only the rows that the horizon touches are read, so faults elsewhere in a long file do no harm.
-    """
-
-    def clock(seconds: float) -> str:
-        return datetime.fromtimestamp(seconds, horizon.start.tzinfo).isoformat()
-
-    if not stamps_s.size:
-        raise InputError(f"{source} is empty")
-    order = np.argsort(stamps_s, kind="stable")
-    stamps_s, edges_s = stamps_s[order], horizon.edges_s
-    first = max(int(np.searchsorted(stamps_s, edges_s[0], side="right")) - 1, 0)
-    first = int(np.searchsorted(stamps_s, stamps_s[first]))
-    end = int(np.searchsorted(stamps_s, edges_s[-1]))
-    if (repeats := np.diff(stamps_s[first:end]) == 0).any():
-        raise InputError(f"{source} has {clock(stamps_s[first + repeats.argmax()])} more than once")
-
-    ends_s = stamps_s + _intervals_s(stamps_s, edges_s[1] - edges_s[0])
-    if stamps_s[0] > edges_s[0] or ends_s[-1] < edges_s[-1]:
-        raise InputError(
-            f"{source} covers {clock(stamps_s[0])} to {clock(ends_s[-1])}, which does not cover "
-            f"the horizon, {clock(edges_s[0])} to {clock(edges_s[-1])}"
-        )
-    starts_s = np.append(np.maximum(stamps_s[first:end], edges_s[0]), edges_s[-1])
-    if (holes := ends_s[first:end] < starts_s[1:]).any():
-        row = first + int(holes.argmax())
-        raise InputError(
-            f"{source} has no values from {clock(ends_s[row])} to {clock(stamps_s[row + 1])}"
-        )
-    values = np.array([value_of(int(row)) for row in order[first:end]])
-    pieces_s = np.union1d(starts_s, edges_s)
-    held = values[np.searchsorted(starts_s, pieces_s[:-1], side="right") - 1]
-    shares = np.diff(pieces_s) / (edges_s[1] - edges_s[0])
-    return np.add.reduceat(held * shares, np.searchsorted(pieces_s, edges_s[:-1]))
-
-
-def _intervals_s(stamps_s: Array, step_s: float) -> Array:
-    """How long each row holds: the file's usual spacing there, so that a missing row shows.
-
-    A file may change its resolution, as markets have. A spacing counts as usual if it is the
-    shortest, or if it comes at least four times in a row.
-    """
-    spacings_s = np.diff(stamps_s)
-    if not (spacings_s > 0).any():
-        return np.full_like(stamps_s, step_s)
-    run_starts = np.flatnonzero(np.diff(spacings_s, prepend=np.nan))
-    lengths = np.diff(run_starts, append=spacings_s.size)
-    lasting = np.repeat(lengths >= 4, lengths) & (spacings_s > 0)
-    # A short run is judged by the lasting one before it, or else after it.
-    nearest = np.maximum.accumulate(np.where(lasting, np.arange(lasting.size), lasting.argmax()))
-    usual_s = spacings_s[nearest] if lasting.any() else spacings_s[spacings_s > 0].min()
-    usual_s = np.broadcast_to(usual_s, spacings_s.shape)
-    return np.append(usual_s, usual_s[-1])
+def _fill(keys: Mapping[str, Any]) -> str | float | None:
+    fill = keys.get("fill")
+    if isinstance(fill, str):
+        return choice("fill", fill, ("linear", "hold"))
+    return None if fill is None else number("fill", fill)

@@ -1,15 +1,13 @@
-"""The one place where files are opened, decoded and split into cells."""
+"""The one place where files are opened and decoded."""
 
 import codecs
-import csv
-import io
-import math
 import re
-from dataclasses import dataclass
-from datetime import datetime
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-from plants.errors import InputError, suggest
+from plants.errors import InputError
 
 MOST_BYTES = 256 * 2**20
 
@@ -19,12 +17,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Stricter than float(), which also takes "1_000", "nan" and digits of other scripts.
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"),
+    *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850"),
+)
 
 
-def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
-    """The text of a file in UTF-8, or in any Unicode encoding that a byte-order mark names."""
+class Text(NamedTuple):
+    """Decoded text. ``guessed`` if nothing named its code page, so only its ASCII is certain."""
+
+    content: str
+    guessed: bool
+
+
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    """The content of a file, which is refused unread if it is too large."""
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > most_bytes
@@ -35,83 +42,54 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if too_large or len(data) > most_bytes:
         raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MiB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    return data
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None, words: Iterable[str] = ()) -> Text:
+    """Decode by the byte-order mark, by ``encoding``, as UTF-8, or else by a code page.
+
+    The code page is the first in which the ``words`` that the caller looks for occur. That is
+    evidence, which a statistical guess from a header line would not be.
+    """
+    encoding = _unicode_encoding(data) or encoding
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        content, guessed = data.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise InputError(f"encoding: {encoding!r} is unknown; give one such as cp1250") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{path}: is not valid {encoding}; save it as UTF-8") from None
+        content, guessed = _by_code_page(data, [word for word in words if not word.isascii()])
+    if "\0" in content:
+        raise InputError(f"{path}: is not text; save it as CSV in UTF-8, or as .xlsx")
+    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
-@dataclass(frozen=True)
-class Table:
-    """A header and the rows under it, as stripped text. ``lines`` are the rows' line numbers."""
-
-    path: Path
-    header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
-
-    def column(self, name: str) -> int:
-        """The position of a column, whatever its case and the spaces around it."""
-        exact = [index for index, title in enumerate(self.header) if title == name]
-        wanted = name.strip().casefold()
-        found = exact or [i for i, title in enumerate(self.header) if title.casefold() == wanted]
-        if not found:
-            raise InputError(f"{self.path}: no column {name!r}; {suggest(name, self.header)}")
-        if len(found) > 1:
-            raise InputError(f"{self.path}: {len(found)} columns are named {name!r}; rename one")
-        return found[0]
-
-    def number(self, row: int, column: int) -> float:
-        """A cell as a finite number."""
-        text = self.rows[row][column]
-        if _NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
-            return value
-        raise self.error(row, column, "is not a finite number such as 1234.5")
-
-    def time(self, row: int, column: int) -> datetime:
-        """A cell as an ISO 8601 time with an offset."""
-        try:
-            time = datetime.fromisoformat(self.rows[row][column])
-        except ValueError:
-            problem = "is not an ISO 8601 time such as 2025-03-01T06:00:00Z"
-            raise self.error(row, column, problem) from None
-        if time.tzinfo is None:
-            raise self.error(row, column, "has no UTC offset; add one such as Z or +01:00")
-        return time
-
-    def error(self, row: int, column: int, problem: str) -> InputError:
-        """An error that names a cell."""
-        place = f"{self.path}, line {self.lines[row]}, column {self.header[column]!r}"
-        return InputError(f"{place}: {self.rows[row][column][:60]!r} {problem}")
+def looks_western(text: str) -> bool:
+    """Whether text read as Windows-1252 has only the odd accented letter, inside Latin words."""
+    rest = re.sub(r"(?<=[A-Za-z])[À-ÿŠšŽžŒœ]{1,2}|[À-ÿŠšŽžŒœ]{1,2}(?=[A-Za-z])", "", text)
+    return rest.isascii()
 
 
-def read_table(path: Path) -> Table:
-    """Read a file with one header row and commas, semicolons or tabs. Blank rows are skipped."""
-    text = read_text(path)
-    separator = max(",;\t", key=text.lstrip()[:10_000].partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, lines = [], []
-    try:
-        for raw in reader:
-            if any(cells := [cell.strip() for cell in raw]):
-                rows.append(cells)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from None
-    if len(rows) < 2:
-        raise InputError(f"{path}: needs a header row and at least one row of data")
-    header = rows[0]
-    while not header[-1] and not any(row[len(header) - 1 :][:1] not in ([], [""]) for row in rows):
-        header.pop()
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} cells under a header of {len(header)}; the "
-                "first row must name the columns, and the decimal mark must be a point"
-            )
-    return Table(path, header, rows[1:], lines[1:])
+def fold(text: str) -> str:
+    """A name as it is compared: without regard to case, spaces and how accents are stored."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, name in (*_MARKS, (codecs.BOM_UTF8, "utf-8-sig")):
+        if data.startswith(mark):
+            return name
+    head = data[:400]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) / 3:
+            return name
+    return None
+
+
+def _by_code_page(data: bytes, words: list[str]) -> tuple[str, bool]:
+    for page in _CODE_PAGES if words else ():
+        head = fold(data[:200_000].decode(page, errors="replace"))
+        if all(fold(word) in head for word in words):
+            return data.decode(page, errors="replace"), False
+    return data.decode("cp1252", errors="replace"), True
