@@ -47,6 +47,10 @@ class Horizon:
         """The boundaries of the steps, in seconds since 1970."""
         return self.start.timestamp() + 60.0 * self.step_minutes * np.arange(self.steps + 1)
 
+    def local(self, seconds: float) -> datetime:
+        """An instant, in seconds since 1970, as the plant's clocks show it."""
+        return datetime.fromtimestamp(seconds, self.local_zone)
+
     def steps_covering(self, hours: float) -> int:
         """The fewest whole steps that last at least ``hours``."""
         return max(math.ceil(hours / self.step_hours - 1e-9), 0)

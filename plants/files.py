@@ -17,7 +17,7 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{existing}: no permission to write here")
 
 
-def write_together(folder: Path, texts: Mapping[str, str]) -> None:
+def write_together(folder: Path, texts: Mapping[str, str | bytes]) -> None:
     """Write every text under a temporary name, and only then move them all into place."""
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / name: folder / f".{name}.{uuid.uuid4().hex}.tmp" for name in texts}
@@ -26,8 +26,8 @@ def write_together(folder: Path, texts: Mapping[str, str]) -> None:
             raise IsADirectoryError(f"{target} is a folder")
     try:
         for temporary, text in zip(staged.values(), texts.values(), strict=True):
-            with temporary.open("x", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with temporary.open("xb") as file:
+                file.write(text.encode(errors="replace") if isinstance(text, str) else text)
                 file.flush()
                 os.fsync(file.fileno())
         for target, temporary in staged.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,19 @@ from plants.case import Array, Case
 from plants.files import write_together
 from plants.recovery.settle import DECIMALS
 from plants.replay.verdict import Replay, Verdict
+from plants.report.figures import figures
+from plants.report.page import report_html
+from plants.report.plot import plot
 from plants.spreadsheet import as_text
 from plants.unit import STATE_NAMES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What `solve` returns; docs/results.md explains each value.
 
@@ -47,6 +53,25 @@ class Result:
     model_profit: float | None = None
     repair: Mapping[str, float] | None = field(default=None, repr=False)
 
+    def __repr__(self) -> str:
+        shown = figures(self)
+        lines = [shown[key] for key in ("profit", "hydrogen", "specific", "curtailment", "starts")]
+        return "\n  ".join(
+            [
+                f"Result of {self.case!r}",
+                f"{'status':<17}{self.status}, by {self.method} in {self.seconds:.1f} s",
+                f"{'replay':<17}{'passed' if self.verdict.passed else 'failed'}",
+                *(f"{figure.label.lower():<17}{figure}" for figure in lines),
+                f"{'gap':<17}{shown['gap']}, {self.bound_kind} bound {shown['bound']}",
+                *(f"{'note':<17}{note}" for note in self.notes),
+            ]
+        )
+
+    @cached_property
+    def _times(self) -> pd.DatetimeIndex:
+        horizon = self.case.horizon
+        return pd.DatetimeIndex(horizon.times).tz_convert(horizon.local_zone)
+
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """One row per unit and step, as in ``schedule.csv``."""
@@ -63,7 +88,7 @@ class Result:
             "cell_voltage_v": trace.peak_voltage_v.round(6),
         }
         labels = {
-            "time": pd.DatetimeIndex(self.case.horizon.times)[np.tile(np.arange(steps), units)],
+            "time": self._times[np.tile(np.arange(steps), units)],
             "unit": np.repeat(self.case.names, steps),
             "state": np.array(STATE_NAMES)[points.state.ravel()],
         }
@@ -86,14 +111,14 @@ class Result:
             "shadow_price_per_mwh": self._shadow_price_per_mwh,
         }
         rounded = {name: column.round(6) + 0.0 for name, column in numbers.items()}
-        return pd.DataFrame({"time": pd.DatetimeIndex(case.horizon.times), **rounded})
+        return pd.DataFrame({"time": self._times, **rounded})
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know to trust the schedule."""
         fixed = sum(not unit.thermal_dynamics for unit in self.case.units)
         note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
-        return [note] if fixed else []
+        return [*self.case.notes, *([note] if fixed else [])]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -111,17 +136,27 @@ class Result:
             "notes": self.notes,
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Write ``schedule.csv``, ``plant.csv`` and ``summary.json``, creating the folder.
+    def plot(self) -> "Figure":
+        """Draw the schedule with Matplotlib, which the ``plot`` extra installs."""
+        return plot(self, self._replay)
 
-        Earlier files are replaced only once all the new ones are complete.
+    def write(self, folder: str | PathLike[str], *, xlsx: bool = False) -> None:
+        """Write ``schedule.csv``, ``plant.csv``, ``summary.json`` and ``report.html``.
+
+        ``xlsx`` adds ``results.xlsx``. The folder is created, and earlier files are replaced only
+        once all the new ones are complete.
         """
-        texts = {
+        contents: dict[str, str | bytes] = {
             "schedule.csv": _csv(self.schedule.assign(unit=self.schedule["unit"].map(as_text))),
             "plant.csv": _csv(self.plant),
             "summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
+            "report.html": report_html(self, self._replay),
         }
-        write_together(Path(folder), texts)
+        if xlsx:
+            from plants.report.workbook import workbook
+
+            contents["results.xlsx"] = workbook(self)
+        write_together(Path(folder), contents)
 
 
 def _csv(table: pd.DataFrame) -> str:

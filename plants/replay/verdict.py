@@ -36,6 +36,13 @@ _LIMITS = {
     "min_idle": _Limit("the unit starts before its least idle time is over", "h", 1e-9),
     "outage": _Limit("the unit is on during an outage", "h", 1e-9),
 }
+# The limits whose margins are reported: a title, the parameter that sets it, and that one's unit.
+_SAFETY_LIMITS = {
+    "hto": ("Hydrogen in oxygen", "hto_limit_percent", "%"),
+    "temperature": ("Temperature", "temperature_limit_c", "°C"),
+    "cell_voltage": ("Cell voltage", "cell_voltage_limit_v", "V"),
+    "rectifier": ("Stack power", "rectifier_limit_mw", "MW"),
+}
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,24 @@ class Violation:
 
 
 @dataclass(frozen=True)
+class Margin:
+    """The closest that any unit comes to a safety limit, at any instant.
+
+    ``room`` is in ``symbol``, and the unit's limit, ``allowed``, in ``scale``. ``time`` is the
+    start of the step.
+    """
+
+    limit: str
+    title: str
+    room: float
+    symbol: str
+    allowed: float
+    scale: str
+    unit: str
+    time: datetime
+
+
+@dataclass(frozen=True)
 class Verdict:
     """The replay's account of a schedule. Money is in the currency of the case's prices."""
 
@@ -72,6 +97,7 @@ class Verdict:
     hydrogen_nm3: float
     energy_mwh: float
     starts: int
+    margins: tuple[Margin, ...] = field(default=(), repr=False)
 
     @property
     def passed(self) -> bool:
@@ -116,6 +142,7 @@ def replay(case: Case, set_points: SetPoints) -> Replay:
         hydrogen_nm3=hours * float(trace.hydrogen_nm3_h.sum()),
         energy_mwh=hours * float(power_mw.sum()),
         starts=int(starts.sum()),
+        margins=tuple(_margin(case, limit, excess[limit]) for limit in _SAFETY_LIMITS),
     )
     return Replay(verdict, set_points, trace, power_mw, excess)
 
@@ -162,6 +189,14 @@ def _rest_steps_left(case: Case, fleet: Fleet, on: np.ndarray) -> np.ndarray:
     stops = ~on & _previous(on, fleet.initial_state != "idle")
     free_from = np.maximum.accumulate(np.where(stops, steps + rest, 0), axis=1)
     return np.maximum(np.maximum(free_from, case.initial_rest_steps[:, None]) - steps, 0)
+
+
+def _margin(case: Case, limit: str, excess: Array) -> Margin:
+    unit, step = np.unravel_index(excess.argmax(), excess.shape)
+    title, parameter, scale = _SAFETY_LIMITS[limit]
+    room, allowed = 0.0 - float(excess[unit, step]), getattr(case.units[unit], parameter)
+    name, time = case.names[unit], case.horizon.times[step]
+    return Margin(limit, title, room, _LIMITS[limit].symbol, allowed, scale, name, time)
 
 
 def _worst(case: Case, limit: str, excess: Array) -> Violation | None:
