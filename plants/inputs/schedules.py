@@ -133,7 +133,7 @@ def _match_units(case: Case, table: Table, column: int) -> dict[str, int]:
 def _table(frame: "pd.DataFrame") -> Table:
     if frame.empty:
         raise InputError("schedule: has no rows")
-    rows = [list(map(Exact, row)) for row in frame.itertuples(index=False)]
+    rows: list[list[str]] = [list(map(Exact, row)) for row in frame.itertuples(index=False)]
     return Table(
         Path("schedule"), list(map(str, frame.columns)), rows, list(range(2, len(rows) + 2))
     )

@@ -128,7 +128,7 @@ class SeriesReader:
                 time = clock(series.starts_s[row], horizon.local_zone)
                 raise InputError(
                     f"{values[row]:g} at {time} is below 0 by more than a meter shows at rest; "
-                    f"correct {series.source}, or set a negative scale if it counts output as negative"
+                    f"correct {series.source}, or set scale = -1 if its output is negative"
                 )
         else:
             if quantity == "power_price" and "scale" not in keys:
@@ -153,8 +153,8 @@ class SeriesReader:
         fitting = [source.period_minutes] if source.period_minutes else [horizon.step_minutes, 60]
         if minutes not in fitting:
             raise InputError(
-                f"{path} has {count} numbers and no times, but there are {horizon.steps} steps; give "
-                "one per step or per hour, set period_minutes to what they span, or add times"
+                f"{path} has {count} numbers and no times, but there are {horizon.steps} steps; "
+                "give one per step or per hour, set period_minutes to their length, or add times"
             )
         lines = file.table.lines
         if isinstance(lines[0], int) and minutes != horizon.step_minutes:

@@ -93,9 +93,9 @@ def _one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:
     ):
         found = [entry for entry in found if prefer(entry[1])] or found
     # A sheet of notes need not make sense as a table, but one as long as the data must.
-    for size, error in errors:
+    for size, failure in errors:
         if not found or 2 * size > min(len(table.rows) for _, table, _ in found):
-            raise error
+            raise failure
     path = sheets[0].path
     if not found:
         raise InputError(
@@ -148,7 +148,7 @@ def _value_column(table: Table, columns: list[int], notes: list[str]) -> int:
 
 
 def _check_timeless(table: Table, values: int) -> None:
-    """Rows are taken by position only if nothing in them might be a time that was not understood."""
+    """Rows are taken by position only if they hold nothing that may be an unread time."""
     for column, cell in enumerate(table.rows[0]):
         timelike = not is_number(cell) and len(re.findall(r"\d+", cell)) > 1
         if column != values and (timelike or says(table.header[column], "time")):

@@ -31,7 +31,8 @@ _DATES = [
         r"(?P<y>\d{4}) ?[-/.年년 ] ?(?P<m>\d\d?) ?[-/.月월 ] ?(?P<d>\d\d?)(?![\d:])[日일.]?",
         r"(?P<y>(19|20)\d\d)(?P<m>0[1-9]|1[0-2])(?P<d>[0-3]\d)(?=$|[ T:_]|\d\d$|\d{4}|\d{6})",
         r"(?P<a>\d\d?)(?P<mark>[-/. ]) ?(?P<b>\d\d?)(?P=mark) ?(?P<c>\d{4}|\d\d)(?!\d)\.?",
-        rf"(?P<d>\d\d?)[-/. ]*(de )?(?P<name>{_WORD}{{3,10}})[-/., ]*(de )?(?P<y>\d{{4}}|\d\d)(?!\d)",
+        rf"(?P<d>\d\d?)[-/. ]*(de )?(?P<name>{_WORD}{{3,10}})[-/., ]*(de )?"
+        rf"(?P<y>\d{{4}}|\d\d)(?!\d)",
         rf"(?P<name>{_WORD}{{3,10}})[-/. ]+(?P<d>\d\d?)(st|nd|rd|th)?[-/, ]+(?P<y>\d{{4}})(?!\d)",
     )
 ]
@@ -44,6 +45,7 @@ _TIME = (
 _CLOCK = re.compile(_TIME + _ZONE)
 _RANGE_MARK = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=[\dZ])/(?=\d{4}-)")
 _TIGHT_RANGE = re.compile(r"(.*?(\d\d?)(?::(\d\d))?) ?- ?((\d\d?)(?::(\d\d))?)")
+_DASHED = re.compile(r"(.{8,} \d\d?:\d\d) ?-(\d\d:\d\d)$")
 _ISO = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+\d\d:\d\d|(?<=:\d\d:\d\d)-\d\d:\d\d)?"
 )
@@ -86,6 +88,9 @@ def parse_stamp(text: str) -> Stamp | None:
     text = " ".join(unicodedata.normalize("NFKC", text).split())
     if len(ends := _RANGE_MARK.split(text)) == 2:
         return _range(*ends)
+    middle = len(text) // 2
+    if middle > 7 and text[middle] == "-" and (stamp := _range(text[:middle], text[middle + 1 :])):
+        return stamp
     if tight := _TIGHT_RANGE.fullmatch(text):
         # 05:00-06:00 is an hour, unless a T marks it as ISO 8601 with a negative offset.
         stamp = _range(tight[1], tight[4])
@@ -94,6 +99,20 @@ def parse_stamp(text: str) -> Stamp | None:
             return stamp
     stamp = _single(text)
     return stamp if stamp and (stamp.parts or re.search(r"\d[:h]\d\d|[Mm]\.?$", text)) else None
+
+
+def with_offsets_marked(cells: list[str]) -> list[str]:
+    """Tell 04:00-05:00 after a date as a time with its offset, if the column shows it to be one.
+
+    A zone has at most two offsets, while the ends of ranges move on with their starts.
+    """
+    if not _DASHED.fullmatch(cells[0]):
+        return cells
+    found = [match for cell in set(cells) if (match := _DASHED.fullmatch(cell))]
+    stamps = filter(None, (parse_stamp(match[0]) for match in found))
+    if len({match[2] for match in found}) > 2 or all(0 < (s.length_s or 0) <= 3600 for s in stamps):
+        return cells
+    return [_DASHED.sub(r"\1 UTC-\2", cell) for cell in cells]
 
 
 def day_number(parts: Parts, order: str) -> int | None:

@@ -1,6 +1,7 @@
 """Decide which columns of a table tell the time."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from plants.errors import InputError
@@ -44,11 +45,10 @@ def find_time_columns(table: Table, named: str | None, taken: set[int]) -> TimeC
             stamps[column] = [stamp for cells in sample if (stamp := parse_stamp(cells[column]))]
     clocks = [c for c in sorted(stamps) if stamps[c][0].parts is None]
     dated = [c for c in sorted(stamps) if c not in clocks]
-    periods = [
-        column
-        for column in sorted(set(range(len(table.header))) - taken - set(stamps))
-        if _counts_periods(table, column, dated)
-    ]
+    rest = sorted(set(range(len(table.header))) - taken - set(stamps))
+    periods = [column for column in rest if _titled_period(table, column)]
+    if not periods and not clocks:
+        periods = [column for column in rest if _counts_up(table, column, dated)][:1]
     others = (*stamps, *periods)
     if named is not None:
         chosen = table.column(named)
@@ -97,20 +97,28 @@ def zone_of(table: Table, column: int) -> Stated | None:
     return next(filter(None, map(stated_zone, texts)), None)
 
 
-def _counts_periods(table: Table, column: int, dated: list[int]) -> bool:
-    sample, label = table.rows[:_SAMPLE_ROWS], table.label(column)
+def _period_numbers(table: Table, column: int) -> list[int]:
+    sample = table.rows[:_SAMPLE_ROWS]
     numbers = [n for cells in sample if (n := period_number(cells[column])) is not None]
-    if len(numbers) < 0.9 * len(sample):
+    return numbers if len(numbers) >= 0.9 * len(sample) else []
+
+
+def _titled_period(table: Table, column: int) -> bool:
+    label = table.label(column)
+    titled = says(label, "hour") or says(label, "period")
+    measured = re.search(r"[kMG]W|[€$£/]", label) or says(label, "value")
+    return titled and not measured and bool(_period_numbers(table, column))
+
+
+def _counts_up(table: Table, column: int, dated: list[int]) -> bool:
+    """Whatever its title, a column that counts through a repeated date numbers its periods."""
+    if len(numbers := _period_numbers(table, column)) < 3:
         return False
-    if (says(label, "hour") or says(label, "period")) and not re.search(r"[kMG]W|[€$£/]", label):
-        return True
-    # Whatever its title, a column that counts up through a repeated date numbers its periods.
-    same_day = any(len({cells[c] for cells in sample[:3]}) == 1 for c in dated) and len(sample) > 2
-    steps = [abs(later - earlier) for earlier, later in zip(numbers, numbers[1:], strict=False)]
-    valued = sum(map(is_number, sample[0])) > 1
+    same_day = any(len({cells[c] for cells in table.rows[:3]}) == 1 for c in dated)
+    steps = [abs(later - earlier) for earlier, later in pairwise(numbers)]
     counts = steps.count(1) > 0.8 * len(steps) and max(numbers) <= 300 and min(numbers) <= 1
-    titled = is_only(label, "time")
-    return valued and counts and (same_day or titled)
+    valued = sum(map(is_number, table.rows[0])) > 1
+    return counts and valued and (same_day or is_only(table.label(column), "time"))
 
 
 def _choose(

@@ -14,7 +14,14 @@ from plants.inputs.periods import (
 )
 from plants.inputs.resample import intervals_s
 from plants.inputs.source import Source
-from plants.inputs.stamps import DATE_ORDERS, DAY_S, Stamp, day_numbers, parse_stamp
+from plants.inputs.stamps import (
+    DATE_ORDERS,
+    DAY_S,
+    Stamp,
+    day_numbers,
+    parse_stamp,
+    with_offsets_marked,
+)
 from plants.inputs.table import Table
 from plants.inputs.time_columns import TimeColumns, zone_of
 from plants.inputs.titles import says
@@ -25,7 +32,7 @@ _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def read_stamps(table: Table, column: int, dated: bool = True) -> list[Stamp]:
     """Every cell of a column as a stamp with a date, or as one without."""
-    cells = table.cells(column)
+    cells = with_offsets_marked(table.cells(column))
     parsed = {
         cell: stamp
         for cell in set(cells)
@@ -101,7 +108,7 @@ class Timeline:
                 int(lost.argmax()),
                 self._column,
                 f"is not one definite time of that day in {self._zone_found}; check timezone (a "
-                'file without summer time needs an offset such as "+01:00"), and keep rows in order',
+                'file without summer time needs one such as "+01:00"), and sort rows by time',
             )
         return starts_s, lengths_s
 
@@ -142,9 +149,8 @@ class Timeline:
         zone = given or self._home
 
         def agrees(one: tzinfo, other: tzinfo, times_s: Array) -> bool:
-            return np.array_equal(
-                *(readings_s(times_s, z)[0] for z in (one, other)), equal_nan=True
-            )  # type: ignore[misc]
+            first_s, second_s = readings_s(times_s, one)[0], readings_s(times_s, other)[0]
+            return np.array_equal(first_s, second_s, equal_nan=True)
 
         if stated and stated.certain:
             if given and not agrees(given, stated.zone, wall_s):
@@ -230,7 +236,7 @@ class Timeline:
         distinct_s = np.unique(wall_s if local.all() else starts_s[~np.isnan(starts_s)])
         if local.all() and not clock_s.any() and distinct_s.size > 1:
             return starts_s, localize(wall_s + DAY_S, self._zone(wall_s)) - starts_s
-        meaning = self._source.stamp or self._meaning(clock_s, starts_s, wall_s, local, lengths_s)
+        meaning = self._source.stamp or self._meaning(clock_s, wall_s, local, lengths_s)
         spacing_s = np.diff(distinct_s).min() if distinct_s.size > 1 else np.nan
         if meaning == "start":
             if not self._source.stamp and spacing_s <= 3600 and (clock_s % spacing_s > 60).all():
@@ -274,9 +280,7 @@ class Timeline:
         lengths_s = np.where(lengths_s % 300 >= 240, np.ceil(lengths_s / 300) * 300, lengths_s)
         return np.where(lengths_s > 0, lengths_s, np.nan)
 
-    def _meaning(
-        self, clock_s: Array, starts_s: Array, wall_s: Array, local: Mask, lengths_s: Array
-    ) -> str:
+    def _meaning(self, clock_s: Array, wall_s: Array, local: Mask, lengths_s: Array) -> str:
         """Whether stamps are starts or ends, where no key says so."""
         label = self._table.label(self._column)
         if says(label, "start") or not np.isnan(lengths_s).all():
@@ -284,10 +288,9 @@ class Timeline:
         if says(label, "end") or (clock_s.max() == DAY_S and clock_s.min() > 0):
             return "end"
         distinct_s = np.unique(wall_s)
-        if local.all() and distinct_s.size > 3 and self._zone_found != UTC:
-            whole_days = distinct_s[-1] % DAY_S == 0 == (2 * distinct_s[0] - distinct_s[1]) % DAY_S
-            # The same pattern arises when whole UTC days are told in local time.
-            if whole_days and np.nanmin(starts_s) % DAY_S:
+        if local.all() and distinct_s.size > 3:
+            before_s = 2 * distinct_s[0] - distinct_s[1]
+            if before_s % DAY_S == 0 and distinct_s[-1] % DAY_S == 0:
                 first = datetime.fromtimestamp(distinct_s[0], UTC)
                 raise InputError(
                     f"{self._table.path}: runs from {first:%H:%M} to midnight, so its times may be "

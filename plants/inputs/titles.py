@@ -4,15 +4,16 @@ import re
 
 _WORDS = {
     "time": "time timestamp datetime date datum data fecha zeit zeitstempel mtu epoch unix 时间",
-    "start": "start starting begin beginning from von beginn anfang début debut inicio van fra od hb",
+    "start": "start starting begin beginning from von beginn anfang début debut inicio van fra od",
     "end": "end ending ended to until bis ende fin fim tot til do he",
     "issue": "publish published publication issue issued created creation updated modified run",
     "hour": "hour hours hr he hb hora heure heures stunde ora uur godzina hodina timme saat",
-    "period": "period periodo período periode période interval intervall quarter qh sp isp pte slot",
+    "period": "period periodo período periode période interval intervall quarter qh sp isp pte",
     "year": "year yr yyyy jahr año ano anno année",
     "month": "month mo mm monat mes mês mese mois",
     "day": "day dy dd tag día dia giorno jour",
     "minute": "minute min minuto",
+    "value": "price prices preis prix precio prezzo power energy value load output",
     "repeat": "repeated dst dstflag",
     "local": "local lokal",
 }

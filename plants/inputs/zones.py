@@ -31,7 +31,7 @@ _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc|US)/[\w
 
 
 class Stated(NamedTuple):
-    """A zone that a file names. Not ``certain`` if, like CET, it may or may not mean summer time."""
+    """A zone that a file names. Not ``certain`` if, like CET, it may include summer time."""
 
     zone: tzinfo
     certain: bool
@@ -112,9 +112,8 @@ def localize(wall_s: Array, zone: tzinfo, repeated: Sequence[bool] | None = None
     """
     first_s, second_s = readings_s(wall_s, zone)
     twice = np.flatnonzero(first_s < second_s)
-    if repeated is not None and (flagged := np.flatnonzero(repeated)).size:
-        if np.isin(flagged, twice).all():
-            return np.where(repeated, second_s, first_s)
+    if repeated and any(repeated) and np.isin(np.flatnonzero(repeated), twice).all():
+        return np.where(repeated, second_s, first_s)
     moves = np.sign(np.diff(np.delete(wall_s, twice)))
     if abs(moves.sum()) < 0.8 * np.abs(moves).sum():
         first_s[twice] = np.nan

@@ -70,7 +70,7 @@ def _add_sheet(
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
+    if value == "" or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if not isinstance(value, str):
         return value
