@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from plants.inputs.source import SOURCE_KEYS
 from plants.unit import Unit
 
 ROOT = Path(__file__).parent.parent
@@ -33,3 +34,9 @@ def test_every_parameter_is_documented_with_its_default():
         assert documented, name
         if type(field.default) in (int, float):
             assert float(documented[1]) == field.default, name
+
+
+def test_every_key_of_a_series_is_documented():
+    text = (ROOT / "docs/series.md").read_text(encoding="utf-8")
+    documented = re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)
+    assert sorted(documented) == sorted([*SOURCE_KEYS, "file", "scale", "unit", "fill"])

@@ -4,29 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
 from plants.errors import InputError
-from plants.inputs.decimals import is_missing, is_number, parse_number
+from plants.inputs.decimals import is_missing, is_number
 from plants.inputs.sheets import Sheet, place
-from plants.inputs.stamps import parse_stamp
+from plants.inputs.spelling import spell_out_times
+from plants.inputs.stamps import is_stamp, parse_stamp
 from plants.inputs.table import Table, is_unit_row, under_header
-from plants.inputs.titles import is_only, says
+from plants.inputs.titles import is_only
 from plants.inputs.wide import lengthen
 
 _SAMPLE_ROWS = 200
 _MOST_HEADER_ROWS = 4
-# Days from the origin of spreadsheets, and seconds or milliseconds from 1970, of recent decades.
-_COUNTS = (
-    (3e4, 8e4, datetime(1899, 12, 30), 86_400),
-    (6e8, 4e9, datetime(1970, 1, 1, tzinfo=UTC), 1),
-    (6e11, 4e12, datetime(1970, 1, 1, tzinfo=UTC), 1e-3),
-)
 
 
-def find_table(sheet: Sheet, notes: list[str]) -> Table | None:
+def find_table(sheet: Sheet, decimal: str | None, notes: list[str]) -> Table | None:
     """The rows of data with their header, one row per time. ``None`` if the sheet has none."""
-    sheet = lengthen(_rejoined(sheet), notes)
+    sheet = lengthen(_rejoined(sheet, decimal), notes)
     sample = sheet.rows[:: max(len(sheet.rows) // _SAMPLE_ROWS, 1)]
     # Rows are told from titles by the column that most often holds a time, or else a number.
     valued = [cells for cells in sample if any(map(is_number, cells))]
@@ -35,7 +29,7 @@ def find_table(sheet: Sheet, notes: list[str]) -> Table | None:
         stamped = Counter({c: n for c, n in _counts(sample, parse_stamp).items() if n > 1})
     if stamped and 2 * max(stamped.values()) >= len(valued):
         key = max(sorted(stamped), key=stamped.__getitem__)
-        fits = _column_fits(sheet, key, parse_stamp)
+        fits = _column_fits(sheet, key, is_stamp)
     elif numbered:
         key = max(sorted(numbered), key=numbered.__getitem__)
         fits = _column_fits(sheet, key, lambda cell: is_number(cell) or (cell and is_missing(cell)))
@@ -55,7 +49,7 @@ def find_table(sheet: Sheet, notes: list[str]) -> Table | None:
     around = sheet.rows[: first if top is None else top][-100:] + sheet.rows[last:][:100]
     remarks = [", ".join(filter(None, cells)) for cells in around]
     table = replace(table, units=units, groups=groups, remarks=remarks)
-    return _with_counted_times(_with_joined_dates(table))
+    return spell_out_times(table)
 
 
 def _counts(rows: list[list[str]], test: Callable[[str], object]) -> Counter[int]:
@@ -64,19 +58,20 @@ def _counts(rows: list[list[str]], test: Callable[[str], object]) -> Counter[int
 
 def _column_fits(sheet: Sheet, column: int, test: Callable[[str], object]) -> list[bool]:
     cells = [row[column] if column < len(row) else "" for row in sheet.rows]
-    verdicts = {cell: bool(test(cell)) for cell in set(cells)}
+    verdicts = {cell: bool(test(cell)) for cell in dict.fromkeys(cells)}
     return [verdicts[cell] for cell in cells]
 
 
-def _rejoined(sheet: Sheet) -> Sheet:
-    """One column with decimal commas, which only its single title tells from two columns."""
-    title, *rest = sheet.rows
-    if sheet.separator != "," or len(title) > 1 or not rest:
+def _rejoined(sheet: Sheet, decimal: str | None) -> Sheet:
+    """One column with decimal commas, which a single title or the key tells from two columns."""
+    first = sheet.rows[0]
+    titled = len(first) == 1 and not is_number(first[0])
+    if sheet.separator != "," or not (titled or decimal == ","):
         return sheet
-    joined = [",".join(cells) for cells in rest]
-    if not all(re.fullmatch(r"-?[\d.]+(,\d+)?", cell) for cell in joined):
+    joined = [",".join(cells) for cells in sheet.rows]
+    if not all(re.fullmatch(r"-?[\d.]+(,\d+)?", cell) for cell in joined[titled:]):
         return sheet
-    return replace(sheet, rows=[title, *([cell] for cell in joined)], separator="")
+    return replace(sheet, rows=[[cell] for cell in joined], separator="")
 
 
 def _first_data_row(sheet: Sheet, fits: list[bool]) -> int:
@@ -128,57 +123,3 @@ def _check_left_out(sheet: Sheet, row: int, key: int, inside: bool, notes: list[
         raise InputError(f"{where}: another table seems to start here; keep one table in the file")
     if valued:
         notes.append(f"{where}: the row {next(filter(None, cells))[:40]!r} is left out")
-
-
-def _with_joined_dates(table: Table) -> Table:
-    """Make one column of separate years, months and days, and one of hours and minutes."""
-    columns = range(len(table.header))
-    roles = {
-        role: next((c for c in columns if is_only(table.header[c], role)), -1)
-        for role in ("year", "month", "day", "hour", "minute")
-    }
-    if (
-        not any(table.header)
-        and len(columns) > 3
-        and re.fullmatch(r"(19|20)\d\d", table.rows[0][0])
-    ):
-        roles |= {"year": 0, "month": 1, "day": 2}
-    for parts, mark, title in (
-        (("year", "month", "day"), "-", "date"),
-        (("hour", "minute"), ":", "clock"),
-    ):
-        found = [roles[part] for part in parts]
-        if min(found) < 0 or not all(table.rows[0][column].isdecimal() for column in found):
-            continue
-        header, rows = list(table.header), [list(cells) for cells in table.rows]
-        for cells in rows:
-            joined = mark.join(cells[column].zfill(2) for column in found)
-            for column in found:
-                cells[column] = joined if column == found[0] else ""
-        header[found[0]] = title
-        table = replace(table, header=header, rows=rows)
-    return table
-
-
-def _with_counted_times(table: Table) -> Table:
-    """Spell out times that are given as a count, if the title says that they are times."""
-    if any((stamp := parse_stamp(cell)) and stamp.parts for cell in table.rows[0]):
-        return table
-    for column, title in enumerate(table.header):
-        if not says(title, "time"):
-            continue
-        counts = [parse_number(cell.replace(",", "."), ".") for cell in table.cells(column)]
-        for least, most, origin, unit_s in _COUNTS:
-            if all(least < count < most for count in counts):
-                # Five decimals of a day, as spreadsheets show them, are good to the minute only.
-                grain_s = 60 if unit_s > 1 else 1
-                times = (
-                    origin + timedelta(seconds=round(n * unit_s / grain_s) * grain_s)
-                    for n in counts
-                )
-                rows = [
-                    [*cells[:column], time.isoformat(), *cells[column + 1 :]]
-                    for cells, time in zip(table.rows, times, strict=True)
-                ]
-                table = replace(table, rows=rows)
-    return table

@@ -83,7 +83,7 @@ def _one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:
     errors = []
     for sheet in sheets:
         try:
-            if table := find_table(sheet, own := list[str]()):
+            if table := find_table(sheet, source.decimal, own := list[str]()):
                 found.append((sheet, table, own))
         except InputError as error:
             errors.append((len(sheet.rows), error))
@@ -136,7 +136,7 @@ def _value_column(table: Table, columns: list[int], notes: list[str]) -> int:
         raise InputError(f"{table.path}: has no column of numbers beside the time")
     if any(table.cells(column) != table.cells(numeric[0]) for column in numeric[1:]):
         split = table.separator == "," and not any(table.header) and len(table.header) == 2
-        hint = " (one column with decimal commas needs a title above it)" if split else ""
+        hint = ', or decimal = "," if it is one column' if split else ""
         raise InputError(
             f"{table.path}: say which column to read; set column to one of "
             f"{table.names(numeric)}{hint}"

@@ -93,7 +93,7 @@ def _delimited(path: Path, text: str, guessed: bool) -> Sheet:
     rows: list[list[str]] = []
     lines: list[int | str] = []
     for line, raw in records:
-        if any(cells := [cell.strip() for cell in raw]):
+        if any(cells := list(map(str.strip, raw))):
             rows.append(cells)
             lines.append(line)
     return Sheet(path, rows, lines, "", separator, guessed)

@@ -86,6 +86,7 @@ def parse_stamp(text: str) -> Stamp | None:
     if not 3 <= len(text) <= 100:
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).split())
+    text = re.sub(r" ?\([A-Z]{3}/[A-Z]{4}\)$", "", text)  # (CET/CEST) is the column's zone.
     if len(ends := _RANGE_MARK.split(text)) == 2:
         return _range(*ends)
     middle = len(text) // 2
@@ -99,6 +100,11 @@ def parse_stamp(text: str) -> Stamp | None:
             return stamp
     stamp = _single(text)
     return stamp if stamp and (stamp.parts or re.search(r"\d[:h]\d\d|[Mm]\.?$", text)) else None
+
+
+def is_stamp(text: str) -> bool:
+    """Whether a cell has the form of a stamp, which for the usual form is quick to tell."""
+    return bool(_ISO.fullmatch(text) or parse_stamp(text))
 
 
 def with_offsets_marked(cells: list[str]) -> list[str]:
@@ -128,7 +134,7 @@ def day_number(parts: Parts, order: str) -> int | None:
 def day_numbers(stamps: Sequence[Stamp], order: str) -> list[int | None]:
     """The stamps' days, taking those whose order is open to be in this one."""
     dates = [(stamp.parts, order if stamp.orders else "ymd") for stamp in stamps]
-    days = {key: key[0] and day_number(key[0], key[1]) for key in set(dates)}
+    days = {key: key[0] and day_number(key[0], key[1]) for key in dict.fromkeys(dates)}
     return [days[key] for key in dates]
 
 

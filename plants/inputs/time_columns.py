@@ -83,17 +83,13 @@ def find_time_columns(table: Table, named: str | None, taken: set[int]) -> TimeC
 
 
 def zone_of(table: Table, column: int) -> Stated | None:
-    """The zone that a column's title names, or that a line above or below the table gives it."""
-    title = re.escape(table.header[column] or "time")
-    pattern = (
-        rf"(?:(?<![\w ]\w_)\b{title} in|time ?zone\W+|zeitzone\W+|times? (?:are )?in) ?([^,;]+)"
-    )
-    own = rf"(?<!\w){title} in ([^,;]+)"
-    texts = [table.label(column)]
-    for expression in (own, pattern):
-        texts += [
-            m[1] for line in table.remarks if (m := re.search(expression, line, re.IGNORECASE))
-        ]
+    """The zone that a column's title names, or its cells, or a line above or below the table."""
+    first, title = table.rows[0], re.escape(table.header[column] or "time")
+    texts = [table.label(column), *re.findall(r"\((.*?)\)$", first[column])]
+    texts += [cell for c, cell in enumerate(first) if "/" in cell and says(table.header[c], "zone")]
+    for lead in (rf"(?<!\w){title} in", r"time ?zone\W|zeitzone\W|all times\b|\btimes (?:are|in)"):
+        pattern = re.compile(rf"(?:{lead})\W*([^,;]+)", re.IGNORECASE)
+        texts += [found[1] for line in table.remarks if (found := pattern.search(line))]
     return next(filter(None, map(stated_zone, texts)), None)
 
 

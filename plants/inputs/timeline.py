@@ -25,7 +25,7 @@ from plants.inputs.stamps import (
 from plants.inputs.table import Table
 from plants.inputs.time_columns import TimeColumns, zone_of
 from plants.inputs.titles import says
-from plants.inputs.zones import abbreviation_offset_s, localize, readings_s
+from plants.inputs.zones import abbreviation_offset_s, localize, readings_s, stated_zone, zone_mark
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -35,7 +35,7 @@ def read_stamps(table: Table, column: int, dated: bool = True) -> list[Stamp]:
     cells = with_offsets_marked(table.cells(column))
     parsed = {
         cell: stamp
-        for cell in set(cells)
+        for cell in dict.fromkeys(cells)
         if (stamp := parse_stamp(cell)) and (stamp.parts is not None) == dated
     }
     for row, cell in enumerate(cells):
@@ -63,6 +63,13 @@ def day_readings(
         problem = "is no date from 1900 to 2200, or has day and month the other way round"
         raise table.error(furthest, column, f"{problem}; check it and date_order")
     return readings
+
+
+def _steadied(clock_s: Array) -> Array:
+    """Loggers and spreadsheets miss the minute by a varying second or two, which is no gap."""
+    rounded_s = 60 * np.round(clock_s / 60)
+    errors_s = clock_s - rounded_s
+    return rounded_s if np.ptp(errors_s) > 0 and np.abs(errors_s).max() <= 5 else clock_s
 
 
 class Timeline:
@@ -163,6 +170,8 @@ class Timeline:
                     f"{table.path}: its times are in {stated.words}, which may or may not include "
                     f'summer time; set timezone to a zone that uses it, or to "{stated.zone}"'
                 )
+            if not agrees(zone, stated.zone, wall_s):
+                self._note(f"{stated.words} is taken to mean {zone}, with its summer time")
         if zone is None:
             fix = 'set timezone, as in timezone = "Europe/Berlin" or "UTC"'
             raise table.error(0, self._column, f"has no UTC offset; {fix}")
@@ -170,6 +179,13 @@ class Timeline:
             self._note(
                 f"its times are taken to be in the case's zone, {zone}; if not, set timezone"
             )
+        for line in () if stated else table.remarks:
+            if (
+                (named := stated_zone(line))
+                and named.certain
+                and not agrees(zone, named.zone, wall_s)
+            ):
+                self._note(f"its times are read in {zone}, although it mentions {named.words}")
         self._zone_found = zone
         return zone
 
@@ -228,6 +244,7 @@ class Timeline:
 
     def _from_clocks(self, days: Array, stamps: list[Stamp]) -> tuple[Array, Array]:
         clock_s = np.array([stamp.clock_s or 0 for stamp in stamps], dtype=float)
+        clock_s, stamps = _steadied(clock_s), self._with_zone_column(stamps)
         wall_s, lengths_s = days * DAY_S + clock_s, self._stated_lengths_s(stamps, clock_s)
         starts_s = wall_s - self._offsets_s(stamps, wall_s)
         local = np.isnan(starts_s)
@@ -257,6 +274,19 @@ class Timeline:
             return starts_from_ends_s(wall_s, lengths_s, zone, self._repeated()), lengths_s
         return starts_s - lengths_s, lengths_s
 
+    def _with_zone_column(self, stamps: list[Stamp]) -> list[Stamp]:
+        table = self._table
+        for column, title in enumerate(table.header):
+            # Of two such columns, the one for the ends of the intervals is not wanted.
+            wanted = says(title, "zone") and not says(title, "end") and stamps[0].zone is None
+            if wanted and zone_mark(table.rows[0][column]) is not None and not says(title, "local"):
+                cells = table.cells(column)
+                if not any(zone_of(table, used) for used in self._columns.used):
+                    return [
+                        s._replace(zone=zone_mark(c)) for s, c in zip(stamps, cells, strict=True)
+                    ]
+        return stamps
+
     def _offsets_s(self, stamps: list[Stamp], wall_s: Array) -> Array:
         offsets_s = np.array([s.zone if isinstance(s.zone, int) else np.nan for s in stamps])
         for row, stamp in enumerate(stamps):
@@ -266,7 +296,9 @@ class Timeline:
                 if offset is None:
                     offset = abbreviation_offset_s(stamp.zone, seconds, self._zone(wall_s))
                 if offset is None:
-                    raise self._table.error(row, self._column, "names another zone; check timezone")
+                    fix = 'set timezone to the zone or the offset meant, such as "+01:00"'
+                    problem = f"is marked {stamp.zone}, which {self._zone_found} is not in then"
+                    raise self._table.error(row, self._column, f"{problem}; {fix}")
                 offsets_s[row] = offset
         return offsets_s
 
@@ -283,11 +315,15 @@ class Timeline:
     def _meaning(self, clock_s: Array, wall_s: Array, local: Mask, lengths_s: Array) -> str:
         """Whether stamps are starts or ends, where no key says so."""
         label = self._table.label(self._column)
-        if says(label, "start") or not np.isnan(lengths_s).all():
+        distinct_s = np.unique(wall_s)
+        spacing_s = np.median(np.diff(distinct_s)) if distinct_s.size > 1 else np.inf
+        if says(label, "start") or 2 * np.sum(lengths_s <= spacing_s) > lengths_s.size:
             return "start"
+        if spacing_s >= 300 and (clock_s % 300 >= 299).all():
+            self._note("times are read as the last moments of their intervals")
+            return "instant"
         if says(label, "end") or (clock_s.max() == DAY_S and clock_s.min() > 0):
             return "end"
-        distinct_s = np.unique(wall_s)
         if local.all() and distinct_s.size > 3:
             before_s = 2 * distinct_s[0] - distinct_s[1]
             if before_s % DAY_S == 0 and distinct_s[-1] % DAY_S == 0:

@@ -15,16 +15,22 @@ _WORDS = {
     "minute": "minute min minuto",
     "value": "price prices preis prix precio prezzo power energy value load output",
     "repeat": "repeated dst dstflag",
+    "zone": "zone timezone zeitzone tz offset",
     "local": "local lokal",
 }
 _SETS = {role: frozenset(words.split()) for role, words in _WORDS.items()}
 _JOINED = re.compile(r"(interval|settlement|delivery|hour|start|end)(?=start|end|time|date|period)")
 
 
+def spaced(title: str) -> str:
+    """A title such as "GMTIntervalEnd" or "time_utc" with spaces between its words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", title)
+
+
 def says(title: str, role: str) -> bool:
     """Whether a title has a word for a role, as "HourEnding" has for ``hour`` and ``end``."""
-    spaced = _JOINED.sub(r"\1 ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
-    return not _SETS[role].isdisjoint(re.findall(r"[^\W\d_]+", spaced))
+    words = re.findall(r"[^\W\d_]+", _JOINED.sub(r"\1 ", spaced(title).casefold()))
+    return not _SETS[role].isdisjoint(words)
 
 
 def is_only(title: str, role: str) -> bool:

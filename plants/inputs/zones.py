@@ -11,6 +11,7 @@ import numpy as np
 from plants.case import Array
 from plants.errors import InputError, suggest
 from plants.inputs.stamps import DAY_S, offset_s
+from plants.inputs.titles import spaced
 
 _EPOCH = datetime(1970, 1, 1)
 # CST, BST and IST each name several zones, so they count only where the given zone uses them.
@@ -65,7 +66,7 @@ def stated_zone(text: str) -> Stated | None:
             return Stated(ZoneInfo(region[0]), True, region[0])
         except (KeyError, ValueError, OSError):
             return None
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
+    text = spaced(text).upper()
     for words, name in _WITH_SUMMER_TIME.items():
         if re.search(rf"\b{words.replace('/', ' ?/ ?')}\b", text):
             return Stated(ZoneInfo(name), True, words)
@@ -79,6 +80,13 @@ def stated_zone(text: str) -> Stated | None:
     return None
 
 
+def zone_mark(cell: str) -> int | str | None:
+    """A cell of a zone column as a stamp's zone: an offset in seconds, or an abbreviation."""
+    if cell in _ABBREVIATION_HOURS or cell in ("CST", "BST", "IST"):
+        return cell
+    return offset_s(cell)
+
+
 def abbreviation_offset_s(name: str, wall_s: float, zone: tzinfo | None) -> float | None:
     """The offset that a mark beside a time stands for. A and B tell a repeated hour apart."""
     wall = _EPOCH + timedelta(seconds=wall_s)
@@ -86,6 +94,9 @@ def abbreviation_offset_s(name: str, wall_s: float, zone: tzinfo | None) -> floa
         time = wall.replace(tzinfo=zone, fold=fold)
         if name in (letter, time.tzname()):
             return wall_s - time.timestamp()
+    # CET in a Berlin summer may be meant to the letter, or loosely for the local time.
+    if zone and name in (wall.replace(month=m, day=1, tzinfo=zone).tzname() for m in (1, 7)):
+        return None
     return 3600 * _ABBREVIATION_HOURS[name] if name in _ABBREVIATION_HOURS else None
 
 

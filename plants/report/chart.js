@@ -28,7 +28,8 @@ function roundTicks(low, high, count) {
 
 // The range of all finite values, with a little room around it.
 function extent(lists) {
-  let low = Infinity, high = -Infinity;
+  let low = Infinity,
+    high = -Infinity;
   for (const list of lists) {
     for (const value of list) {
       if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -56,7 +57,8 @@ class Chart {
   }
 
   draw() {
-    const ratio = window.devicePixelRatio || 1, width = this.box.clientWidth;
+    const ratio = window.devicePixelRatio || 1,
+      width = this.box.clientWidth;
     [this.canvas.width, this.canvas.height] = [width * ratio, this.height * ratio];
     this.pen.scale(ratio, ratio);
     this.pen.font = "11px system-ui, sans-serif";
@@ -79,7 +81,8 @@ class Chart {
   // The data's coordinates under the pointer, kept inside the plot.
   locate(event) {
     const box = this.box.getBoundingClientRect();
-    const within = ([low, high], share) => low + (high - low) * Math.min(Math.max(share, 1e-9), 1 - 1e-9);
+    const within = ([low, high], share) =>
+      low + (high - low) * Math.min(Math.max(share, 1e-9), 1 - 1e-9);
     return [
       within(this.xRange, (event.clientX - box.left - MARGIN.left) / this.innerWidth),
       within(this.yRange, 1 - (event.clientY - box.top - MARGIN.top) / this.innerHeight),
@@ -111,7 +114,11 @@ class Chart {
   // Names mostly differ at their ends, so the middle gives way.
   shortened(text) {
     const letters = [...text];
-    for (let keep = letters.length >> 1; this.pen.measureText(text).width > MARGIN.left - 8; keep--) {
+    for (
+      let keep = letters.length >> 1;
+      this.pen.measureText(text).width > MARGIN.left - 8;
+      keep--
+    ) {
       text = `${letters.slice(0, keep - 1).join("")}…${letters.slice(-keep).join("")}`;
     }
     return text;
@@ -144,13 +151,20 @@ class Chart {
 
   legend(text, colour, thin = false) {
     const key = element("i", this.legendBox);
-    Object.assign(key.style, { background: colour }, thin && { height: "2px", verticalAlign: "middle" });
+    Object.assign(
+      key.style,
+      { background: colour },
+      thin && { height: "2px", verticalAlign: "middle" },
+    );
     this.legendBox.append(text);
   }
 
   mark(from, to) {
     this.cursor.hidden = from === undefined;
     if (from === undefined) return;
-    Object.assign(this.cursor.style, { left: `${this.x(from)}px`, width: `${this.x(to) - this.x(from)}px` });
+    Object.assign(this.cursor.style, {
+      left: `${this.x(from)}px`,
+      width: `${this.x(to) - this.x(from)}px`,
+    });
   }
 }

@@ -74,9 +74,11 @@ def _cell(sheet: Any, value: Any) -> Any:
         return None
     if not isinstance(value, str):
         return value
+    value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+    if not value.startswith(("=", "+", "-", "@", "#")):
+        return value
     # Left to itself, the library would store text such as =1+1 or #N/A as a formula or an error.
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+    cell = WriteOnlyCell(sheet, value)
     cell.data_type = "s"
-    if value.startswith(("=", "+", "-", "@")):
-        cell.quotePrefix = True
+    cell.quotePrefix = True
     return cell

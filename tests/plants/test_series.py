@@ -88,7 +88,8 @@ LAYOUTS = {
         UTC, "2024-01-15", 60, 48,
     ),
     "a row per quantity": (
-        "Prices;Issued;14/01/2024;;15/01/2024\n;" + ";".join(f"H{h}Q{q}" for h in HOURS for q in "1234")
+        "Prices;Issued;14/01/2024;;15/01/2024\n;"
+        + ";".join(f"H{h}Q{q}" for h in HOURS for q in "1234")
         + "\nEast;" + ";".join(["7,5"] * 96) + "\nWest;" + ";".join(map(str, range(1, 97))),
         [*UTC, "--column", "west"], "2024-01-15", 15, 96,
     ),
@@ -122,6 +123,39 @@ LAYOUTS = {
     ),
     "range without spaces": (
         lines("time,mw", "2024-07-01 0{}:00-0{n}:00,{n}", range(8)), UTC, "2024-07-01", 60, 8,
+    ),
+    "zone after a range": (
+        lines("MTU,mw", "15.07.2024 0{}:00 - 15.07.2024 0{n}:00 (UTC),{n}", range(3)),
+        BERLIN, "2024-07-15", 60, 3,
+    ),
+    "pair of zones after a range": (
+        lines("MTU,mw", "15.07.2024 0{}:00 - 15.07.2024 0{n}:00 (CET/CEST),{n}", range(3)),
+        [], "2024-07-14 22:00", 60, 3,
+    ),
+    "a column of zones": (
+        lines("Datum;von;Zeitzone;mw", "15.07.2024;0{}:00;UTC;{n}", range(3)),
+        BERLIN, "2024-07-15", 60, 3,
+    ),
+    "all times": (
+        lines("All times UTC\ntime,mw", "2024-07-15 0{}:00,{n}", range(3)),
+        BERLIN, "2024-07-15", 60, 3,
+    ),
+    "joined words": (
+        lines("Interval,GMTIntervalEnd,mw", "2024-07-15 0{n}:00,2024-07-15 0{0}:00,{n}", (6, 7, 8)),
+        CHICAGO, "2024-07-15 05:00", 60, 3,
+    ),
+    "merged dates": (
+        lines("Date;Hour;mw", "{};{n};{n}", ["15.07.2024", *[""] * 23]), UTC, "2024-07-15", 60, 24,
+    ),
+    "no colon": (
+        lines("Date,Hour Ending,mw", "2024-07-15,{}00,{n}", HOURS), UTC, "2024-07-15", 60, 24,
+    ),
+    "last moments": (
+        lines("time,mw", "2024-07-15 0{}:59:59,{n}", range(3)), UTC, "2024-07-15", 60, 3,
+    ),
+    "a second off": (
+        lines("time,mw", "2024-07-15 {},{n}", ["00:00:01", "00:59:59", "02:00:00"]),
+        UTC, "2024-07-15", 60, 3,
     ),
     "abbreviations": (
         "time,mw\n2025-11-02 01:00 EDT,1\n2025-11-02 01:00 EST,2\n", [], "2025-11-02 05:00", 60, 2,
@@ -158,6 +192,7 @@ DOUBTS = {
     "days or months": (lines("date,mw", "01/0{}/2024,{n}", (1, 2, 3)), UTC, "date_order"),
     "no zone": (lines("time,mw", "2024-01-15 0{}:00,{n}", range(3)), [], "set timezone"),
     "CET": (lines("time (CET),mw", "2024-07-15 0{}:00,{n}", range(3)), UTC, "summer time"),
+    "CET in summer": ("time,mw\n2024-07-15 00:00 CET,1\n", BERLIN, "is marked CET"),
     "thousands comma": (TWO_ROWS.format(";", "1,234", "987"), [], "set decimal"),
     "thousands point": (TWO_ROWS.format(";", "1.234", "987"), [], "set decimal"),
     "two marks": (TWO_ROWS.format(";", "1.5", "2,5"), [], "another decimal mark"),
@@ -367,3 +402,9 @@ def test_a_local_day_takes_a_daily_value_in_the_case_zone(build, day, hours):
 def test_horizons_in_doubt_are_refused(build, horizon, message):
     with pytest.raises(plants.InputError, match=message):
         build("1", horizon={"step_minutes": 60, **horizon})
+
+
+def test_bare_numbers_with_commas_and_no_title_need_the_key(build):
+    with pytest.raises(plants.InputError, match='decimal = ","'):
+        build("1,5\n2\n3,25\n4\n")
+    assert build("1,5\n2\n3,25\n4\n", decimal=",").available_mw.tolist() == [1.5, 2, 3.25, 4]
