@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from decomp.executors import worker_count
-from experiments import best_known, instances, methods, speed, sweep
+from experiments import best_known, instances, methods, scaling, speed, sweep, workers
 from experiments.study import Settings
 from plants.files import write_together
 
@@ -17,6 +17,8 @@ STUDIES = {
     "sweep": sweep,
     "instances": instances,
     "methods": methods,
+    "scaling": scaling,
+    "workers": workers,
 }
 
 

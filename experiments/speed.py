@@ -1,6 +1,5 @@
 """Time and memory of the main path, with the ratios between figures taken side by side."""
 
-import json
 import statistics
 import subprocess
 import sys
@@ -13,17 +12,9 @@ import pandas as pd
 
 import decomp
 import plants
-from experiments.study import Settings
+from experiments.study import Settings, peak_memory_mb
 from plants.examples import write_example
 from plants.recovery.plant import Plant
-
-# A child's peak memory starts from its parent's, so a small process stands in between.
-_PEAK_MEMORY = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
-"""
 
 
 def run(settings: Settings) -> pd.DataFrame:
@@ -71,7 +62,7 @@ def _measure(case_file: Path, out: Path, repeats: int) -> dict[str, object]:
     return {
         "case": case_file.parent.name if case_file.stem == "case" else case_file.stem,
         **{name: statistics.median(values) for name, values in samples.items()},
-        "peak_mb": json.loads(_output([sys.executable, "-c", _PEAK_MEMORY, *command])),
+        "peak_mb": peak_memory_mb(command),
     }
 
 

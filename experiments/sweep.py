@@ -15,7 +15,7 @@ from rich.progress import track
 
 import decomp
 import plants
-from experiments.study import Settings, referee, shortfall_percent
+from experiments.study import CASE, Settings, referee, shortfall_percent
 from plants.examples import profiles
 
 _DAYS = 120
@@ -33,16 +33,6 @@ _REAL_SERIES = (
     ("price_ercot_2025_hourly", "hb_west_usd_mwh"),
 )
 _GENERATED = (profiles.wind_pu, profiles.pv_pu, profiles.wind_pu, profiles.price_per_mwh)
-
-_CASE = """
-horizon = {{ start = {start}, step_minutes = 15, steps = 96 }}
-supply = [{{ available_mw = {available}, price_per_mwh = {price} }}]
-hydrogen = {{ price_per_nm3 = 0.38 }}
-[[electrolyzer]]
-model = "alkaline-5mw"
-count = {units}
-voltage_factor = {{ from = 0.975, to = 1.025 }}
-"""
 
 
 def run(settings: Settings) -> pd.DataFrame:
@@ -107,6 +97,6 @@ def day_case(reference: Path | None, day: int, units: int) -> tuple[str, str]:
         scale = 1.0 if name.startswith("price") else 6.5 * units
         series = f"{{ file = '{file}', column = '{column}', scale = {scale} }}"
     available, price = (4.0 * units, series) if name.startswith("price") else (series, 34.7)
-    return name, _CASE.format(
-        start=start.isoformat(), available=available, price=price, units=units
+    return name, CASE.format(
+        steps=96, start=start.isoformat(), available=available, price=price, units=units
     )

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from plants.batch import solve_batch
     from plants.case import Case
     from plants.errors import InputError, NoScheduleError
     from plants.examples import load_example
@@ -26,6 +27,7 @@ __all__ = [
     "load_case",
     "load_example",
     "solve",
+    "solve_batch",
     "verify",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "load_case": "inputs.cases",
     "load_example": "examples",
     "solve": "solver",
+    "solve_batch": "batch",
     "verify": "replay.verify",
 }
 

@@ -2,8 +2,10 @@
 
 import typer
 
+from plants.cli.batch import batch
 from plants.cli.export import export
 from plants.cli.init import init
+from plants.cli.series import series
 from plants.cli.solve import solve
 from plants.cli.validate import validate
 from plants.cli.verify import verify
@@ -16,5 +18,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (solve, init, verify, validate, export):
+for command in (solve, init, verify, series, batch, validate, export):
     app.command()(command)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import plants
 from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
 from plants.errors import InputError
@@ -31,7 +30,7 @@ def export(
         if file.suffix != ".mps":
             raise InputError(f"{file}: the name must end in .mps")
         check_writable(file.parent)
-        problem = MilpPlant(plants.load_case(case), milp, "highs").problem
+        problem = MilpPlant(options.load(case, None, quiet=False), milp, "highs").problem
         file.parent.mkdir(parents=True, exist_ok=True)
         decomp.write(problem, file)
     terminal.show({"wrote": f"{file} and {file.with_suffix('.dec')}"})

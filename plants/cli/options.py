@@ -8,10 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import plants
+from plants.cli import terminal
 from plants.errors import InputError
 
 if TYPE_CHECKING:
     from decomp import Executor
+
+
+class Method(StrEnum):
+    DP = "dp"
+    MILP = "milp"
+    MONOLITHIC = "monolithic"
 
 
 class Solver(StrEnum):
@@ -46,6 +53,10 @@ Gap = Annotated[
         callback=_fraction,
     ),
 ]
+MethodChoice = Annotated[
+    Method, typer.Option(help="Decomposition with DP or MILP pricing, or one large MILP.")
+]
+Effort = Annotated[float, positive_option("Scales the dp method's search.")]
 SolverChoice = Annotated[Solver, typer.Option(help="For the MILP methods.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, max=4096, help="Threads or Ray actors [default: all cores]")
@@ -59,11 +70,13 @@ TemperaturePlanes = Annotated[
 HtoPlanes = Annotated[int, typer.Option(min=1, max=32, help="MILP planes of the impurity step.")]
 
 
-def load(case: Path | None, example: str | None) -> "plants.Case":
+def load(case: Path | None, example: str | None, quiet: bool) -> "plants.Case":
     """The case that a command names in one way or the other."""
     if (case is None) == (example is None):
         raise InputError("give either a case file or --example NAME")
-    return plants.load_case(case) if case else plants.load_example(str(example))
+    loaded = plants.load_case(case) if case else plants.load_example(str(example))
+    terminal.show_notes(() if quiet else loaded.notes)
+    return loaded
 
 
 def open_executor(ray: str | None, workers: int | None) -> "Executor":

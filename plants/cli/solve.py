@@ -1,6 +1,5 @@
 """``p2h solve``."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -9,30 +8,23 @@ import typer
 import plants
 from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
-from plants.cli.options import Solver, positive_option
+from plants.cli.options import Method, Solver, positive_option
 from plants.files import check_writable
 from plants.interrupts import stop_requests, termination_as_interrupt
 from plants.milp.options import MilpOptions
-
-
-class Method(StrEnum):
-    DP = "dp"
-    MILP = "milp"
-    MONOLITHIC = "monolithic"
 
 
 def solve(
     case: options.CaseFile = None,
     out: Annotated[Path, typer.Option(help="Folder for the result files.")] = Path("results"),
     example: options.Example = None,
-    method: Annotated[
-        Method, typer.Option(help="Decomposition with DP or MILP pricing, or one large MILP.")
-    ] = Method.DP,
+    method: options.MethodChoice = Method.DP,
     gap: options.Gap = None,
     time_limit: Annotated[float | None, positive_option("Stop after this many seconds.")] = None,
-    effort: Annotated[float, positive_option("Scales the dp method's search.")] = 1.0,
+    effort: options.Effort = 1.0,
     workers: options.Workers = None,
     ray: options.Ray = None,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write results.xlsx.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     checkpoint: Annotated[Path | None, typer.Option(help="Save progress to this file.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
@@ -50,12 +42,12 @@ def solve(
         bool, typer.Option("--dp-start", help="Start a MILP method from the dp schedule.")
     ] = False,
 ) -> None:
-    """Schedule a plant, and write the result files."""
+    """Schedule a plant, and write schedule.csv, plant.csv, summary.json and report.html."""
     with exit_on_error():
         check_writable(out)
         if checkpoint is not None:
             check_writable(checkpoint.parent)
-        loaded = options.load(case, example)
+        loaded = options.load(case, example, quiet)
         milp = MilpOptions(
             flow_planes=flow_planes,
             temperature_planes=temperature_planes,
@@ -83,6 +75,6 @@ def solve(
                 callback=callback,
             )
             with stop_requests():
-                result.write(out)
+                result.write(out, xlsx=xlsx)
     if not quiet:
         terminal.show(terminal.summary(result) | {"files": str(out)})

@@ -63,6 +63,7 @@ def account(verdict: "Verdict") -> dict[str, str]:
 
 def summary(result: "Result") -> dict[str, str]:
     """The lines that end a solve."""
+    notes = [note for note in result.notes if note not in result.case.notes]
     return {
         "status": f"{result.status}; the replay found no broken limit",
         **account(result.verdict),
@@ -70,7 +71,7 @@ def summary(result: "Result") -> dict[str, str]:
         f"gap {_or_dash(result.gap, '.3%')}",
         **_repair(result),
         "time": f"{result.seconds:.2f} s, {result.iterations} iterations",
-        **({"note": "; ".join(result.notes)} if result.notes else {}),
+        **({"note": "; ".join(notes)} if notes else {}),
     }
 
 
@@ -82,6 +83,12 @@ def _repair(result: "Result") -> dict[str, str]:
         "repair": f"changed {result.repair['states_changed']} states and "
         f"{result.repair['energy_changed_mwh']:,.2f} MWh",
     }
+
+
+def show_notes(notes: tuple[str, ...]) -> None:
+    """Print what the readers inferred, filled or clipped."""
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
 
 
 def show(lines: dict[str, str]) -> None:

@@ -34,7 +34,7 @@ def validate(
     )
     results = []
     with exit_on_error():
-        loaded = options.load(case, example)
+        loaded = options.load(case, example, quiet)
         with options.open_executor(ray, workers) as executor:
             for method in ("dp", "milp", "monolithic"):
                 if not quiet:

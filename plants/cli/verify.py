@@ -16,7 +16,9 @@ def verify(
 ) -> None:
     """Replay a schedule through the physics; list broken limits and the profit."""
     with exit_on_error():
-        verdict = plants.verify(plants.load_case(case), schedule)
+        loaded = plants.load_case(case)
+        terminal.show_notes(loaded.notes)
+        verdict = plants.verify(loaded, schedule)
     outcome = "passed: no limit is broken" if verdict.passed else "FAILED"
     terminal.show({"replay": outcome} | terminal.account(verdict))
     for violation in verdict.violations:

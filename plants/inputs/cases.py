@@ -28,8 +28,8 @@ DEFAULT_AMBIENT_C = 25.0
 Table = Mapping[str, Any]
 
 
-def load_case(path: str | PathLike[str]) -> Case:
-    """Read a case file; docs/case.md describes it.
+def load_case(path: str | PathLike[str], *, days_later: int = 0) -> Case:
+    """Read a case file; docs/case.md describes it. ``days_later`` moves its horizon.
 
     Raises:
         InputError: The file, or one that it names, is missing or wrong.
@@ -38,7 +38,7 @@ def load_case(path: str | PathLike[str]) -> Case:
     notes: list[str] = []
     data = read_toml(path, notes)
     try:
-        return _build(data, path.parent, notes)
+        return _build(data, path.parent, notes, days_later)
     except (InputError, OverflowError) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -62,11 +62,11 @@ def build_case(
     return _build(parts | {"electrolyzer": electrolyzer}, Path(), [])
 
 
-def _build(data: Table, folder: Path, notes: list[str]) -> Case:
+def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> Case:
     if "grid" in data:
         raise InputError("grid: not supported; give the import limit and price as the supply")
     check_keys("", data, ("horizon", "supply", "hydrogen", "electrolyzer"), optional=("site",))
-    horizon = read_horizon(data["horizon"])
+    horizon = read_horizon(data["horizon"], days_later)
     series = SeriesReader(horizon, folder)
     site = data.get("site", {})
     check_keys("site", site, optional=("ambient_c",))

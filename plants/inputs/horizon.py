@@ -13,7 +13,7 @@ from plants.inputs.zones import read_zone
 MOST_STEPS = 10_000
 
 
-def read_horizon(table: Any) -> Horizon:
+def read_horizon(table: Any, days_later: int = 0) -> Horizon:
     """A start with a number of steps, or whole local days of 23, 24 or 25 hours."""
     check_keys("horizon", table, ("start", "step_minutes"), ("steps", "days", "timezone"))
     given = table["start"]
@@ -22,6 +22,9 @@ def read_horizon(table: Any) -> Horizon:
     if "timezone" in table:
         zone = read_zone("horizon.timezone", table["timezone"])
     start = instant("horizon.start", given, zone)
+    if days_later:
+        later = start.astimezone(zone or start.tzinfo) + timedelta(days=days_later)
+        start = instant("horizon.start", later, zone)
     minutes = whole_number("horizon.step_minutes", table["step_minutes"], 5, 60)
     if "steps" in table:
         if "days" in table:

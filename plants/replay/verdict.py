@@ -117,8 +117,12 @@ class Replay:
 
 def replay(case: Case, set_points: SetPoints) -> Replay:
     """Simulate set-points on the nonlinear physics and check every limit at every instant."""
-    fleet, hours = Fleet(case.units), case.horizon.step_hours
-    trace, on = simulate(case, set_points), set_points.state != IDLE
+    return judge(case, set_points, simulate(case, set_points))
+
+
+def judge(case: Case, set_points: SetPoints, trace: Trace) -> Replay:
+    """Check every limit, given the simulation of the set-points."""
+    fleet, hours, on = Fleet(case.units), case.horizon.step_hours, set_points.state != IDLE
     power_mw = balances.drawn_power_mw(
         fleet, on, set_points.stack_mw, set_points.heating_mw, set_points.cooling_mw
     )
