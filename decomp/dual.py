@@ -89,7 +89,7 @@ class Dual:
         self.rough, self._centre = bool(arrays["rough"]), int(arrays["centre"])
         self._trials.prices = arrays["trial_prices"]
         self._trials.known, self._trials.sure = arrays["trial_known"], arrays["trial_sure"]
-        self._steps_taken = [Step(*row[:3], bool(row[3])) for row in arrays["steps"].tolist()]
+        self._steps_taken = [Step(a, b, c, bool(d)) for a, b, c, d in arrays["steps"].tolist()]
         self._last_move, self._row_scale = arrays["last_move"], arrays["row_scale"]
         self._first_penalty, self._penalties = float(arrays["first_penalty"]), arrays["penalties"]
 

@@ -75,7 +75,7 @@ def run(settings: Settings) -> pd.DataFrame:
 
 
 def _project(case: plants.Case) -> pd.DataFrame:
-    """Serial time, plus each round's tasks spread evenly, plus the coordinator's calls and bytes."""
+    """Serial time, plus each round's tasks spread evenly, plus the calls and the bytes."""
     meter = _Meter()
     total_s = plants.solve(case, executor=meter).seconds - meter.weighing_s
     serial_s = total_s - sum(sum(seconds) for _, seconds, _ in meter.rounds)
@@ -85,8 +85,8 @@ def _project(case: plants.Case) -> pd.DataFrame:
         if "price" in name and len(seconds) == len(case.units)
     ]
     print(
-        f"one core {total_s:.1f} s, of which the coordinator {serial_s:.2f} s ({serial_s / total_s:.1%}); "
-        f"{np.median(sizes) / 1e6:.2f} MB per iteration"
+        f"one core {total_s:.1f} s, of which the coordinator {serial_s:.2f} s "
+        f"({serial_s / total_s:.1%}); {np.median(sizes) / 1e6:.2f} MB per iteration"
     )
     rows = []
     for cores in _CORES:

@@ -15,6 +15,10 @@ from plants.warm_start import first_prices
 # Recovery after an interruption: a full first start for a small plant, a quick one for a large.
 _GRACE_S = 2.0
 
+# So many different units start from the prices of a sample. Rough pricing would only spoil them.
+_LARGE = 200
+_LARGE_RESIDUAL = 0.03
+
 
 def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
     """SDM-GS-ALM with dynamic programming, recovery, and settling on the replay."""
@@ -28,10 +32,17 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
         search = Search(plant, effort, seed, None if warm is None else warm.trajectories)
         recovery = Recovery(case, plant, search)
         try:
-            prices = first_prices(plant, run.within(1), executor) if warm is None else warm.prices
+            prices, options = None if warm is None else warm.prices, run.within(1)
+            if len(set(plant.blocks)) >= _LARGE:
+                prices = first_prices(plant, options, executor) if prices is None else prices
+                # Recovery scales the shares of the supply, so the blend need only roughly fit it.
+                residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
+                options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
+            elif prices is not None:
+                options = replace(options, rough_tolerance=None)
             found = decomp.solve(
                 plant.problem,
-                replace(run.within(1), grace_s=_GRACE_S),
+                replace(options, grace_s=_GRACE_S),
                 start=decomp.Start(prices),
                 executor=executor,
                 recovery=recovery,
@@ -43,7 +54,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             raise NoScheduleError(f"no schedule exists: {error}") from None
     gap = decomp.relative_gap(outcome.verdict.profit, found.bound, maximize=True)
     if found.status == decomp.Status.INTERRUPTED:
-        status = found.status
+        status: decomp.Status = found.status
     elif found.status == decomp.Status.TIME_LIMIT or search.cut_short:
         status = decomp.Status.TIME_LIMIT
     else:

@@ -17,7 +17,6 @@ from plants.result import Result
 from plants.unit import STATE_NAMES
 
 _SAMPLE = 32
-_LEAST_UNITS_SAMPLED = 128
 
 _ROWS = {step.FLOW: "hydrogen_nm3_h", step.POWER: "power_mw", step.TEMPERATURE: "temperature_c"}
 
@@ -40,7 +39,7 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
             )
         times_s = np.array([time.timestamp() for time in pd.to_datetime(plant["time"], utc=True)])
         shadow = np.nan_to_num(plant["shadow_price_per_mwh"].to_numpy(float), posinf=0, neginf=0)
-        trajectories = np.zeros((step.TRAJECTORY_ROWS, len(schedule)))
+        trajectories: Array = np.zeros((step.TRAJECTORY_ROWS, len(schedule)))
         trajectories[step.STATE] = [STATE_NAMES.index(state) for state in schedule["state"]]
         for row, column in _ROWS.items():
             trajectories[row] = np.nan_to_num(schedule[column].to_numpy(float))
@@ -58,10 +57,8 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
     )
 
 
-def first_prices(plant: Plant, options: decomp.Options, executor: decomp.Executor) -> Array | None:
-    """For a large plant, the prices of an even sample of it with its share of the supply."""
-    if len(set(plant.blocks)) < _LEAST_UNITS_SAMPLED:
-        return None
+def first_prices(plant: Plant, options: decomp.Options, executor: decomp.Executor) -> Array:
+    """The prices of an even sample of a large plant, with its share of the supply."""
     constants, order = plant.tables.constants, plant.merit_order
     order = order[np.lexsort([constants[name][order] for name in ("initially_on", "rectifier_mw")])]
     sample = order[((np.arange(_SAMPLE) + 0.5) * order.size / _SAMPLE).astype(int)]

@@ -21,7 +21,7 @@ _PRIVATE_SETTINGS = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_QUIET = {"logging_level": "ERROR", "log_to_driver": False}
+_QUIET: dict[str, Any] = {"logging_level": "ERROR", "log_to_driver": False}
 
 _REACH_S, _JOIN_S = 5.0, 45.0
 

@@ -72,7 +72,7 @@ class Search:
             started += len(tasks)
             profit = self.leaders[0].profit if self.leaders else -hope
             gap = relative_gap(profit, max(hope, profit + _DOUBT * plant.turnover), maximize=True)
-            done = work >= self._effort * np.interp(gap, _GAPS, _WORK)
+            done = work >= self._effort * float(np.interp(gap, _GAPS, _WORK))
             # The coordinator would stop at a profit that only seems to be within the gap.
             premature = (
                 relative_gap(profit, relaxation.bound, maximize=True)

@@ -95,7 +95,7 @@ def settle(case: Case, plant: Plant, trajectories: Array) -> Replay:
         _correct(plant, outcome, corrections)
         polished = polish(
             plant.tables, plant.signals, trajectories, case.available_mw,
-            accuracy=1e-8, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
+            accuracy=1e-7, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
         )  # fmt: skip
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
