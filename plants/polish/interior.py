@@ -223,7 +223,11 @@ def _iterate(
             break
         if not np.isfinite(profit):
             return False, np.inf
-        if iteration >= 3 and shortfall < 0.5 and hope + 0.1 * abs(profit - last_profit) < cutoff:
+        if (
+            iteration >= 3
+            and (shortfall < 0.5 or iteration > 12)
+            and hope + 0.1 * abs(profit - last_profit) < cutoff
+        ):
             return True, np.inf
         last_profit, iteration = profit, iteration + 1
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from plants.case import Array, Indices, Mask
 from plants.dp.actions import CAP, ON_BONUS, PRICE, PRODUCTION_BONUS
-from plants.dp.step import POWER, STATE
+from plants.dp.step import FLOW, POWER, STATE
 from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE, PRODUCTION, STANDBY
 
 # Each kind of change, with how often it is drawn.
 _CHANGES = {
+    "flip": 7,
     "shift": 5,
     "swap": 3,
     "sort": 1,
@@ -108,6 +109,8 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     trajectories = base.trajectories.copy()
     movable = _worth_moving(plant, trajectories[:, STATE].max(axis=1) > IDLE, random)
     kind = random.choice(_KINDS)
+    if kind == "flip":
+        return Attempt(_flip(plant, base, random), movable.size)
     if kind in ("stop", "run") and random.random() < 0.5:
         # How many units run is decided at the margin.
         energy = trajectories[movable, POWER].sum(axis=1)
@@ -136,6 +139,31 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     if not paid and np.array_equal(trajectories[:, STATE], base.trajectories[:, STATE]):
         return Attempt(None, work)
     return Attempt(plant.complete(trajectories, base.profit), work + movable.size)
+
+
+def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candidate | None:
+    """Turn a step of standby into production, perhaps in exchange for one nearby.
+
+    The polish alone judges it. It can fit production under the HTO limit where the grid sees none.
+    """
+    trajectories = base.trajectories.copy()
+    state, constants = trajectories[:, STATE], plant.tables.constants
+    spare_mw = np.maximum(plant.available_mw - trajectories[:, POWER].sum(axis=0), 0.0)
+    open_mw = plant.available_mw - plant.standby_mw(trajectories).sum(axis=0)
+    odds = (
+        (state == STANDBY) * (open_mw > 0.03 * plant.unit_mw) * (spare_mw + 0.02 * plant.unit_mw)
+    ).ravel()
+    if not odds.any():
+        return None
+    unit, step = divmod(int(random.choice(odds.size, p=odds / odds.sum())), state.shape[1])
+    if random.random() < 0.6:
+        near = np.zeros_like(state, bool)
+        near[:, step] = near[unit, max(step - 3, 0) : step + 4] = True
+        for other in random.permutation(np.argwhere(near & (state == PRODUCTION)))[:1]:
+            trajectories[other[0], [STATE, FLOW], other[1]] = STANDBY, 0.0
+    flow = min(constants["ramp_up"][unit], 0.2 * constants["top_flow"][unit])
+    trajectories[unit, [STATE, FLOW], step] = PRODUCTION, flow
+    return plant.complete(trajectories, base.profit, may_refit=False)
 
 
 def _disturb(

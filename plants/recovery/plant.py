@@ -106,12 +106,14 @@ class Plant:
             unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
         return excess_mw
 
-    def complete(self, trajectories: Array, to_beat: float = -np.inf) -> Candidate | None:
-        """Polish trajectories into a candidate, changing states only if they overdraw.
+    def complete(
+        self, trajectories: Array, to_beat: float = -np.inf, may_refit: bool = True
+    ) -> Candidate | None:
+        """Polish trajectories into a candidate, changing states only if they overdraw and may.
 
         Gives up early if the profit cannot reach ``to_beat``.
         """
-        for last_try in (False, True):
+        for last_try in (not may_refit, True):
             start_costs = self.tables.constants["start_cost"] @ self._starts(trajectories)
             polished = polish(
                 self.tables, self.signals, trajectories, self.available_mw,
