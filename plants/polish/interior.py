@@ -11,6 +11,7 @@ import numpy as np
 from decomp import kernel
 from plants.case import Array
 from plants.dp.actions import PRICE, REVENUE
+from plants.dp.step import STATE
 from plants.dp.tables import Tables
 from plants.polish import riccati
 from plants.polish.stages import (
@@ -72,17 +73,24 @@ def polish(
         corrections: By (unit, row, step); see `plants.polish.stages`.
         margin: The share of each limit's scale to stay clear of it.
     """
-    units, _, steps = trajectories.shape
-    if corrections is None:
-        corrections = np.zeros((units, CORRECTION_ROWS, steps))
-    trajectories, prices = trajectories.copy(), np.empty(steps)
     size_mw = float(tables.constants["rectifier_mw"].mean())
     turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
     turnover += np.abs(signals[0, PRICE]).mean() * size_mw
+    # Stages are large, and units that stay idle need none.
+    running = np.flatnonzero(trajectories[:, STATE].any(axis=1))
+    own, shape = trajectories[running], (running.size, trajectories.shape[2])
+    shifts = (
+        np.zeros((shape[0], CORRECTION_ROWS, shape[1]))
+        if corrections is None
+        else corrections[running]
+    )
+    trajectories, prices = trajectories.copy(), np.empty(shape[1])
     cut_off, violation = _iterate(
-        *tables, signals, corrections, available_mw, (size_mw, max(float(turnover), 1e-6)),
-        accuracy, cutoff, margin, np.empty((units, steps), STAGE), trajectories, prices,
+        *tables.part(running), signals[running], shifts, available_mw,
+        (size_mw, max(float(turnover), 1e-6)), accuracy, cutoff, margin,
+        np.empty(shape, STAGE), own, prices,
     )  # fmt: skip
+    trajectories[running] = own
     return Polished(trajectories, prices, violation <= TOLERANCE, cut_off)
 
 

@@ -48,6 +48,14 @@ def test_agrees_with_dp_without_using_it(method, monkeypatch):
     assert result.summary["repair"]["profit_change"] == result.profit - result.model_profit
 
 
+def test_dp_is_not_scared_off_by_a_slow_ramp_down_near_the_hto_limit():
+    whole = random_case(30)
+    series = ("available_mw", "price_per_mwh", "hydrogen_price_per_nm3", "ambient_c", "in_outage")
+    first = {name: getattr(whole, name)[..., :8] for name in series}
+    case = replace(whole, horizon=replace(whole.horizon, steps=8), **first)
+    assert plants.solve(case).profit >= 0.98 * plants.solve(case, method="monolithic").profit
+
+
 def test_more_planes_leave_less_error():
     case, errors = small_case(**running()), []
     for count in (1, 8):

@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from builders import make_case, random_case, running
 import decomp
 import plants
 from experiments.study import referee
+from experiments.sweep import day_case
 from plants.examples import profiles
 
 
@@ -164,3 +166,9 @@ def test_reference_cases(reference, name):
     assert scored["broken"] == {}
     assert result.profit == pytest.approx(scored["profit"], rel=2e-4)
     assert scored["profit"] >= best * (1 - 3e-4)
+
+
+def test_production_that_only_just_fits_under_the_hto_limit_is_found(reference):
+    """The grid sees no room for one step in a lull of this day, which is worth 17."""
+    case = plants.build_case(**tomllib.loads(day_case(reference, 66, 4)[1]))
+    assert plants.solve(case).profit > 8105
