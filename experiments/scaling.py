@@ -19,7 +19,7 @@ _SIZES = ((22, 1), (100, 1), (1000, 1), (10_000, 1), (22, 10), (100, 10))
 def run(settings: Settings) -> pd.DataFrame:
     sizes = _SIZES[:1] if settings.quick else _SIZES
     rows = [
-        _median(settings, units, days, None, 3 if units * days <= 1000 else 1)
+        _median(settings, units, days, None, 3 if units * days <= 100 else 1)
         for units, days in sizes
     ]
     for full in rows[1:3]:

@@ -30,7 +30,6 @@ class UnitBlock:
     ) -> None:
         self._name, self._horizon = case.names[index], case.horizon
         self._tables = tables.part(slice(index, index + 1))
-        self._available_mw = case.available_mw
         self._resolution = resolution
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
         signals = self.signals = np.zeros((SIGNAL_ROWS, case.horizon.steps))
@@ -59,7 +58,7 @@ class UnitBlock:
             return plan.objective - float(prices @ plan.usage)
 
         if trajectory[STATE].any():
-            polished = polish(self._tables, signals[None], trajectory[None], self._available_mw)
+            polished = polish(self._tables, signals[None], trajectory[None], None)
             if polished.fits:
                 plans.append(self.plan(polished.trajectories[0]))
         # The grid can make a run look just worth its start when it is not.

@@ -24,8 +24,10 @@ from plants.polish.stages import (
     simulate,
 )
 
-# A price reaches across this many steps at most. Heat, the slowest link, is lost long before.
-_LINKED_STEPS = 300
+# A price is taken to reach over so many time constants of heat, the slowest link between steps,
+# but within these numbers of steps. That keeps the time linear in the horizon.
+_LINKED_TIME_CONSTANTS = 7
+_LINKED_STEPS = (96, 400)
 
 _MOST_ITERATIONS = 50
 
@@ -57,7 +59,7 @@ def polish(
     tables: Tables,
     signals: Array,
     trajectories: Array,
-    available_mw: Array,
+    available_mw: Array | None,
     *,
     accuracy: float = 1e-6,
     cutoff: float = -np.inf,
@@ -68,6 +70,7 @@ def polish(
 
     Args:
         signals: Each unit's own signals, by (unit, row, step).
+        available_mw: ``None`` for a unit alone, which keeps to its own cap. That is faster.
         accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
         cutoff: Give up once revenue less power cost is sure to end below this.
         corrections: By (unit, row, step); see `plants.polish.stages`.
@@ -84,9 +87,15 @@ def polish(
         if corrections is None
         else corrections[running]
     )
-    trajectories, prices = trajectories.copy(), np.empty(shape[1])
+    trajectories, prices = trajectories.copy(), np.zeros(shape[1])
+    if available_mw is None:
+        available_mw, reach = np.zeros(0), 0
+    else:
+        warming = tables.constants["warming_k_per_mw"]
+        decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
+        reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
     cut_off, violation = _iterate(
-        *tables.part(running), signals[running], shifts, available_mw,
+        *tables.part(running), signals[running], shifts, available_mw, reach,
         (size_mw, max(float(turnover), 1e-6)), accuracy, cutoff, margin,
         np.empty(shape, STAGE), own, prices,
     )  # fmt: skip
@@ -179,6 +188,7 @@ def _iterate(
     signals: Array,
     corrections: Array,
     available_mw: Array,
+    reach: int,
     scales: tuple[float, float],
     accuracy: float,
     cutoff: float,
@@ -187,7 +197,10 @@ def _iterate(
     trajectories: Array,
     prices: Array,
 ) -> tuple[bool, float]:
-    """Returns whether it was cut off, and the worst violation left, as a share of a unit's size."""
+    """Returns whether it was cut off, and the worst violation left, as a share of a unit's size.
+
+    With a ``reach`` of 0 there are no supply rows.
+    """
     (units, steps), (size_mw, turnover) = stages.shape, scales
     barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
     ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
@@ -197,25 +210,25 @@ def _iterate(
             constants[i], signals[i], trajectories[i], 0.02, stages[i]
         )
     load_mw, spare_mw, overdrawn_mw = np.empty(steps), np.empty(steps), np.empty(steps)
-    price_move, new_prices = np.empty(steps), np.empty(steps)
-    band = np.empty((steps, min(steps, _LINKED_STEPS)))
+    price_move, new_prices = np.empty(steps), np.zeros(steps)
+    band = np.empty((available_mw.size, reach))
     scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((3, steps))
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
     shortfall = 1.0
     while True:
         load_mw[:] = 0.0
-        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * steps
+        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * available_mw.size
         for i in range(units):
             simulate(
                 constants[i], surfaces[i], limits_mw[i], signals[i], corrections[i], margin,
-                spans[i], stages[i],
+                reach == 0, spans[i], stages[i],
             )  # fmt: skip
             own = _survey(spans[i], stages[i], 0.0 if iteration else barrier, load_mw)
             profit, room = profit + own[0], room + own[1]
             violation, rows = max(violation, own[2]), rows + own[3]
         # The Lagrangian: near the central path, about the most that the profit can still become.
         hope, unsettled = profit + room, violation
-        for step in range(steps):
+        for step in range(available_mw.size):
             excess_mw = load_mw[step] - available_mw[step]
             if iteration == 0:
                 spare_mw[step] = max(abs(excess_mw), 0.005 * size_mw)
@@ -240,22 +253,23 @@ def _iterate(
         last_profit, iteration = profit, iteration + 1
 
         band[:] = 0.0
-        for step in range(steps):
+        for step in range(available_mw.size):
             price, room = prices[step], ceiling - prices[step]
             band[step, -1] = spare_mw[step] / price + overdrawn_mw[step] / room
             price_move[step] = load_mw[step] - available_mw[step] + barrier / price - barrier / room
         for i in range(units):
             _weigh_rows(spans[i], stages[i], barrier, give)
             riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
-            riccati.newton_move(spans[i], prices, stages[i], price_move)
-            riccati.add_elasticity(spans[i], stages[i], band, scratch, trails)
+            if reach:
+                riccati.newton_move(spans[i], prices, stages[i], price_move)
+                riccati.add_elasticity(spans[i], stages[i], band, scratch, trails)
         riccati.solve_band(band, price_move)
 
         # The convexified curvature can make full steps circle the optimum.
         final_iterations += barrier <= last_barrier
         longest = 1.0 if final_iterations <= 4 else 0.5
         products, shortfall = 0.0, 0.0
-        for step in range(steps):
+        for step in range(available_mw.size):
             price, room, move = prices[step], ceiling - prices[step], price_move[step]
             new_prices[step] = price + move
             spare_move = (barrier - spare_mw[step] * (price + move)) / price
@@ -273,7 +287,9 @@ def _iterate(
             shortfall += (1 - length) * max(spans[i, 1] - spans[i, 0], 0)
         # The barrier falls fast after long steps, and waits for the iterate after short ones.
         shortfall /= max(np.maximum(spans[:, 1] - spans[:, 0], 0).sum(), 1)
-        barrier = max(min(barrier, (0.1 + 0.6 * shortfall**2) * products / rows), last_barrier)
+        barrier = max(
+            min(barrier, (0.1 + 0.6 * shortfall**2) * products / max(rows, 1)), last_barrier
+        )
 
     for i in range(units):
         record(constants[i], spans[i], stages[i], trajectories[i])

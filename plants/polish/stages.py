@@ -11,11 +11,11 @@ import numpy as np
 from decomp import kernel
 from plants.case import Array
 from plants.dp import step as model
-from plants.dp.actions import AMBIENT, PRICE, REVENUE
+from plants.dp.actions import AMBIENT, CAP, PRICE, REVENUE
 from plants.unit import IDLE, PRODUCTION
 
 TEMPERATURE, HTO, LAST_FLOW, FLOW, HEATING, COOLING = range(6)
-STATES, VARIABLES, MOST_ROWS = 3, 6, 14
+STATES, VARIABLES, MOST_ROWS = 3, 6, 15
 
 # Rows of a corrections array, by step: what the replay adds to the step model's stack power, end
 # temperature and end HTO, and how far inside its limit the end HTO must stay.
@@ -235,10 +235,14 @@ def simulate(
     signals: Array,
     corrections: Array,
     margin: float,
+    capped: bool,
     span: Array,
     stages: Any,
 ) -> None:
-    """Run the controls forward from the initial state, over the stages in ``span``."""
+    """Run the controls forward from the initial state, over the stages in ``span``.
+
+    If ``capped``, the cap in the unit's signals is one of its limits.
+    """
     temperature_c, hto = unit.initial_c, unit.initial_hto
     for step in range(span[0]):
         temperature_c = model.passive_response(unit, temperature_c, signals[AMBIENT, step]).end_c
@@ -258,6 +262,11 @@ def simulate(
         )
         guarded_hto = hto + corrections[HTO_MARGIN, step]
         _add_limits(unit, limits_mw, stage, guarded_hto, step == span[0], margin)
+        if capped and stage.on:
+            per_mw = 1 / unit.rectifier_mw
+            row = _add_row(stage, per_mw, stage.power_mw - signals[CAP, step], 1.0, 0.0, 0.0)
+            stage.gradient[row, HEATING] += per_mw * unit.heating_draw
+            stage.gradient[row, COOLING] += per_mw * unit.cooling_draw
         temperature_c, last_flow = stage.end_c, stage.point[FLOW]
 
 

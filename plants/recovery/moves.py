@@ -76,7 +76,7 @@ def plain_start(plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS) -> Attem
     _anneal(
         plant, trajectories, units, blend.prices, penalties, 1.0, [None] * sweeps, coarse_sweeps
     )
-    return Attempt(plant.complete(trajectories), units.size * (sweeps + 1))
+    return Attempt(plant.complete(trajectories), units.size * sweeps + _polish_work(plant, units))
 
 
 def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:
@@ -93,7 +93,9 @@ def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Att
     penalties, price_step = np.geomspace(*ends, random.integers(5, 10)), random.choice([0.5, 1])
     biases, coarse_sweeps = [None] * penalties.size, penalties.size // 2 if units.size < 32 else 0
     _anneal(plant, trajectories, units, blend.prices, penalties, price_step, biases, coarse_sweeps)
-    return Attempt(plant.complete(trajectories), units.size * (penalties.size + 1))
+    return Attempt(
+        plant.complete(trajectories), units.size * penalties.size + _polish_work(plant, units)
+    )
 
 
 def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
@@ -101,7 +103,7 @@ def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
     trajectories, units = earlier.copy(), np.arange(len(earlier))
     hold = 10 * _hold_states(plant, earlier, slice(0, 0), 0)
     _anneal(plant, trajectories, units, blend.prices, [0.3, 3.0], 0.5, [hold] * 2, 0)
-    return Attempt(plant.complete(trajectories), 3 * units.size)
+    return Attempt(plant.complete(trajectories), 2 * units.size + _polish_work(plant, units))
 
 
 def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Generator) -> Attempt:
@@ -110,7 +112,7 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     movable = _worth_moving(plant, trajectories[:, STATE].max(axis=1) > IDLE, random)
     kind = random.choice(_KINDS)
     if kind == "flip":
-        return Attempt(_flip(plant, base, random), movable.size)
+        return Attempt(_flip(plant, base, random), _polish_work(plant, movable))
     if kind in ("stop", "run") and random.random() < 0.5:
         # How many units run is decided at the margin.
         energy = trajectories[movable, POWER].sum(axis=1)
@@ -138,7 +140,7 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     paid = (plant.signals[0, PRICE] < 0).any()
     if not paid and np.array_equal(trajectories[:, STATE], base.trajectories[:, STATE]):
         return Attempt(None, work)
-    return Attempt(plant.complete(trajectories, base.profit), work + movable.size)
+    return Attempt(plant.complete(trajectories, base.profit), work + _polish_work(plant, movable))
 
 
 def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candidate | None:
@@ -278,6 +280,11 @@ def _anneal(
         coarse = sweep < coarse_sweeps
         excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, bias, coarse)
         prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
+
+
+def _polish_work(plant: Plant, units: Indices) -> int:
+    """What polishing costs in best responses. Long horizons need more iterations of it."""
+    return round(1.3 * units.size * max(plant.available_mw.size / 96, 1.0) ** 0.6)
 
 
 def _by_energy(trajectories: Array, units: Indices) -> Indices:
