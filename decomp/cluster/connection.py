@@ -1,6 +1,7 @@
 """Start a private Ray, or join a cluster."""
 
 import os
+import secrets
 import site
 import socket
 import sys
@@ -8,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -32,8 +34,7 @@ def connect(address: str, workers: int | None, cleanup: ExitStack) -> Any:
         return sys.modules["ray"]
     if address != "local":
         return _join(address, cleanup)
-    home = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="decomp-ray-"))
-    with private_environment(Path(home)):
+    with private_environment(Path(_private_home().name)):
         import ray
 
         if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
@@ -44,6 +45,15 @@ def connect(address: str, workers: int | None, cleanup: ExitStack) -> Any:
         cleanup.callback(ray.shutdown)
         ray.init(address="local", num_cpus=worker_count(workers), include_dashboard=False, **_QUIET)
     return ray
+
+
+@cache
+def _private_home() -> "tempfile.TemporaryDirectory[str]":
+    """One for the whole process, with an access token: Ray reads that once and remembers it."""
+    home = tempfile.TemporaryDirectory(prefix="decomp-ray-")
+    (Path(home.name) / ".ray").mkdir()
+    (Path(home.name) / ".ray" / "auth_token").write_text(secrets.token_hex(32))
+    return home
 
 
 def _join(address: str, cleanup: ExitStack) -> Any:

@@ -68,6 +68,11 @@ def test_a_local_ray_touches_loopback_only(tmp_path):
     assert "htons(53)" not in text
 
 
+def test_a_process_can_start_a_local_ray_twice():
+    twice = "import decomp\n" + 2 * "with decomp.RayExecutor() as e: print(*e.map(pow, 2, [3]))\n"
+    assert subprocess.check_output([sys.executable, "-c", twice], timeout=300).split() == [b"8"] * 2
+
+
 def test_slow_tasks_go_first_and_idle_workers_take_over():
     backlog = Backlog([1, 0.001, 9, 0.001, 4, 0.001], workers=2)
     assert [backlog.take(0), backlog.take(1), backlog.take(1), backlog.take(1)] == [
