@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from matplotlib.figure import Figure
 
 import decomp
-from experiments.study import Settings
+from experiments.charts import grouped_bars
+from experiments.journal import Row
+from experiments.study import Settings, Skipped, Study, finished
 
 
 def read_gap(path: Path) -> decomp.Problem:
@@ -140,20 +143,26 @@ INSTANCES: dict[str, tuple[Callable[[Path], decomp.Problem], float, float | None
 }
 
 
-def run(settings: Settings) -> pd.DataFrame | None:
-    if settings.reference is None:
-        print("skipped: it needs --reference")
-        return None
-    rows = []
-    for name in list(INSTANCES)[: 1 if settings.quick else None]:
-        reader, optimum, lagrangian = INSTANCES[name]
-        with decomp.ThreadExecutor() as executor:
-            problem = reader(settings.reference / "data" / "instances" / name)
-            result = decomp.solve(problem, executor=executor)
-        found = {
-            key: getattr(result, key) for key in ("bound", "objective", "iterations", "seconds")
-        }
-        rows.append({"instance": name, "lagrangian": lagrangian, "optimum": optimum, **found})
-    table = pd.DataFrame(rows)
+def run(study: Study) -> pd.DataFrame:
+    if study.data.instances is None:
+        raise Skipped("it needs --data with the folder of instances")
+    names = list(INSTANCES)[: 1 if study.quick else None]
+    table = study.measure(_solve, [{"instance": name} for name in names])
     print(table.round(4).to_string(index=False))
     return table
+
+
+def _solve(settings: Settings, instance: str) -> Row:
+    assert settings.data.instances is not None
+    reader, optimum, lagrangian = INSTANCES[instance]
+    with decomp.ThreadExecutor() as executor:
+        problem = reader(settings.data.instances / instance)
+        result = finished(decomp.solve(problem, executor=executor))
+    found = {key: getattr(result, key) for key in ("bound", "objective", "iterations", "seconds")}
+    return {"lagrangian": lagrangian, "optimum": optimum, **found}
+
+
+def draw(table: pd.DataFrame, figure: Figure) -> None:
+    table = table.set_index("instance")
+    ratios = table[["bound", "objective"]].astype(float).div(table["optimum"], axis=0)
+    grouped_bars(figure.subplots(), 100 * (ratios - 1).abs(), "distance from the optimum (%)")

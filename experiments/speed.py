@@ -9,25 +9,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-import decomp
 import plants
-from experiments.study import Settings, peak_memory_mb
-from plants.examples import write_example
+from experiments.cases import named_day, units_of
+from experiments.charts import grouped_bars
+from experiments.commands import P2H, peak_memory_mb
+from experiments.journal import Row
+from experiments.study import Settings, Study, finished, solve_serially
 from plants.recovery.plant import Plant
 
 
-def run(settings: Settings) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        if settings.reference is None:
-            case_files = [write_example(name, Path(folder) / name) for name in ("wind-22", "pv-22")]
-        else:
-            case_files = sorted((settings.reference / "cases").glob("*-22.toml"))
-        rows = [
-            _measure(case_file, Path(folder) / "out", repeats=1 if settings.quick else 5)
-            for case_file in case_files[: 1 if settings.quick else None]
-        ]
-    table = pd.DataFrame(rows)
+def run(study: Study) -> pd.DataFrame:
+    if study.quick or study.data.reference is None:
+        names = ["wind-22", "pv-22"]
+    else:
+        names = sorted(file.stem for file in (study.data.reference / "cases").glob("*-22.toml"))
+    table = study.measure(
+        _measure, [{"case": name} for name in names[: 1 if study.quick else None]]
+    )
     table["thread_speedup"] = table["serial_s"] / table["threads_s"]
     table["solve_over_pricing"] = 1e3 * table["threads_s"] / table["pricing_ms"]
     table["help_over_bare_python"] = table["help_s"] / table["bare_python_s"]
@@ -35,21 +35,38 @@ def run(settings: Settings) -> pd.DataFrame:
     return table
 
 
-def _measure(case_file: Path, out: Path, repeats: int) -> dict[str, object]:
+def draw(table: pd.DataFrame, figure: Figure) -> None:
+    table = table.set_index("case")
+    unit, plant = figure.subplots(1, 2)
+    grouped_bars(unit, table[["dp_ms", "pricing_ms"]], "one unit (ms)")
+    grouped_bars(plant, table[["serial_s", "threads_s", "command_s"]], "22 units (s)")
+
+
+def _measure(settings: Settings, case: str) -> Row:
+    with tempfile.TemporaryDirectory() as folder:
+        if settings.quick or settings.data.reference is None:
+            day, case_file = named_day(settings, case), Path(folder) / "case.toml"
+            case_file.write_text(day.case_text(units_of(case)), encoding="utf-8")
+            labels = day.labels
+        else:
+            case_file, labels = settings.data.reference / "cases" / f"{case}.toml", {}
+        return _time(case_file, Path(folder) / "out", 1 if settings.quick else 5) | labels
+
+
+def _time(case_file: Path, out: Path, repeats: int) -> Row:
     case = plants.load_case(case_file)
     blocks = Plant(case).blocks
     prices = plants.solve(case).plant["shadow_price_per_mwh"].to_numpy() * case.horizon.step_hours
-    p2h = [sys.executable, "-m", "plants"]
-    command = [*p2h, "solve", str(case_file), "--out", str(out), "--quiet"]
+    command = [*P2H, "solve", str(case_file), "--out", str(out), "--quiet"]
     signals = [block.priced(prices) for block in blocks]
     pairs, per_unit_ms = list(zip(blocks, signals, strict=True)), 1e3 / len(blocks)
     jobs: dict[str, tuple[Callable[[], object], float]] = {
         "dp_ms": (lambda: [block.best_trajectory(own) for block, own in pairs], per_unit_ms),
         "pricing_ms": (lambda: [block.price(prices) for block in blocks], per_unit_ms),
-        "serial_s": (lambda: plants.solve(case, executor=decomp.SerialExecutor()), 1.0),
-        "threads_s": (lambda: plants.solve(case), 1.0),
+        "serial_s": (lambda: solve_serially(case), 1.0),
+        "threads_s": (lambda: finished(plants.solve(case)), 1.0),
         "command_s": (lambda: _output(command), 1.0),
-        "help_s": (lambda: _output([*p2h, "--help"]), 1.0),
+        "help_s": (lambda: _output([*P2H, "--help"]), 1.0),
         "bare_python_s": (lambda: _output([sys.executable, "-c", "pass"]), 1.0),
     }
     # The jobs take turns, so that a slow spell of the machine hits them all alike.
@@ -60,7 +77,6 @@ def _measure(case_file: Path, out: Path, repeats: int) -> dict[str, object]:
             job()
             samples[name].append(factor * (time.perf_counter() - started))
     return {
-        "case": case_file.parent.name if case_file.stem == "case" else case_file.stem,
         **{name: statistics.median(values) for name, values in samples.items()},
         "peak_mb": peak_memory_mb(command),
     }

@@ -1,48 +1,130 @@
-"""What the studies share."""
+"""What a study works with: its settings, saved measurements, and the ways to judge a result."""
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import pandas as pd
+
+import decomp
 import plants
-from plants.examples import profiles
+from experiments.data import Data
+from experiments.journal import Journal, Row
 
-CASE = """
-horizon = {{ start = {start}, step_minutes = 15, steps = {steps} }}
-supply = [{{ available_mw = {available}, price_per_mwh = {price} }}]
-hydrogen = {{ price_per_nm3 = 0.38 }}
-[[electrolyzer]]
-model = "alkaline-5mw"
-count = {units}
-voltage_factor = {{ from = 0.975, to = 1.025 }}
-"""
+Measurement = Callable[..., Row | list[Row]]
+Outcome = TypeVar("Outcome", plants.Result, decomp.Result)
 
-# A child's peak memory starts from its parent's, so a small process stands in between.
-_PEAK_MEMORY = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
-"""
+_PROGRESS_EVERY_S = 10.0
+
+
+class Skipped(Exception):
+    """The study cannot run here; the message says what it lacks."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """``reference`` is a folder with outside material: ``cases/``, ``data/`` and ``referee``."""
+    """``quick`` asks for a run of a few seconds that only checks the study."""
 
-    quick: bool
-    reference: Path | None
+    quick: bool = False
+    data: Data = field(default_factory=Data)
 
 
-def referee(reference: Path, case_file: Path, result: plants.Result) -> dict[str, Any]:
-    """What the independent referee says of a result: ``profit`` and ``broken`` among others."""
-    with tempfile.TemporaryDirectory() as folder:
-        result.write(folder)
-        command = [sys.executable, reference / "referee", case_file, Path(folder) / "schedule.csv"]
+class Study:
+    """Handed to a study's ``run``. What it is told is printed, and kept in ``NAME.json``."""
+
+    def __init__(self, settings: Settings, journal: Journal, processes: int = 1) -> None:
+        self.settings, self.quick, self.data = settings, settings.quick, settings.data
+        self.comparisons: list[dict[str, str]] = []
+        self.notes: list[str] = []
+        self._journal, self._processes = journal, processes
+
+    def measure(
+        self, function: Measurement, jobs: Sequence[Mapping[str, Any]], parallel: bool = False
+    ) -> pd.DataFrame:
+        """Call ``function(settings, **job)`` for each job that is not saved yet, and save it.
+
+        Args:
+            function: Defined at the top of a module; returns one row or a list of rows.
+            jobs: Arguments that JSON can hold. They become the first columns of the rows.
+            parallel: Whether jobs may run side by side, as those that time nothing may.
+        """
+        name = f"{function.__module__}.{function.__name__}"
+        runs = [f"{name} {json.dumps(job, sort_keys=True)}" for job in jobs]
+        saved = {run: self._journal.rows(run) for run in runs}
+        due = {run: job for run, job in zip(runs, jobs, strict=True) if saved[run] is None}
+        if len(due) < len(saved):
+            _progress(f"{len(saved) - len(due)} of {len(saved)} runs were saved earlier")
+        processes = min(self._processes, len(due)) if parallel and not self.quick else 1
+        started_s = shown_s = time.monotonic()
+        for done, (run, answer) in enumerate(self._answers(function, due, processes), start=1):
+            saved[run] = self._journal.save(run, answer if isinstance(answer, list) else [answer])
+            if (now_s := time.monotonic()) - shown_s > _PROGRESS_EVERY_S:
+                shown_s = now_s
+                _progress(f"{done} of {len(due)} runs in {now_s - started_s:.0f} s")
+        pairs = zip(runs, jobs, strict=True)
+        rows = [{**job, **row} for run, job in pairs for row in saved[run] or []]
+        # A column of nothing but None would not be numeric.
+        return pd.DataFrame([{k: math.nan if v is None else v for k, v in r.items()} for r in rows])
+
+    def compare(self, quantity: str, paper: str, ours: str) -> None:
+        """Put a published figure beside ours."""
+        self.comparisons.append({"quantity": quantity, "paper": paper, "ours": ours})
+
+    def note(self, text: str) -> None:
+        """State a finding, or why ours differs from the paper's."""
+        self.notes.append(text)
+
+    def _answers(
+        self, function: Measurement, jobs: Mapping[str, Mapping[str, Any]], processes: int
+    ) -> Iterator[tuple[str, Row | list[Row]]]:
+        if processes <= 1:
+            yield from ((run, function(self.settings, **job)) for run, job in jobs.items())
+            return
+        # An earlier study may have left solver threads behind, which a fork would inherit dead.
+        pool = ProcessPoolExecutor(processes, get_context("spawn"))
+        try:
+            runs = {pool.submit(function, self.settings, **job): run for run, job in jobs.items()}
+            yield from ((runs[future], future.result()) for future in as_completed(runs))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _progress(text: str) -> None:
+    print(f"   {text}", file=sys.stderr, flush=True)
+
+
+def solve_serially(case: plants.Case, **settings: Any) -> plants.Result:
+    """`plants.solve` on one core, for jobs that run side by side or count their CPU time.
+
+    Raises:
+        KeyboardInterrupt: The solve was interrupted, so its result is no measurement.
+    """
+    return finished(plants.solve(case, executor=decomp.SerialExecutor(), **settings))
+
+
+def finished(result: Outcome) -> Outcome:
+    """Pass on the Ctrl-C that a solver caught, lest its early result be saved as a measurement."""
+    if result.status.startswith("interrupted"):
+        raise KeyboardInterrupt
+    return result
+
+
+def referee(reference: Path, case_file: Path, result: plants.Result | Path) -> dict[str, Any]:
+    """What the independent referee says of a result or its folder: ``profit`` and ``broken``."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = result if isinstance(result, Path) else Path(name)
+        if not isinstance(result, Path):
+            result.write(folder)
+        command = [sys.executable, reference / "referee", case_file, folder / "schedule.csv"]
         run = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
     if not run.stdout:
         raise RuntimeError(f"the referee failed: {run.stderr}")
@@ -52,19 +134,3 @@ def referee(reference: Path, case_file: Path, result: plants.Result) -> dict[str
 def shortfall_percent(profit: float, yardstick: float) -> float:
     """How far a profit is under a yardstick. Yardsticks under 1 count as 1."""
     return 100 * (yardstick - profit) / max(abs(yardstick), 1.0)
-
-
-def peak_memory_mb(command: list[str]) -> float:
-    """Run a command, and return its peak resident memory."""
-    return float(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command]))
-
-
-def wind_case_text(reference: Path | None, units: int, days: int) -> str:
-    """The reference cases' wind day, or a generated one, at any size. More days repeat it."""
-    if reference is None:
-        per_unit_mw = 6.5 * profiles.wind_pu(96, 15, seed=1)
-    else:
-        per_unit_mw = plants.load_case(reference / "cases" / "wind-22.toml").available_mw / 22
-    available = (units * per_unit_mw).round(6).tolist() * days
-    start = "2025-01-01T00:00:00Z"
-    return CASE.format(start=start, steps=96 * days, available=available, price=34.7, units=units)

@@ -5,98 +5,85 @@ with another seed, no gap stop and several times the effort.
 """
 
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from rich.progress import track
+from matplotlib.figure import Figure
 
-import decomp
 import plants
-from experiments.study import CASE, Settings, referee, shortfall_percent
-from plants.examples import profiles
+from experiments import cases
+from experiments.data import Data
+from experiments.journal import Row
+from experiments.study import Settings, Study, referee, shortfall_percent, solve_serially
 
 _DAYS = 120
-_LONG_EFFORT = 4.0
+_LONG_EFFORT, _LONG_SEED = 4.0, 1
 
-# (file, column): wind takes every second day, as it is the hardest.
-_REAL_SERIES = (
-    ("wind_turbine_turkey_2018_15min", "wind_pu"),
-    ("pv_plant_china_50mw_2019_15min", "pv_pu"),
-    ("wind_farm_la_haute_borne_2014_15min", "wind_pu"),
-    ("price_germany_2023_hourly", "price_eur_mwh"),
-    ("wind_turbine_turkey_2018_15min", "wind_pu"),
-    ("pv_plant_china_110mw_2020_15min", "pv_pu"),
-    ("wind_farm_la_haute_borne_2014_15min", "wind_pu"),
-    ("price_ercot_2025_hourly", "hb_west_usd_mwh"),
+# Wind takes every second day, as it is the hardest.
+_SERIES = (
+    *(cases.TURBINE, cases.SMALL_PV, cases.WIND_FARM, cases.GERMANY),
+    *(cases.TURBINE, cases.LARGE_PV, cases.WIND_FARM, cases.TEXAS),
 )
-_GENERATED = (profiles.wind_pu, profiles.pv_pu, profiles.wind_pu, profiles.price_per_mwh)
 
 
-def run(settings: Settings) -> pd.DataFrame:
-    days, sizes = (range(2), (4,)) if settings.quick else (range(_DAYS), (4, 22))
-    jobs = [(settings, day, units) for units in sizes for day in days]
-    with ProcessPoolExecutor() as processes:
-        table = pd.DataFrame(track(processes.map(_solve_day, jobs), "days", total=len(jobs)))
+def run(study: Study) -> pd.DataFrame:
+    days, sizes = ([1], (4,)) if study.quick else (range(_DAYS), (4, 22))
+    jobs = [{"day": day, "units": units} for units in sizes for day in days]
+    table = study.measure(_solve_day, jobs, parallel=True)
+    print(table.nlargest(5, "shortfall_percent").round(4).to_string(index=False))
     for units, group in table.groupby("units"):
         shortfall, gap = group["shortfall_percent"], group["gap_percent"]
-        print(
+        study.note(
             f"{units} units, {len(group)} days: shortfall mean {shortfall.mean():.4f}%, worst "
             f"{shortfall.max():.4f}%; gap median {gap.median():.3f}%, worst {gap.max():.2f}%"
         )
     if "accepted" in table:
-        print(
+        study.note(
             f"the referee accepted {table['accepted'].sum()} of {len(table)}; profits differ by "
             f"at most {table['referee_difference_percent'].abs().max():.4f}%"
         )
-    print(table.nlargest(5, "shortfall_percent").round(4).to_string(index=False))
     return table
 
 
-def _solve_day(job: tuple[Settings, int, int]) -> dict[str, Any]:
-    settings, day, units = job
-    source, text = day_case(settings.reference, day, units)
+def draw(table: pd.DataFrame, figure: Figure) -> None:
+    titles = {"shortfall_percent": "under the longer search", "gap_percent": "under the bound"}
+    for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+        for units, group in table.groupby("units"):
+            axes.ecdf(group[column], label=f"{units} units")
+        axes.set_xscale("symlog", linthresh=1e-3)
+        axes.set(xlabel=f"profit {title} (%)", ylabel="share of the days")
+        axes.legend()
+
+
+def _solve_day(settings: Settings, day: int, units: int) -> Row:
+    supply = _day(settings, day)
     with tempfile.TemporaryDirectory() as folder:
         case_file = Path(folder) / "case.toml"
-        case_file.write_text(text, encoding="utf-8")
-        case, serial = plants.load_case(case_file), decomp.SerialExecutor()
-        result = plants.solve(case, executor=serial)
-        longer = plants.solve(case, executor=serial, gap=0.0, effort=_LONG_EFFORT, seed=1)
-        row = {
-            "series": source,
-            "start": case.horizon.start.isoformat(),
-            "day": day,
-            "units": units,
+        case_file.write_text(supply.case_text(units), encoding="utf-8")
+        case = plants.load_case(case_file)
+        result = solve_serially(case)
+        longer = solve_serially(case, gap=0.0, effort=_LONG_EFFORT, seed=_LONG_SEED)
+        row = supply.labels | {
             "profit": result.profit,
+            "long_seed": _LONG_SEED,
             "long_profit": longer.profit,
             "shortfall_percent": max(shortfall_percent(result.profit, longer.profit), 0.0),
             "gap_percent": 100 * (result.gap or 0.0),
             "one_core_seconds": result.seconds,
         }
-        if settings.reference is not None:
-            scored = referee(settings.reference, case_file, result)
+        if settings.data.reference is not None:
+            scored = referee(settings.data.reference, case_file, result)
             row["accepted"] = not scored["broken"]
             row["referee_difference_percent"] = shortfall_percent(result.profit, scored["profit"])
     return row
 
 
 def day_case(reference: Path | None, day: int, units: int) -> tuple[str, str]:
-    """The name of a day's series and the text of its case. Days spread evenly over the year."""
-    if reference is None:
-        profile = _GENERATED[day % len(_GENERATED)]
-        name, start = profile.__name__, datetime(2025, 1, 1, tzinfo=UTC)
-        scale = 1.0 if name.startswith("price") else 6.5 * units
-        series = str((scale * profile(96, 15, day)).round(4).tolist())
-    else:
-        name, column = _REAL_SERIES[day % len(_REAL_SERIES)]
-        file = (reference / "data" / "series" / f"{name}.csv").resolve()
-        first = pd.read_csv(file, nrows=1)["time"][0]
-        start = datetime.fromisoformat(first) + timedelta(days=day * 345 // _DAYS)
-        scale = 1.0 if name.startswith("price") else 6.5 * units
-        series = f"{{ file = '{file}', column = '{column}', scale = {scale} }}"
-    available, price = (4.0 * units, series) if name.startswith("price") else (series, 34.7)
-    return name, CASE.format(
-        steps=96, start=start.isoformat(), available=available, price=price, units=units
-    )
+    """The name of a day's series and the text of its case, for a closer look at one row."""
+    supply = _day(Settings(data=Data() if reference is None else Data.find(reference)), day)
+    return supply.series, supply.case_text(units)
+
+
+def _day(settings: Settings, day: int) -> cases.Day:
+    """Days spread evenly over the year."""
+    return cases.day_of(settings, _SERIES[day % len(_SERIES)], day * 345 // _DAYS, seed=day)
