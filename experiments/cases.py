@@ -111,12 +111,8 @@ def day_of(settings: Settings, series: tuple[str, str], day_of_year: int, seed: 
         name, start = file, year.index[0].to_pydatetime() + timedelta(days=day_of_year)
         times = pd.date_range(start, periods=STEPS, freq=f"{STEP_MINUTES}min")
         values = year.reindex(times, method="ffill", limit=3).to_numpy(float)
-    power_mw: Array
-    price: Array
-    if kind == "price":
-        power_mw, price = np.full(STEPS, _MARKET_MW), values
-    else:
-        power_mw, price = np.multiply(_RENEWABLE_MW, values), np.full(STEPS, POWER_PRICE_PER_MWH)
+    power_mw = np.where(kind == "price", _MARKET_MW, _RENEWABLE_MW * values)
+    price = np.where(kind == "price", values, POWER_PRICE_PER_MWH)
     day = Day(name, start, seed if data.series is None else None, power_mw, price)
     return day.busiest(QUICK_STEPS) if settings.quick else day
 
