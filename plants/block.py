@@ -7,11 +7,13 @@ import numpy as np
 
 from decomp import BlockError, Plan, kernel
 from plants.case import Array, Case
-from plants.dp.actions import AMBIENT, CAP, ON_BONUS, PRICE, REVENUE, SIGNAL_ROWS
+from plants.dp.actions import AMBIENT, CAP, END_VALUE, ON_BONUS, PRICE, REVENUE, SIGNAL_ROWS
 from plants.dp.programme import COARSE, FINE, Programme, Resolution
-from plants.dp.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
+from plants.dp.step import FLOW, POWER, STATE, TEMPERATURE, TRAJECTORY_ROWS
 from plants.dp.tables import Tables
+from plants.final_value import value_if_on, value_per_k
 from plants.polish.interior import polish
+from plants.site.rows import Rows
 from plants.unit import IDLE
 
 # Lets units share a supply that covers their standby exactly, despite rounding in the sum.
@@ -33,11 +35,15 @@ class UnitBlock:
         self._resolution = resolution
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
         signals = self.signals = np.zeros((SIGNAL_ROWS, case.horizon.steps))
-        signals[REVENUE] = case.hydrogen_price_per_nm3 * case.horizon.step_hours
+        self._rows, self._sign = Rows.of(case), float(tables.constants["hydrogen_sign"][index])
+        signals[REVENUE] = self._sign * case.hydrogen_price_per_nm3 * case.horizon.step_hours
         signals[PRICE] = case.price_per_mwh * case.horizon.step_hours
         signals[AMBIENT] = case.ambient_c[index]
+        signals[ON_BONUS, -1] = value_if_on(case, case.units[index])
+        signals[END_VALUE, -1] = value_per_k(case, case.units[index])
         # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
-        signals[CAP] = np.where(case.in_outage[index], -1.0, case.available_mw + POWER_SLACK_MW)
+        most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
+        signals[CAP] = np.where(case.in_outage[index], -1.0, most_mw + POWER_SLACK_MW)
 
     @cached_property
     def fine(self) -> Programme:
@@ -49,7 +55,7 @@ class UnitBlock:
         return Programme(self._tables, self._ambient_c, self._dynamic, COARSE)
 
     def price(self, prices: Array) -> Plan:
-        """The best plan when each MW drawn in a step costs ``prices`` on top of its own price."""
+        """The best plan when the linking rows cost ``prices`` on top of the unit's own."""
         signals = self.priced(prices)
         trajectory = self.best_trajectory(signals)
         plans = [self.plan(trajectory)]
@@ -84,6 +90,7 @@ class UnitBlock:
         unit = self._tables.constants[0]
         frugal = self.signals.copy()
         frugal[REVENUE], frugal[PRICE], frugal[ON_BONUS] = 0.0, 100 / unit["rectifier_mw"], -1.0
+        frugal[END_VALUE] = 0.0
         if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
             raise BlockError(
                 f"unit {self._name!r} cannot ramp down from its initial flow within its limits "
@@ -92,17 +99,19 @@ class UnitBlock:
         return trajectory
 
     def profit(self, trajectory: Array) -> float:
-        """Revenue less power and start costs."""
+        """Revenue less power and start costs, with the worth of the final state."""
         return _profit(self._tables.constants, self.signals, trajectory)
 
     def plan(self, trajectory: Array) -> Plan:
         """A trajectory in the coordinator's terms."""
-        return Plan(self.profit(trajectory), trajectory[POWER], trajectory)
+        usage = self._rows.usage(trajectory[POWER], self._sign * trajectory[FLOW])
+        return Plan(self.profit(trajectory), usage, trajectory)
 
     def priced(self, prices: Array) -> Array:
         """The unit's signals with ``prices`` added to its own."""
         signals = self.signals.copy()
-        signals[PRICE] += prices
+        signals[PRICE] += prices[self._rows.power]
+        signals[REVENUE] += self._sign * self._rows.worth_of_flow(prices)
         return signals
 
     def _blank(self) -> Array:
@@ -118,4 +127,5 @@ def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
         profit -= signals[PRICE, step] * trajectory[POWER, step]
         profit -= constants[0].start_cost * (on and not was_on)
         was_on = on
-    return profit
+    above_k = trajectory[TEMPERATURE, -1] - signals[AMBIENT, -1]
+    return profit + signals[ON_BONUS, -1] * was_on + signals[END_VALUE, -1] * above_k

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from plants.site.parts import MW_PER_NM3_H, Site
 from plants.unit import Unit
 
 Array = NDArray[np.float64]
@@ -56,28 +57,68 @@ class Horizon:
         return max(math.ceil(hours / self.step_hours - 1e-9), 0)
 
 
+@dataclass(frozen=True)
+class FinalValue:
+    """What the state at the end of the horizon is worth. It steers a schedule, but is no profit.
+
+    Attributes:
+        hydrogen_per_nm3: For hydrogen in storage.
+        heat_per_mwh: For the heat that a unit holds above ambient.
+        start_share: The share of its start cost that a unit is credited for being on.
+    """
+
+    hydrogen_per_nm3: float = 0.0
+    heat_per_mwh: float = 0.0
+    start_share: float = 0.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A plant and its day. Make one with `load_case` or `build_case`, which check the input.
 
     Attributes:
-        available_mw: Power on offer, by step.
-        price_per_mwh: Price of the power used, by step.
-        hydrogen_price_per_nm3: Price of the hydrogen made, by step.
         ambient_c: Air temperature, by unit and step.
         in_outage: Whether a unit must be idle, by unit and step.
+        forecast: The site as a rolling horizon expects it, if that differs.
         notes: What the readers of its files inferred, filled, clipped or left out.
     """
 
     horizon: Horizon
     names: tuple[str, ...]
     units: tuple[Unit, ...]
-    available_mw: Array
-    price_per_mwh: Array
-    hydrogen_price_per_nm3: Array
+    site: Site
     ambient_c: Array
     in_outage: Mask
+    final_value: FinalValue = FinalValue()
+    forecast: Site | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def available_mw(self) -> Array:
+        """The most power that supplies and grid can give, by step."""
+        return self.site.available_mw
+
+    @cached_property
+    def price_per_mwh(self) -> Array:
+        """The price of the cheapest power, by step. Units pay it, and the site pays the rest.
+
+        It is below zero wherever wasting power could pay, as it can to meet a renewable share.
+        """
+        lowest = self.site.lowest_price_per_mwh
+        return np.minimum(lowest, -1e-9) if self.site.share_ends else lowest
+
+    @cached_property
+    def hydrogen_price_per_nm3(self) -> Array:
+        """What units are paid for hydrogen, by step. The site gains or loses the difference.
+
+        Where it is owed or stored, a sales price says little of its worth, and may be zero.
+        """
+        site = self.site
+        if not site.couples_hydrogen:
+            return site.hydrogen_price_per_nm3
+        paid = [np.abs(s.price_per_mwh).mean() for s in site.sources if s.available_mw.any()]
+        cost_per_nm3 = MW_PER_NM3_H * max([*paid, 1.0])
+        return np.maximum(site.hydrogen_price_per_nm3, 0.5 * cost_per_nm3)
 
     @cached_property
     def initial_temperature_c(self) -> Array:

@@ -1,22 +1,39 @@
 """Facts about a case as a set of units: parts of it, equal units, and its identity."""
 
 import hashlib
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
-from plants.case import Array, Case, Indices
+from plants.case import Case, Indices
+from plants.site.parts import Site
 
 
-def sub_case(case: Case, units: Indices, available_mw: Array) -> Case:
-    """Some of the units, with a supply of their own."""
+def sub_case(case: Case, units: Indices, site: Site) -> Case:
+    """Some of the units, with a site of their own."""
     return replace(
         case,
         names=tuple(case.names[unit] for unit in units),
         units=tuple(case.units[unit] for unit in units),
-        available_mw=available_mw,
+        site=site,
         ambient_c=case.ambient_c[units],
         in_outage=case.in_outage[units],
+    )
+
+
+def window(case: Case, steps: slice) -> Case:
+    """Some of the steps. The initial state is not brought up to date."""
+    horizon = case.horizon
+    start = horizon.start + timedelta(minutes=horizon.step_minutes * steps.start)
+    return replace(
+        case,
+        horizon=replace(horizon, start=start, steps=len(range(horizon.steps)[steps])),
+        site=case.site.window(steps),
+        ambient_c=case.ambient_c[:, steps],
+        in_outage=case.in_outage[:, steps],
+        forecast=case.forecast and case.forecast.window(steps),
     )
 
 
@@ -35,7 +52,24 @@ def digest(case: Case) -> str:
     # Defaults are left out, so that a parameter added in a later release changes no fingerprint.
     units = "".join(unit.model_dump_json(exclude_defaults=True) for unit in case.units)
     found = hashlib.sha256(units.encode())
-    series = (case.available_mw, case.price_per_mwh, case.hydrogen_price_per_nm3)
-    for values in (case.horizon.edges_s, *series, case.ambient_c, case.in_outage):
+    for values in (case.horizon.edges_s, case.ambient_c, case.in_outage):
         found.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+    for piece in _pieces((case.site, case.final_value)):
+        found.update(piece)
     return found.hexdigest()
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if is_dataclass(value):
+        for field in fields(value):
+            own = getattr(value, field.name)
+            if isinstance(own, np.ndarray) or own != field.default:
+                yield field.name.encode()
+                yield from _pieces(own)
+    elif isinstance(value, tuple):
+        for part in value:
+            yield from _pieces(part)
+    elif isinstance(value, str | None):
+        yield repr(value).encode()
+    else:
+        yield np.ascontiguousarray(value, dtype="<f8").tobytes()

@@ -16,6 +16,7 @@ from plants.dp import lanes
 from plants.dp.actions import (
     AMBIENT,
     CAP,
+    END_VALUE,
     NODE_ADDED,
     NODE_FLOW,
     NODE_KEPT,
@@ -229,8 +230,9 @@ def fill_values(
     values, scratch = work[0], work[1]
     steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
     offers = rows * flows
-    for index in range(value_index(grid, steps, 0), value_index(grid, steps + 1, 0)):
-        store(values, index, 0.0)
+    for row in range(rows):
+        for index in range(value_index(grid, steps, row), value_index(grid, steps, row + 1)):
+            store(values, index, signals[END_VALUE, steps - 1] * row * grid.step_k)
     tabulated_c, tabulated_wishes = 1e9, 0
     for step in range(steps - 1, 0, -1):
         ambient_c, wishes = signals[AMBIENT, step], wish_count(signals, step)

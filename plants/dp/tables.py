@@ -27,10 +27,12 @@ _NUMBERS = """
     heating_draw cooling_draw auxiliary_mw rectifier_mw hottest_c coldest_c
     hto_limit hto_rise hto_flush least_flow top_flow ramp_up ramp_down start_cost
     initial_c initial_hto initial_flow root_flow_first root_flow_step table_first_c table_span_k
+    hydrogen_sign most_output_mw
 """
 _COUNTS = "rest_steps initial_rest_steps initially_on"
 
-# Rates are per step, flows in Nm³/h and HTO in percent.
+# Rates are per step, flows in Nm³/h and HTO in percent. A flow is positive: ``hydrogen_sign`` is -1
+# for a unit that consumes it, and gives up to ``most_output_mw`` for it.
 CONSTANTS = np.dtype(
     [(name, np.float64) for name in _NUMBERS.split()]
     + [(name, np.int64) for name in _COUNTS.split()]
@@ -115,6 +117,7 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
         "ramp_up": fleet.ramp_up_nm3_h_per_h * horizon.step_hours,
         "ramp_down": fleet.ramp_down_nm3_h_per_h * horizon.step_hours,
         "start_cost": fleet.start_cost,
+        "hydrogen_sign": 1.0,
         "initial_hto": fleet.initial_hto_percent,
         "initial_flow": fleet.initial_flow_nm3_h,
         "initially_on": fleet.initial_state != "idle",

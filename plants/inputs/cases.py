@@ -17,7 +17,7 @@ from plants.inputs.horizon import read_horizon
 from plants.inputs.keys import check_keys, tables, whole_number
 from plants.inputs.plausibility import check_physics
 from plants.inputs.series import SeriesReader
-from plants.physics.stack import KG_PER_NM3
+from plants.inputs.site import read_final_value, read_site
 from plants.unit import LOWEST_C, Unit
 
 MOST_UNITS = 20_000
@@ -46,10 +46,14 @@ def load_case(path: str | PathLike[str], *, days_later: int = 0) -> Case:
 def build_case(
     *,
     horizon: Table,
-    supply: Table | Sequence[Table],
     hydrogen: Table,
     electrolyzer: Table | Sequence[Table],
+    supply: Table | Sequence[Table] | None = None,
+    grid: Table | None = None,
+    storage: Table | None = None,
+    demand: Table | Sequence[Table] | None = None,
     site: Table | None = None,
+    final_value: Table | None = None,
 ) -> Case:
     """Build a case from the tables of a case file, given as dictionaries.
 
@@ -58,64 +62,39 @@ def build_case(
     Raises:
         InputError: A key or value is wrong.
     """
-    parts = {"horizon": horizon, "supply": supply, "hydrogen": hydrogen, "site": site or {}}
-    return _build(parts | {"electrolyzer": electrolyzer}, Path(), [])
+    parts = {"horizon": horizon, "hydrogen": hydrogen, "electrolyzer": electrolyzer, "site": site}
+    parts |= {"supply": supply, "grid": grid, "storage": storage, "demand": demand}
+    parts |= {"final_value": final_value}
+    return _build({key: part for key, part in parts.items() if part is not None}, Path(), [])
 
 
 def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> Case:
-    if "grid" in data:
-        raise InputError("grid: not supported; give the import limit and price as the supply")
-    check_keys("", data, ("horizon", "supply", "hydrogen", "electrolyzer"), optional=("site",))
+    optional = ("supply", "grid", "storage", "demand", "site", "final_value")
+    check_keys("", data, ("horizon", "hydrogen", "electrolyzer"), optional)
     horizon = read_horizon(data["horizon"], days_later)
     series = SeriesReader(horizon, folder)
-    site = data.get("site", {})
-    check_keys("site", site, optional=("ambient_c",))
-    ambient_c = series.read("site.ambient_c", site.get("ambient_c", DEFAULT_AMBIENT_C), LOWEST_C)
+    general = data.get("site", {})
+    check_keys("site", general, optional=("ambient_c", "min_renewable_share", "initial_state"))
+    ambient_c = series.read("site.ambient_c", general.get("ambient_c", DEFAULT_AMBIENT_C), LOWEST_C)
     groups = _groups(data["electrolyzer"], horizon, series, ambient_c)
     names = tuple(name for group in groups for name in group.names)
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
         raise InputError(f"electrolyzer: {uses} units are named {name!r}; names must differ")
+    site, forecast = read_site(data, horizon, series)
     case = Case(
         horizon,
         names,
         tuple(unit for group in groups for unit in group.units),
-        *_supply(data["supply"], series),
-        _hydrogen_price_per_nm3(data["hydrogen"], series),
+        site,
         np.vstack([group.ambient_c for group in groups]),
         np.vstack([group.in_outage for group in groups]),
+        read_final_value(data.get("final_value", {})),
+        forecast,
         notes=(*notes, *series.notes),
     )
     check_physics(case)
     return case
-
-
-def _supply(value: Any, series: SeriesReader) -> tuple[Array, Array]:
-    """The power available in all, and its price."""
-    powers_mw, prices = [], []
-    for position, table in enumerate(tables("supply", value), start=1):
-        place = f"supply[{position}]"
-        check_keys(place, table, required=("available_mw",), optional=("price_per_mwh",))
-        powers_mw.append(
-            series.read(f"{place}.available_mw", table["available_mw"], least=0.0, quantity="power")
-        )
-        prices.append(
-            series.read(
-                f"{place}.price_per_mwh", table.get("price_per_mwh", 0.0), quantity="power_price"
-            )
-        )
-        if not np.array_equal(prices[0], prices[-1]):
-            raise InputError(f"{place}.price_per_mwh: all supplies must have the same price")
-    return np.sum(powers_mw, axis=0), prices[0]
-
-
-def _hydrogen_price_per_nm3(table: Any, series: SeriesReader) -> Array:
-    factors = {"price_per_nm3": 1.0, "price_per_kg": KG_PER_NM3}
-    check_keys("hydrogen", table, optional=factors)
-    if len(table) != 1:
-        raise InputError("hydrogen: give either price_per_nm3 or price_per_kg")
-    (key,) = table
-    return factors[key] * series.read(f"hydrogen.{key}", table[key], least=0.0)
 
 
 def _groups(value: Any, horizon: Horizon, series: SeriesReader, ambient_c: Array) -> list[Group]:

@@ -9,6 +9,8 @@ from typing import Any
 
 from plants.errors import InputError, suggest
 
+_LONGEST_NAME = 100
+
 
 def check_keys(
     place: str, table: Any, required: Collection[str] = (), optional: Collection[str] = ()
@@ -90,3 +92,14 @@ def instant(key: str, value: Any, zone: tzinfo | None = None) -> datetime:
         if time.utcoffset() != time.replace(fold=1).utcoffset() and (time.hour or time.minute):
             raise InputError(f"{key}: clocks in {zone} skip or repeat {value}; add its UTC offset")
     return datetime.fromisoformat(time.isoformat(timespec="seconds"))
+
+
+def name_of(key: str, value: Any) -> str:
+    """A name that can be shown on one line."""
+    usable = isinstance(value, str) and value.isprintable() and value == value.strip()
+    if not usable or not 0 < len(value) <= _LONGEST_NAME:
+        raise InputError(
+            f"{key}: a name must be 1 to {_LONGEST_NAME} printable characters in quotes, "
+            f"with no space at either end, not {value!r}"
+        )
+    return str(value)

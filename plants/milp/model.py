@@ -13,12 +13,13 @@ import pyomo.environ as pyo
 from plants.case import Array, Case, Mask
 from plants.dp import step as step_model
 from plants.dp.tables import Tables
+from plants.final_value import value_if_on, value_per_k
 from plants.milp.options import MilpOptions
 from plants.milp.planes import Planes, fit_planes
 
 
 class UnitModel:
-    """The Pyomo ``model`` of a unit, with its drawn power by step as ``power_mw``.
+    """The Pyomo ``model`` of a unit, with its ``power_mw`` and ``hydrogen_nm3_h`` by step.
 
     Args:
         exact: Steps in which binaries hold the stack power to its curve. Elsewhere the curve is
@@ -35,7 +36,8 @@ class UnitModel:
             for ambient_c in case.ambient_c[index]
         ]
         self._kept = 1 - self._passive[0].end_k_per_mw * unit.loss_mw_per_k
-        self._cap_mw = np.where(case.in_outage[index], -1.0, case.available_mw)
+        most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
+        self._cap_mw = np.where(case.in_outage[index], -1.0, most_mw)
         self._coldest_c = self._coldest_path()
         ambient_c = float(case.ambient_c[index].mean())
         self.planes: Planes = fit_planes(tables, index, ambient_c, self._coldest_c.min(), grid)
@@ -53,14 +55,18 @@ class UnitModel:
             self._add_impurity(step)
             self._add_supply(step)
         self._add_exactness(exact)
-        hours = case.horizon.step_hours
+        hours, last, own = case.horizon.step_hours, case.horizon.steps - 1, case.units[index]
+        self.hydrogen_nm3_h = [unit.hydrogen_sign * flow for flow in model.flow_nm3_h.values()]
+        above_k = model.temperature_c[last] - float(case.ambient_c[index, last])
         model.profit = pyo.Objective(
             expr=pyo.quicksum(
-                hours * case.hydrogen_price_per_nm3[step] * model.flow_nm3_h[step]
+                hours * case.hydrogen_price_per_nm3[step] * self.hydrogen_nm3_h[step]
                 - hours * case.price_per_mwh[step] * power_mw
                 - unit.start_cost * model.start[step]
                 for step, power_mw in enumerate(self.power_mw)
-            ),
+            )
+            + value_if_on(case, own) * model.on[last]
+            + value_per_k(case, own) * above_k,
             sense=pyo.maximize,
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from decomp import kernel
 from plants.case import Array
 from plants.dp import step as model
-from plants.dp.actions import AMBIENT, CAP, PRICE, REVENUE
+from plants.dp.actions import AMBIENT, CAP, END_VALUE, PRICE, REVENUE
 from plants.unit import IDLE, PRODUCTION
 
 TEMPERATURE, HTO, LAST_FLOW, FLOW, HEATING, COOLING = range(6)
@@ -35,6 +35,7 @@ STAGE = np.dtype(
         ("end_c", np.float64),
         ("revenue", np.float64),
         ("price", np.float64),
+        ("end_value", np.float64),
         ("power_gradient", np.float64, VARIABLES),
         ("transition", np.float64, (STATES, VARIABLES)),
         ("mean_c_gradient", np.float64, VARIABLES),
@@ -78,6 +79,7 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         heat_mw, end_c = trajectory[model.HEAT, step], trajectory[model.TEMPERATURE, step]
         stage.on, stage.producing = state != IDLE, state == PRODUCTION
         stage.revenue, stage.price = signals[REVENUE, step], signals[PRICE, step]
+        stage.end_value = signals[END_VALUE, step]
         produces_next = step + 1 < steps and trajectory[model.STATE, step + 1] == PRODUCTION
         stage.must_stay_warm = (stage.producing or produces_next) and chilly
         # Where consumption is paid, heating against the cooler would pay. The plan picks one.
@@ -101,7 +103,7 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         if stage.on:
             first, end = min(first, step), min(step + 2, steps)
         start_c = end_c
-    return first, end
+    return first, steps if signals[END_VALUE, steps - 1] != 0 else end
 
 
 @kernel(inline=True)

@@ -54,7 +54,15 @@ class Recovery:
         sweeps = affordable_sweeps(plant, relaxation, int(used.sum()), relaxation.executor.workers)
         self._search.cut_short = sweeps < moves.PLAIN_SWEEPS
         tasks = [
-            (sub_case(case, units, share_mw), blend.part(units), sweeps)
+            (
+                sub_case(
+                    case,
+                    units,
+                    case.site.portion(share_mw / np.maximum(case.available_mw, 1e-300), 1.0),
+                ),
+                blend.part(units),
+                sweeps,
+            )
             for units, share_mw in zip(groups, shares_mw, strict=True)
         ]
         try:

@@ -58,7 +58,7 @@ def test_another_case_or_method_is_refused(case, saved):
     aged = case.units[0].model_copy(update={"voltage_factor": 1.1})
     others = [
         replace(case, units=(aged, *case.units[1:])),
-        replace(case, price_per_mwh=case.price_per_mwh + 1),
+        replace(case, site=case.site.portion(0.9, 1.0)),
     ]
     for other, method in [(others[0], "dp"), (others[1], "dp"), (case, "milp")]:
         with pytest.raises(plants.InputError, match="different case or method"):

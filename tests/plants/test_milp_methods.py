@@ -12,6 +12,7 @@ from plants.dp.programme import Programme
 from plants.dp.step import STATE
 from plants.milp.plant import MilpPlant
 from plants.milp.repair import repair
+from plants.parts import window
 from plants.validation import contradictions
 
 METHODS = ("milp", "monolithic")
@@ -49,10 +50,7 @@ def test_agrees_with_dp_without_using_it(method, monkeypatch):
 
 
 def test_dp_is_not_scared_off_by_a_slow_ramp_down_near_the_hto_limit():
-    whole = random_case(30)
-    series = ("available_mw", "price_per_mwh", "hydrogen_price_per_nm3", "ambient_c", "in_outage")
-    first = {name: getattr(whole, name)[..., :8] for name in series}
-    case = replace(whole, horizon=replace(whole.horizon, steps=8), **first)
+    case = window(random_case(30), slice(0, 8))
     assert plants.solve(case).profit >= 0.98 * plants.solve(case, method="monolithic").profit
 
 

@@ -1,0 +1,1 @@
+"""Everything around the units: supplies, grid, storage and demand."""
