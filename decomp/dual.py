@@ -43,16 +43,21 @@ class Dual:
     ) -> None:
         self._problem, self._options, self._executor = problem, options, executor
         self._seconds_left = seconds_left
-        able = all(hasattr(block, "price_roughly") for block in problem.blocks)
+        self._shared, self._pooled = None, problem.blocks
+        if problem.shared is not None:
+            from decomp.shared import Shared
+
+            self._shared, self._pooled = Shared(problem), problem.blocks[:-1]
+        able = all(hasattr(block, "price_roughly") for block in self._pooled)
         self.rough = able and options.rough_tolerance is not None
-        self._hinted = any(hasattr(block, "price_with_hints") for block in problem.blocks)
+        self._hinted = any(hasattr(block, "price_with_hints") for block in self._pooled)
         self._trials, self._centre = Trials(problem), 0
         self._steps_taken: list[Step] = []
         self._last_move = np.zeros_like(problem.rhs)
         self.pool = Pool(len(problem.blocks), problem.rhs.size, problem._sign, options.pool_size)
         # A block that is listed several times is priced once.
         first: dict[int, int] = {}
-        self._first_equal = [first.setdefault(id(b), i) for i, b in enumerate(problem.blocks)]
+        self._first_equal = [first.setdefault(id(b), i) for i, b in enumerate(self._pooled)]
 
     def begin(self, start: Start) -> None:
         """Price every block once, and size the penalty by the plans that gives."""
@@ -63,6 +68,7 @@ class Dual:
         plans = self._restart(np.clip(prices, problem._price_floor, problem._price_ceiling))
         self.pool.weigh_cheapest(self._trials.prices[0])
 
+        plans = plans[: len(self._pooled)]
         usages = np.abs([plan.usage for plan in plans])
         self._row_scale = _row_scale(problem, usages)
         self._first_penalty = options.penalty or _default_penalty(plans, usages / self._row_scale)
@@ -109,22 +115,12 @@ class Dual:
 
     def iterate(self) -> Step:
         """Blend the pooled plans, price the blocks at the prices that gives, and judge the step."""
-        problem, options, pool = self._problem, self._options, self.pool
+        problem, options = self._problem, self._options
         centre = self._trials.prices[self._centre]
         steps = self._penalties / (len(problem.blocks) * self._row_scale**2)
-        residual = pool.blended_usages().sum(axis=0) - problem.rhs
-        sweep = joint_sweeps if options.inner_step == "joint" else alternating_sweeps
-        sweep(
-            (pool.counts, pool.costs, pool.usages, pool.weights),
-            (centre, steps, problem._price_floor, problem._price_ceiling),
-            residual,
-            options.inner_sweeps,
-            _INNER_ACCURACY * self._steps_taken[-1].expected_gain if self._steps_taken else 0.0,
-        )
-        prices = np.clip(centre + steps * residual, problem._price_floor, problem._price_ceiling)
-        model_value = pool.blended_cost() + float(prices @ residual)
+        prices, model_value, shared_plans = self._blend(centre, steps)
         promised = max(model_value - self._trials.estimates()[self._centre], 0.0)
-        self._try(prices, _PRICING_ACCURACY * promised)
+        self._record(prices, self._price(prices, _PRICING_ACCURACY * promised) + shared_plans)
 
         estimates = self._trials.estimates()
         expected_gain = max(model_value - estimates[self._centre], 0.0)
@@ -175,14 +171,32 @@ class Dual:
                 return "stalled"
         return "iteration_limit" if self.iterations >= options.max_iterations else None
 
+    def _blend(self, centre: Array, steps: Array) -> tuple[Array, float, list[Plan]]:
+        """The trial prices, the bound that the pools promise there, and any shared block's plan."""
+        problem, options, pool = self._problem, self._options, self.pool
+        if self._shared is not None:
+            prices, plan = self._shared.blend(pool, centre, steps)
+            pool.keep_only(-1, plan)
+            return prices, pool.priced(prices).min(axis=1).sum() - prices @ problem.rhs, [plan]
+        residual = pool.blended_usages().sum(axis=0) - problem.rhs
+        sweep = joint_sweeps if options.inner_step == "joint" else alternating_sweeps
+        sweep(
+            (pool.counts, pool.costs, pool.usages, pool.weights),
+            (centre, steps, problem._price_floor, problem._price_ceiling),
+            residual,
+            options.inner_sweeps,
+            _INNER_ACCURACY * self._steps_taken[-1].expected_gain if self._steps_taken else 0.0,
+        )
+        prices = np.clip(centre + steps * residual, problem._price_floor, problem._price_ceiling)
+        return prices, pool.blended_cost() + float(prices @ residual), []
+
     def _restart(self, prices: Array) -> list[Plan]:
         plans = self._price(prices, 0.0)
+        if self._shared is not None:
+            plans.append(self._shared.relaxed.price(prices))
         self._trials, self._centre = Trials(self._problem), 0
         self._record(prices, plans)
         return plans
-
-    def _try(self, prices: Array, tolerance: float) -> None:
-        self._record(prices, self._price(prices, tolerance))
 
     def _record(self, prices: Array, plans: Sequence[Plan]) -> None:
         self.pool.add(plans)
@@ -191,7 +205,7 @@ class Dual:
         self._trials.add(prices, plans, self.pool.priced(prices).min(axis=1))
 
     def _price(self, prices: Array, tolerance: float) -> list[Plan]:
-        blocks = self._problem.blocks
+        blocks = self._pooled
         # No single round may use up the time, as several are needed to find good prices.
         share = min(self._executor.workers / len(set(self._first_equal)), 1.0) / _LEAST_ROUNDS
         seconds = share * self._seconds_left()

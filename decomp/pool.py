@@ -41,6 +41,12 @@ class Pool:
             self.costs[block, slot], self.usages[block, slot] = costs[block], usages[block]
             self._last_used[block, slot] = self._round
 
+    def keep_only(self, block: int, plan: Plan) -> None:
+        """Make one plan a block's whole pool."""
+        self.plans[block], self.counts[block] = [plan], 1
+        self.costs[block, 0], self.usages[block, 0] = self._sign * plan.objective, plan.usage
+        self.weights[block] = np.arange(self.weights.shape[1]) == 0
+
     def arrays(self) -> dict[str, Any]:
         """The whole state, for a checkpoint."""
         plans = [plan for held in self.plans for plan in held]

@@ -95,6 +95,9 @@ class Problem:
         row_scale: A typical size of each row's residual; the penalty on a row is divided by
             its square. By default the largest usage in the first plans.
         tolerance: By how much a solution may break a row, beyond a millionth of its ``rhs``.
+        shared: A `MilpBlock` with bounded and mostly continuous variables, such as a market or a
+            store. It joins ``blocks`` as the last. Its linear relaxation is optimised exactly
+            whenever the other blocks' plans are blended, which saves many iterations.
     """
 
     def __init__(
@@ -107,8 +110,11 @@ class Problem:
         exact_pricing: bool = True,
         row_scale: ArrayLike | None = None,
         tolerance: float = 1e-6,
+        shared: Block | None = None,
     ) -> None:
-        self.blocks = tuple(blocks)
+        self.blocks, self.shared = tuple(blocks), shared
+        if shared is not None and self.blocks:
+            self.blocks += (shared,)
         self.rhs: Array = np.array(rhs, dtype=float, ndmin=1)
         self.senses = (senses,) * self.rhs.size if isinstance(senses, str) else tuple(senses)
         own_senses = {block.maximize for block in self.blocks if hasattr(block, "maximize")}

@@ -10,7 +10,8 @@ from plants.recovery.plant import Plant
 from plants.recovery.search import Search
 from plants.result import Result
 from plants.run import Run
-from plants.warm_start import first_prices
+from plants.site.rows import shadow_prices
+from plants.warm_start import sample_prices
 
 # Recovery after an interruption: a full first start for a small plant, a quick one for a large.
 _GRACE_S = 2.0
@@ -28,22 +29,25 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
         def callback(line: decomp.Iteration) -> bool:
             return (run.callback is not None and run.callback(line) is True) or stop.is_set()
 
-        plant = Plant(case)
+        plant = Plant(case, run.firmness)
         search = Search(plant, effort, seed, None if warm is None else warm.trajectories)
         recovery = Recovery(case, plant, search)
         try:
             prices, options = None if warm is None else warm.prices, run.within(1)
             if len(set(plant.blocks)) >= _LARGE:
-                prices = first_prices(plant, options, executor) if prices is None else prices
+                prices = sample_prices(case, plant, options, executor) if prices is None else prices
                 # Recovery scales the shares of the supply, so the blend need only roughly fit it.
                 residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
                 options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
             elif prices is not None:
                 options = replace(options, rough_tolerance=None)
+            if plant.problem.shared is not None:
+                # The first plans may all be idle, and then say nothing of the problem's scale.
+                options = replace(options, penalty=options.penalty or plant.turnover)
             found = decomp.solve(
                 plant.problem,
                 replace(options, grace_s=_GRACE_S),
-                start=decomp.Start(prices),
+                start=decomp.Start(plant.first_prices() if prices is None else prices),
                 executor=executor,
                 recovery=recovery,
                 checkpoint=run.checkpoint,
@@ -52,7 +56,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             outcome = recovery.verified()
         except decomp.BlockError as error:
             raise NoScheduleError(f"no schedule exists: {error}") from None
-    gap = decomp.relative_gap(outcome.verdict.profit, found.bound, maximize=True)
+    gap = decomp.relative_gap(outcome.worth, found.bound, maximize=True)
     if found.status == decomp.Status.INTERRUPTED:
         status: decomp.Status = found.status
     elif found.status == decomp.Status.TIME_LIMIT or search.cut_short:
@@ -72,5 +76,5 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
         history=found.history,
         case=case,
         _replay=outcome,
-        _shadow_price_per_mwh=found.prices / case.horizon.step_hours,
+        _shadow=shadow_prices(case, found.prices),
     )

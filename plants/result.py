@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 import decomp
-from plants.case import Array, Case
+from plants.case import Case
 from plants.files import write_together
-from plants.recovery.settle import DECIMALS
 from plants.replay.verdict import Replay, Verdict
 from plants.report.figures import figures
 from plants.report.page import report_html
 from plants.report.plot import plot
+from plants.schedule import schedule_table
+from plants.site.rows import ShadowPrices
+from plants.site.table import site_columns
 from plants.spreadsheet import as_text
-from plants.unit import STATE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +50,7 @@ class Result:
     history: tuple[decomp.Iteration, ...] = field(repr=False)
     case: Case = field(repr=False)
     _replay: Replay = field(repr=False)
-    _shadow_price_per_mwh: Array = field(repr=False)
+    _shadow: ShadowPrices = field(repr=False)
     model_profit: float | None = None
     repair: Mapping[str, float] | None = field(default=None, repr=False)
 
@@ -75,41 +76,12 @@ class Result:
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """One row per unit and step, as in ``schedule.csv``."""
-        points, trace = self._replay.set_points, self._replay.trace
-        units, steps = points.state.shape
-        numbers = {
-            "stack_mw": points.stack_mw.round(DECIMALS),
-            "heating_mw": points.heating_mw.round(DECIMALS),
-            "cooling_mw": points.cooling_mw.round(DECIMALS),
-            "power_mw": self._replay.power_mw.round(9),
-            "hydrogen_nm3_h": trace.hydrogen_nm3_h.round(4),
-            "temperature_c": trace.end_c.round(4),
-            "hto_percent": trace.end_hto_percent.round(6),
-            "cell_voltage_v": trace.peak_voltage_v.round(6),
-        }
-        labels = {
-            "time": self._times[np.tile(np.arange(steps), units)],
-            "unit": np.repeat(self.case.names, steps),
-            "state": np.array(STATE_NAMES)[points.state.ravel()],
-        }
-        return pd.DataFrame(labels | {name: grid.ravel() + 0.0 for name, grid in numbers.items()})
+        return schedule_table(self.case, self._replay, self._times)
 
     @cached_property
     def plant(self) -> pd.DataFrame:
         """One row per step, as in ``plant.csv``."""
-        case, used_mw = self.case, self._replay.power_mw.sum(axis=0)
-        none = np.zeros_like(used_mw)
-        numbers = {
-            "available_mw": case.available_mw,
-            "used_mw": used_mw,
-            "curtailed_mw": np.maximum(case.available_mw - used_mw, 0.0),
-            "bought_mw": none,
-            "sold_mw": none,
-            "hydrogen_nm3_h": self._replay.trace.hydrogen_nm3_h.sum(axis=0),
-            "storage_nm3": none,
-            "price_per_mwh": case.price_per_mwh,
-            "shadow_price_per_mwh": self._shadow_price_per_mwh,
-        }
+        numbers = site_columns(self.case, self._replay, self._shadow)
         rounded = {name: column.round(6) + 0.0 for name, column in numbers.items()}
         return pd.DataFrame({"time": self._times, **rounded})
 
@@ -124,8 +96,8 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
         own = ("status", "method", "profit", "bound", "bound_kind", "gap", "iterations", "seconds")
-        account = ("hydrogen_nm3", "energy_mwh", "starts")
-        money = ("hydrogen_revenue", "power_cost", "start_cost")
+        account = ("hydrogen_nm3", "energy_mwh", "starts", "final_value")
+        money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
         linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
         return {
             "format_version": FORMAT_VERSION,

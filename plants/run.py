@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import decomp
 from plants.case import Case
+from plants.site.problem import FIRMNESS
 from plants.warm_start import WarmStart
 
 Callback = Callable[[decomp.Iteration], bool | None] | None
@@ -14,7 +15,12 @@ Callback = Callable[[decomp.Iteration], bool | None] | None
 
 @dataclass(frozen=True)
 class Run:
-    """One call of `solve`. ``started`` is on the clock of `time.perf_counter`."""
+    """One call of `solve`.
+
+    Attributes:
+        started: On the clock of `time.perf_counter`.
+        firmness: What missing a firm promise costs, in the site's dearest price.
+    """
 
     case: Case
     options: decomp.Options
@@ -23,6 +29,7 @@ class Run:
     warm: WarmStart | None
     checkpoint: decomp.Checkpoint | None
     started: float
+    firmness: float = FIRMNESS
 
     @property
     def seconds(self) -> float:

@@ -30,7 +30,11 @@ def comparison(results: Sequence[Result]) -> pd.DataFrame:
 def contradictions(results: Sequence[Result]) -> list[str]:
     """Each way in which one result disproves another, or its own model. A poor result does not."""
     turnover = max(
-        1.0, *(max(r.verdict.hydrogen_revenue, abs(r.verdict.power_cost)) for r in results)
+        1.0,
+        *(
+            max(r.verdict.hydrogen_revenue, abs(r.verdict.power_cost), r.verdict.power_revenue)
+            for r in results
+        ),
     )
     found = []
     for bounding, other in permutations(results, 2):
@@ -40,7 +44,7 @@ def contradictions(results: Sequence[Result]) -> list[str]:
             label, profit, allowance = "model profit", other.model_profit, _SOLVER_ALLOWANCE
         else:
             linearised = bounding.model_profit is not None
-            label, profit = "profit", other.profit
+            label, profit = "profit", other.profit + other.verdict.final_value
             allowance = LINEARISATION_ALLOWANCE if linearised else ESTIMATE_ALLOWANCE
         if profit > bounding.bound + allowance * turnover:
             found.append(
@@ -48,9 +52,7 @@ def contradictions(results: Sequence[Result]) -> list[str]:
                 f"{bounding.method}, {bounding.bound:,.2f}"
             )
     for result in results:
-        promised = result.model_profit
-        if promised is not None and promised > result.profit + LINEARISATION_ALLOWANCE * turnover:
-            found.append(
-                f"{result.method} promised {promised:,.2f}, but earns {result.profit:,.2f}"
-            )
+        promised, earned = result.model_profit, result.profit + result.verdict.final_value
+        if promised is not None and promised > earned + LINEARISATION_ALLOWANCE * turnover:
+            found.append(f"{result.method} promised {promised:,.2f}, but earns {earned:,.2f}")
     return found

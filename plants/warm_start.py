@@ -12,17 +12,20 @@ import decomp
 from plants.case import Array, Case
 from plants.dp import step
 from plants.errors import InputError
+from plants.parts import sub_case
 from plants.recovery.plant import Plant
 from plants.result import Result
+from plants.site.rows import ShadowPrices, row_prices
 from plants.unit import STATE_NAMES
 
 _SAMPLE = 32
 
 _ROWS = {step.FLOW: "hydrogen_nm3_h", step.POWER: "power_mw", step.TEMPERATURE: "temperature_c"}
+_PRICES = ("shadow_price_per_mwh", "shadow_price_per_nm3", "price_per_mwh")
 
 
 class WarmStart(NamedTuple):
-    """Prices per MW and step, and, if the units are as many, trajectories that may not fit."""
+    """Prices of the linking rows, and, if the units are as many, trajectories that may not fit."""
 
     prices: Array
     trajectories: Array | None
@@ -38,7 +41,9 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
                 pd.read_csv(Path(earlier) / f"{n}.csv") for n in ("plant", "schedule")
             )
         times_s = np.array([time.timestamp() for time in pd.to_datetime(plant["time"], utc=True)])
-        shadow = np.nan_to_num(plant["shadow_price_per_mwh"].to_numpy(float), posinf=0, neginf=0)
+        per_mwh, per_nm3, cheapest = (plant[name].to_numpy(float) for name in _PRICES)
+        # Where power was worth no more than the cheapest, that price alone is what has changed.
+        per_mwh = np.where(per_mwh > cheapest + 1e-6, per_mwh, np.nan)
         trajectories: Array = np.zeros((step.TRAJECTORY_ROWS, len(schedule)))
         trajectories[step.STATE] = [STATE_NAMES.index(state) for state in schedule["state"]]
         for row, column in _ROWS.items():
@@ -52,24 +57,25 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
     picks = np.maximum(np.searchsorted(times_s - times_s[0], apart_s, side="right") - 1, 0)
     matching = len(trajectories) == len(case.units)
     return WarmStart(
-        np.maximum(shadow[picks], 0.0) * case.horizon.step_hours,
+        row_prices(case, ShadowPrices(per_mwh[picks], per_nm3[picks])),
         np.ascontiguousarray(trajectories[:, :, picks]) if matching else None,
     )
 
 
-def first_prices(plant: Plant, options: decomp.Options, executor: decomp.Executor) -> Array:
-    """The prices of an even sample of a large plant, with its share of the supply."""
+def sample_prices(
+    case: Case, plant: Plant, options: decomp.Options, executor: decomp.Executor
+) -> Array:
+    """The prices of an even sample of a large plant, with its share of the site."""
     constants, order = plant.tables.constants, plant.merit_order
     order = order[np.lexsort([constants[name][order] for name in ("initially_on", "rectifier_mw")])]
     sample = order[((np.arange(_SAMPLE) + 0.5) * order.size / _SAMPLE).astype(int)]
     share = constants["rectifier_mw"][sample].sum() / constants["rectifier_mw"].sum()
-    problem = decomp.Problem(
-        [plant.blocks[unit] for unit in sample],
-        share * plant.available_mw,
-        maximize=True,
-        row_scale=plant.problem.row_scale,
-    )
+    small = Plant(sub_case(case, sample, case.site.portion(share, share)), plant.firmness)
     limit_s = options.time_limit_s and options.time_limit_s / 4
     return decomp.solve(
-        problem, replace(options, time_limit_s=limit_s), executor=executor, recovery=lambda _: ()
+        small.problem,
+        replace(options, time_limit_s=limit_s),
+        start=decomp.Start(small.first_prices()),
+        executor=executor,
+        recovery=lambda _: (),
     ).prices

@@ -2,8 +2,12 @@
 
 from functools import cache
 
+import numpy as np
+
 import decomp
 from plants.inputs.cases import build_case
+from plants.recovery.charges import Zones, charge_hydrogen
+from plants.recovery.coupling import Quote
 from plants.recovery.plant import Plant
 from plants.recovery.settle import settle
 
@@ -19,4 +23,8 @@ def load_kernels() -> None:
     )
     plant = Plant(case)
     decomp.solve(plant.problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
-    settle(case, plant, plant.wind_down())
+    trajectories, quote = plant.wind_down(), Quote(np.zeros(3))
+    plant.sweep(trajectories, [0], quote, 1.0, None, coarse=False)
+    settle(case, plant, trajectories, quote)
+    zones = Zones(np.array([0, 3]), *np.ones((4, 3)))
+    charge_hydrogen(plant.tables.constants, 0, zones, *np.ones((2, 3)), plant.signals[0].copy())

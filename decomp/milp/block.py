@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from decomp.milp.matrices import Milp
 from decomp.milp.solvers import Limits, Session, SolverName, open_session
@@ -12,7 +13,7 @@ from decomp.problem import Array, BlockError, Hints, Plan
 
 
 class MilpBlock:
-    """A mixed-integer linear block. Make one with `from_pyomo`, or get them from `read`.
+    """A mixed-integer linear block. Make one with `from_pyomo`, `from_arrays` or `read`.
 
     The ``data`` of its plans is the array of its variables' values; `values` names them. The
     solver stays loaded between calls.
@@ -56,6 +57,44 @@ class MilpBlock:
         from decomp.milp.from_pyomo import translate
 
         return cls(*translate(model, usage, rows), model.name, solver, time_limit_s)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        objective: ArrayLike,
+        bounds: tuple[ArrayLike, ArrayLike],
+        rows: tuple[Any, ArrayLike, ArrayLike],
+        usage: Any,
+        *,
+        integer: ArrayLike = False,
+        maximize: bool = False,
+        name: str = "block",
+        variables: Sequence[str] | None = None,
+        solver: SolverName = "highs",
+    ) -> "MilpBlock":
+        """A block from arrays. Matrices may be dense or sparse, with one column per variable.
+
+        Args:
+            bounds: The least and the most value of the variables.
+            rows: A matrix, with the least and the most value of its product with the variables.
+            usage: The matrix that gives what the variables add to the linking rows.
+            variables: Their names; ``x0``, ``x1`` and so on by default.
+        """
+        from scipy import sparse
+
+        costs = np.array(objective, float, ndmin=1)
+        matrix, linking = (sparse.csr_array(part, dtype=float) for part in (rows[0], usage))
+        names = tuple(variables or (f"x{column}" for column in range(costs.size)))
+        if not matrix.shape[1] == linking.shape[1] == len(names) == costs.size:
+            raise ValueError(f"block {name!r}: matrices and names must fit {costs.size} variables")
+        row_lower, row_upper = (np.full(matrix.shape[0], side, float) for side in rows[1:])
+        lower, upper = (np.full(costs.size, side, float) for side in bounds)
+        milp = Milp(
+            costs, 0.0, matrix, row_lower, row_upper, lower, upper,
+            np.full(costs.size, integer, bool), names,
+            tuple(f"row{row}" for row in range(row_lower.size)),
+        )  # fmt: skip
+        return cls(milp, linking, maximize, name, solver)
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from decomp.dual import Dual
-from decomp.milp.matrices import Milp
-from decomp.milp.solvers import Limits, open_session
+from decomp.milp.block import MilpBlock
+from decomp.milp.monolithic import Monolith
+from decomp.milp.solvers import Limits
 from decomp.problem import Plan, Problem, Start
 from decomp.recovery.relaxation import Relaxation
 
@@ -21,21 +22,27 @@ _ITERATIONS_PER_STEP = 40
 def choose_from_pool(
     problem: Problem, pools: Sequence[Sequence[Plan]], seconds: float
 ) -> list[Plan] | None:
-    """The best combination of the given plans, by a MILP."""
+    """The best combination of the given plans, by a MILP. A shared block is free to follow."""
+    pools = pools[: len(pools) - (problem.shared is not None)]
     plans = [plan for pooled in pools for plan in pooled]
     owners = np.repeat(np.arange(len(pools)), list(map(len, pools)))
-    one_each = sparse.coo_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
-    usages = sparse.coo_array(np.array([plan.usage for plan in plans]).T)
-    cost = problem._sign * np.array([plan.objective for plan in plans])
-    lower, upper = (np.r_[np.ones(len(pools)), side] for side in problem._sides())
-    matrix, ones = sparse.csr_array(sparse.vstack([one_each, usages])), np.ones_like(cost)
-    milp = Milp(cost, 0.0, matrix, lower, upper, 0 * ones, ones, ones > 0, (), ())
-    outcome = open_session(milp, "highs").minimise(cost, Limits(seconds=seconds, nodes=_NODES))
+    one_each = sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
+    choice = MilpBlock.from_arrays(
+        [plan.objective for plan in plans],
+        (0, 1),
+        (one_each, 1, 1),
+        np.array([plan.usage for plan in plans]).T,
+        integer=True,
+        maximize=problem.maximize,
+    )
+    whole = Monolith(Problem([choice], problem.rhs, problem.senses, shared=problem.shared))
+    outcome = whole.minimise(Limits(seconds=seconds, nodes=_NODES))
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
     if outcome.point is None:
         return None
-    return [plans[index] for index in np.flatnonzero(outcome.point > 0.5).tolist()]
+    chosen, *shared = whole.plans(outcome.point)
+    return [plans[index] for index in np.flatnonzero(chosen.data).tolist()] + shared
 
 
 def dive(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
@@ -55,6 +62,7 @@ def _dive_once(
 ) -> Iterator[None]:
     problem, prices = relaxation.problem, relaxation.prices
     blends = dict(enumerate(zip(relaxation.plans, relaxation.weights, strict=True)))
+    shared_plans = [] if problem.shared is None else blends.pop(len(pools) - 1)[0][:1]
     rhs, per_step = problem.rhs, -(-len(pools) // _DIVE_STEPS)
     options = replace(relaxation.options, max_iterations=_ITERATIONS_PER_STEP, rough_tolerance=None)
     while len(blends) > per_step:
@@ -66,17 +74,22 @@ def _dive_once(
             rhs = rhs - blends.pop(index)[0][int(draws[index].argmax())].usage
         blocks = [problem.blocks[index] for index in blends]
         rest = Problem(
-            blocks, rhs, problem.senses, maximize=problem.maximize, row_scale=problem.row_scale
+            blocks,
+            rhs,
+            problem.senses,
+            maximize=problem.maximize,
+            row_scale=problem.row_scale,
+            shared=problem.shared,
         )
         depth = max(len(plans) for plans, _ in blends.values())
         known = [[plans[k % len(plans)] for plans, _ in blends.values()] for k in range(depth)]
         dual = Dual(rest, options, relaxation.executor, relaxation.seconds_left)
-        dual.begin(Start(prices, known))
+        dual.begin(Start(prices, [[*plans, *shared_plans] for plans in known]))
         while not dual.stop_reason() and relaxation.seconds_left() > 0:
             dual.iterate()
         prices = dual.prices
         blends = dict(
-            zip(blends, zip(dual.pool.plans, dual.pool.shares(), strict=True), strict=True)
+            zip(blends, zip(dual.pool.plans, dual.pool.shares(), strict=True), strict=False)
         )
         for index, (plans, _) in blends.items():
             seen = {(plan.objective, plan.usage.tobytes()) for plan in pools[index]}

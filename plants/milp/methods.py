@@ -14,10 +14,12 @@ from plants.interrupts import stop_requests
 from plants.milp.options import MilpOptions
 from plants.milp.plant import MilpPlant, Solution
 from plants.milp.repair import repair
+from plants.recovery.settle import is_clean
 from plants.replay.simulate import SetPoints
 from plants.replay.verdict import replay
 from plants.result import Result
 from plants.run import Run
+from plants.site.rows import Rows, shadow_prices
 
 # The linear relaxation gives good first prices, but its cost grows faster than the plant.
 _MOST_UNIT_STEPS_RELAXED = 5000
@@ -35,7 +37,7 @@ def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> R
             raise TimeoutError
 
     try:
-        plant = MilpPlant(case, milp, solver, check=check_time)
+        plant = MilpPlant(case, milp, solver, check=check_time, firmness=run.firmness)
         found = _solve_model(run, method, plant)
         status = found.status
     except TimeoutError:
@@ -54,13 +56,13 @@ def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> R
                 case, milp, solver, plant, plant.read(found.solution), options
             )
             ending = ""
-        outcome, changes = repair(case, solution)
+        prices = np.full(Rows.of(case).size, np.nan) if found is None else found.prices
+        outcome, changes = repair(case, solution, np.nan_to_num(prices), run.firmness)
 
     bound = found.bound if found is not None and math.isfinite(found.bound) else None
     gap = None if bound is None else decomp.relative_gap(solution.profit, bound, maximize=True)
     if status == decomp.Status.WITHIN_GAP and gap is not None and gap > run.options.gap + 1e-6:
         status = decomp.Status.FEASIBLE
-    prices = np.full(case.horizon.steps, np.nan) if found is None else found.prices
     return Result(
         status=status.value + ending,
         method=method,
@@ -74,7 +76,7 @@ def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> R
         history=() if found is None else found.history,
         case=case,
         _replay=outcome,
-        _shadow_price_per_mwh=prices / case.horizon.step_hours,
+        _shadow=shadow_prices(case, prices),
         model_profit=solution.profit,
         repair=changes,
     )
@@ -127,7 +129,7 @@ def _without_waste(
         # Ruled out in one step, the waste tends to move to the next.
         wasting = solution.wasting
         exact = plant.exact | wasting | np.roll(wasting, 1, axis=1) | np.roll(wasting, -1, axis=1)
-        plant = MilpPlant(case, milp, solver, exact)
+        plant = MilpPlant(case, milp, solver, exact, firmness=plant.firmness)
         states = plant.state_values(solution.trajectories[:, STATE])
         run = decomp.solve_monolithic(plant.problem, options, fixed=states, threads=1)
         if run.solution is None:
@@ -140,9 +142,9 @@ def _all_idle(case: Case, status: decomp.Status) -> Solution:
     """The plan for a run that ended without one, if the plant can follow it."""
     nothing = np.zeros(case.in_outage.shape)
     idle = replay(case, SetPoints(nothing.astype(np.int64), nothing, nothing, nothing))
-    if not idle.verdict.passed:
+    if not is_clean(idle):
         cause = f"the run ended ({status.value}) without a solution of the linearised model"
         raise NoScheduleError(f"no schedule was found: {cause}, and the units cannot stop at once")
     trajectories = np.zeros((len(case.units), TRAJECTORY_ROWS, case.horizon.steps))
     trajectories[:, TEMPERATURE] = idle.trace.end_c
-    return Solution(0.0, trajectories, idle.trace.end_hto_percent, nothing > 0)
+    return Solution(idle.worth, trajectories, idle.trace.end_hto_percent, nothing > 0)

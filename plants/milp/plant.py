@@ -13,7 +13,9 @@ from plants.errors import InputError
 from plants.milp.model import UnitModel
 from plants.milp.options import MilpOptions
 from plants.milp.planes import Planes
-from plants.supply import supply_problem
+from plants.site.parts import MW_PER_NM3_H
+from plants.site.problem import FIRMNESS, linked_problem, site_programme
+from plants.site.rows import Rows
 
 MOST_UNIT_STEPS = 200_000
 
@@ -22,16 +24,20 @@ _WASTE = 1e-4
 
 
 class Solution(NamedTuple):
-    """What the linearised model says a plant does. Arrays are by (unit, step) or by trajectory."""
+    """What the linearised model says a plant does. Arrays are by (unit, step) or by trajectory.
+
+    ``site`` holds the values of the site's block, if there is one.
+    """
 
     profit: float
     trajectories: Array
     hto_percent: Array
     wasting: Mask
+    site: Array | None = None
 
 
 class MilpPlant:
-    """``problem`` holds one block per unit.
+    """``problem`` holds one block per unit, and one for the site unless that is plain.
 
     Args:
         exact: The steps of each unit in which binaries rule out wasted power. By default those
@@ -46,6 +52,7 @@ class MilpPlant:
         solver: Any,
         exact: Mask | None = None,
         check: Callable[[], None] = lambda: None,
+        firmness: float = FIRMNESS,
     ) -> None:
         if case.in_outage.size > MOST_UNIT_STEPS:
             raise InputError(
@@ -55,26 +62,31 @@ class MilpPlant:
         self._tables, self._steps = tabulate(case), case.horizon.steps
         free = np.broadcast_to(case.price_per_mwh <= 0, case.in_outage.shape)
         self.exact = free if exact is None else exact
+        self.firmness, rows = firmness, Rows.of(case)
         self.blocks: list[MilpBlock] = []
         self._planes: list[Planes] = []
         for index in range(len(case.units)):
             unit = UnitModel(case, self._tables, index, options, self.exact[index])
             self._planes.append(unit.planes)
+            made_mw = [-MW_PER_NM3_H * flow for flow in unit.hydrogen_nm3_h[: rows.hydrogen_steps]]
             self.blocks.append(
                 MilpBlock.from_pyomo(
                     unit.model,
-                    unit.power_mw,
+                    [*unit.power_mw, *made_mw, *[0] * rows.shares],
                     solver=solver,
                     time_limit_s=options.block_time_limit_s,
                 )
             )
             check()
-        self.problem: Problem = supply_problem(case, self.blocks, exact_pricing=True)
+        programme = site_programme(case, self._tables, firmness)
+        self.problem: Problem = linked_problem(
+            case, self._tables, self.blocks, programme, exact_pricing=True, solver=solver
+        )
 
     def state_values(
         self, states: Array | Indices, with_production: bool = True
     ) -> list[dict[str, float]]:
-        """The binaries that give these states, by unit and name."""
+        """The binaries that give these states, by block and name."""
         levels = {"on": 1, "producing": 2} if with_production else {"on": 1}
         return [
             {
@@ -83,13 +95,22 @@ class MilpPlant:
                 for t in range(own.size)
             }
             for own in states
-        ]
+        ] + [{}] * (self.problem.shared is not None)
 
     def read(self, plans: Sequence[Plan]) -> Solution:
         """A solution of `problem` in the plant's terms."""
-        units = [self._read_unit(index, plan) for index, plan in enumerate(plans)]
+        units = [
+            self._read_unit(index, plan) for index, plan in enumerate(plans[: len(self.blocks)])
+        ]
         trajectories, hto_percent, wasting = map(np.array, zip(*units, strict=True))
-        return Solution(sum(plan.objective for plan in plans), trajectories, hto_percent, wasting)
+        profit = sum(plan.objective for plan in plans)
+        return Solution(
+            profit,
+            trajectories,
+            hto_percent,
+            wasting,
+            plans[-1].data if self.problem.shared else None,
+        )
 
     def _read_unit(self, index: int, plan: Plan) -> tuple[Array, Array, Mask]:
         values, planes = self.blocks[index].values(plan), self._planes[index]
@@ -104,7 +125,10 @@ class MilpPlant:
         flows = trajectory[step.FLOW] = series("flow_nm3_h") * producing
         trajectory[step.STACK] = series("stack_mw") * producing
         trajectory[step.HEAT] = (heating_mw - cooling_mw) * series("on")
-        trajectory[step.POWER], trajectory[step.TEMPERATURE] = plan.usage, series("temperature_c")
+        trajectory[step.POWER], trajectory[step.TEMPERATURE] = (
+            plan.usage[: self._steps],
+            series("temperature_c"),
+        )
         curve_mw = (np.c_[flows, series("producing_c"), producing] @ planes.stack.T).max(axis=1)
         wasting = trajectory[step.STACK] - curve_mw > _WASTE * unit["rectifier_mw"]
 

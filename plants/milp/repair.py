@@ -2,23 +2,28 @@
 
 import numpy as np
 
-from plants.case import Array, Case
+from plants.case import Array, Case, Mask
+from plants.dp.actions import PRICE
 from plants.dp.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE
 from plants.errors import NoScheduleError
 from plants.milp.plant import Solution
+from plants.recovery.coupling import Quote
 from plants.recovery.plant import Plant
-from plants.recovery.settle import first_excesses, is_clean, settle
+from plants.recovery.settle import first_excesses, is_clean, missed_nm3, settle
 from plants.replay.simulate import SetPoints
 from plants.replay.verdict import Replay, replay
-from plants.unit import PRODUCTION, STANDBY
+from plants.unit import IDLE, PRODUCTION, STANDBY
 
 _MOST_ROUNDS = 40
 
 
-def repair(case: Case, solution: Solution) -> tuple[Replay, dict[str, float]]:
+def repair(
+    case: Case, solution: Solution, prices: Array, firmness: float
+) -> tuple[Replay, dict[str, float]]:
     """Keep the model's states, and set the loads again on the nonlinear physics.
 
-    A step of production that then cannot keep its limits becomes standby.
+    A step of production that then cannot keep its limits becomes standby. If a promise is missed
+    that the model kept, runs are made longer.
 
     Returns:
         The clean replay, and the figures of ``repair`` in ``summary.json``.
@@ -26,7 +31,10 @@ def repair(case: Case, solution: Solution) -> tuple[Replay, dict[str, float]]:
     planned = solution.trajectories
     heat_mw, states = planned[:, HEAT], planned[:, STATE].round().astype(np.int64)
     raw = replay(case, SetPoints(states, planned[:, STACK], heat_mw.clip(0), (-heat_mw).clip(0)))
-    outcome = raw if not (states == PRODUCTION).any() and is_clean(raw) else _fit(case, planned)
+    outcome = raw
+    if (states == PRODUCTION).any() or not is_clean(raw):
+        plant = Plant(case, firmness)
+        outcome = _fit(case, plant, planned, plant.coupling.quote(prices, solution.site))
     change_mw = np.abs(outcome.power_mw - planned[:, POWER])
     modelled_nm3, made_nm3 = (
         case.horizon.step_hours * planned[:, FLOW].sum(),
@@ -40,16 +48,21 @@ def repair(case: Case, solution: Solution) -> tuple[Replay, dict[str, float]]:
         "states_changed": int((outcome.set_points.state != states).sum()),
         "energy_changed_mwh": float(case.horizon.step_hours * change_mw.sum()),
         "largest_change_mw": float(change_mw.max()),
-        "profit_change": outcome.verdict.profit - solution.profit,
+        "profit_change": outcome.worth - solution.profit,
     }
 
 
-def _fit(case: Case, planned: Array) -> Replay:
-    plant, trajectories = Plant(case), planned.copy()
+def _fit(case: Case, plant: Plant, planned: Array, quote: Quote) -> Replay:
+    trajectories, tried = planned.copy(), planned[:, STATE] == PRODUCTION
+    best: Replay | None = None
     for _ in range(_MOST_ROUNDS):
-        outcome = settle(case, plant, trajectories)
+        outcome = settle(case, plant, trajectories, quote)
         if is_clean(outcome):
-            return outcome
+            best = outcome if best is None or missed_nm3(outcome) < missed_nm3(best) else best
+            settled = not missed_nm3(outcome) or plant.coupling.missed(quote.point)
+            if settled or not _lengthen(case, plant, trajectories, outcome, quote, tried):
+                break
+            continue
         paused = False
         for unit, step in np.argwhere(first_excesses(outcome)):
             # The cause is that step's production, or else the last before it.
@@ -57,8 +70,41 @@ def _fit(case: Case, planned: Array) -> Replay:
                 trajectories[unit, [STATE, FLOW, STACK], cause], paused = (STANDBY, 0, 0), True
         if not paused:
             break
+    if best is not None:
+        return best
     broken = "; ".join(map(str, outcome.verdict.violations)) or "a limit is exceeded by a trace"
     raise NoScheduleError(
         f"no schedule was found: the MILP's solution could not be repaired ({broken}); try more "
         "planes, or the dp method"
     )
+
+
+def _lengthen(
+    case: Case, plant: Plant, trajectories: Array, outcome: Replay, quote: Quote, tried: Mask
+) -> bool:
+    """Add the cheapest step of production beside a run, in time for the first promise missed."""
+    state, constants = trajectories[:, STATE], plant.tables.constants
+    runs = np.pad(state == PRODUCTION, ((0, 0), (1, 1)))
+    open_steps = (runs[:, :-2] | runs[:, 2:]) & ~tried & ~case.in_outage
+    open_steps &= (constants["hydrogen_sign"] > 0)[:, None]
+    open_steps &= (
+        plant.available_mw - plant.standby_mw(trajectories).sum(axis=0) > 0.2 * plant.unit_mw
+    )
+    short = np.flatnonzero(outcome.excess.get("demand", np.zeros(1)) > 0)
+    if short.size:
+        ends = [demand.edges[demand.edges > short[0]][0] for demand in case.site.demands]
+        open_steps[:, max(ends) :] = False
+    steps = case.horizon.steps
+    margin = plant.signals[0, PRICE] + quote.prices[:steps] - quote.prices[steps : 2 * steps]
+    for unit, step in sorted(np.argwhere(open_steps).tolist(), key=lambda at: margin[at[1]]):
+        tried[unit, step] = True
+        on = state[unit] != IDLE
+        on[step] = True
+        # What is left of the rest beside it must be long enough, or be gone.
+        rests = np.diff(np.flatnonzero(np.r_[constants["initially_on"][unit], on])) - 1
+        too_short = (rests > 0) & (rests < constants["rest_steps"][unit])
+        if not too_short.any() and step >= constants["initial_rest_steps"][unit]:
+            flow = min(constants["ramp_up"][unit], 0.3 * constants["top_flow"][unit])
+            trajectories[unit, [STATE, FLOW], step] = PRODUCTION, flow
+            return True
+    return False

@@ -1,8 +1,4 @@
-"""A primal-dual interior-point method over the stages of many units and their shared supply.
-
-The supply rows are elastic: overdrawing costs a steep price, so that unit states which cannot fit
-the supply give a usable answer that says so.
-"""
+"""A primal-dual interior-point method over the stages of many units and the rows that link them."""
 
 from typing import Any, NamedTuple
 
@@ -10,10 +6,12 @@ import numpy as np
 
 from decomp import kernel
 from plants.case import Array
-from plants.dp.actions import PRICE, REVENUE
+from plants.dp.actions import AMBIENT, END_VALUE, PRICE, REVENUE
 from plants.dp.step import STATE
 from plants.dp.tables import Tables
+from plants.polish import links as linking
 from plants.polish import riccati
+from plants.polish.links import Links, longest, supply_links
 from plants.polish.stages import (
     CORRECTION_ROWS,
     FLOW,
@@ -44,13 +42,11 @@ class Polished(NamedTuple):
     """The outcome of `polish`.
 
     Attributes:
-        prices: The worth of one more MW in each step.
-        fits: Whether the trajectories keep all limits and the supply.
+        fits: Whether the trajectories keep all limits and the links.
         cut_off: Whether the polish gave up because of its ``cutoff``.
     """
 
     trajectories: Array
-    prices: Array
     fits: bool
     cut_off: bool
 
@@ -59,7 +55,7 @@ def polish(
     tables: Tables,
     signals: Array,
     trajectories: Array,
-    available_mw: Array | None,
+    links: Links | None,
     *,
     accuracy: float = 1e-6,
     cutoff: float = -np.inf,
@@ -70,7 +66,8 @@ def polish(
 
     Args:
         signals: Each unit's own signals, by (unit, row, step).
-        available_mw: ``None`` for a unit alone, which keeps to its own cap. That is faster.
+        links: They end with their prices and values. ``None`` for a unit alone, which keeps to
+            its own cap. That is faster.
         accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
         cutoff: Give up once revenue less power cost is sure to end below this.
         corrections: By (unit, row, step); see `plants.polish.stages`.
@@ -87,26 +84,20 @@ def polish(
         if corrections is None
         else corrections[running]
     )
-    trajectories, prices = trajectories.copy(), np.zeros(shape[1])
-    if available_mw is None:
-        available_mw, reach = np.zeros(0), 0
+    trajectories = trajectories.copy()
+    if links is None:
+        links, reach = supply_links(np.zeros(0)), 0
     else:
         warming = tables.constants["warming_k_per_mw"]
         decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
         reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
     cut_off, violation = _iterate(
-        *tables.part(running), signals[running], shifts, available_mw, reach,
+        *tables.part(running), signals[running], shifts, links, reach,
         (size_mw, max(float(turnover), 1e-6)), accuracy, cutoff, margin,
-        np.empty(shape, STAGE), own, prices,
+        np.empty(shape, STAGE), own,
     )  # fmt: skip
     trajectories[running] = own
-    return Polished(trajectories, prices, violation <= TOLERANCE, cut_off)
-
-
-@kernel(inline=True)
-def _longest(length: float, level: float, move: float) -> float:
-    """Shorten a step so that a positive level stays so."""
-    return -0.995 * level / move if length * move < -0.995 * level else length
+    return Polished(trajectories, violation <= TOLERANCE, cut_off)
 
 
 @kernel()
@@ -122,13 +113,13 @@ def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
 
 
 @kernel()
-def _take_step(unit: Any, span: Array, stages: Any, barrier: float, longest: float) -> Any:
+def _take_step(unit: Any, span: Array, stages: Any, barrier: float, most: float) -> Any:
     """Move one unit as far as its own slacks and multipliers allow.
 
     Returns:
         The summed complementarity after the step, and the shorter of the two step lengths.
     """
-    primal, dual = longest, 1.0
+    primal, dual = most, 1.0
     for step in range(span[0], span[1]):
         stage = stages[step]
         for row in range(stage.rows):
@@ -139,12 +130,12 @@ def _take_step(unit: Any, span: Array, stages: Any, barrier: float, longest: flo
             multiplier_move = stage.pull[row] + stage.weight[row] * change - multiplier
             slack_move = (barrier - slack * (multiplier + multiplier_move)) / multiplier
             stage.slack_move[row], stage.multiplier_move[row] = slack_move, multiplier_move
-            primal = _longest(primal, slack, slack_move)
-            dual = _longest(dual, multiplier, multiplier_move)
+            primal = longest(primal, slack, slack_move)
+            dual = longest(dual, multiplier, multiplier_move)
         if stage.producing:
             # The power curve bends ever more towards zero flow.
-            primal = _longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
-            primal = _longest(primal, 0.3 * unit.top_flow, -stage.move[FLOW])
+            primal = longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
+            primal = longest(primal, 0.3 * unit.top_flow, -stage.move[FLOW])
     products = 0.0
     for step in range(span[0], span[1]):
         stage = stages[step]
@@ -158,8 +149,10 @@ def _take_step(unit: Any, span: Array, stages: Any, barrier: float, longest: flo
 
 
 @kernel()
-def _survey(span: Array, stages: Any, first_barrier: float, load_mw: Array) -> Any:
-    """Add the unit's load, and start its slacks if a barrier is given.
+def _survey(
+    unit: Any, signals: Array, span: Array, stages: Any, first_barrier: float, usage: Array
+) -> Any:
+    """Add the unit's usage, and start its slacks if a barrier is given.
 
     Returns:
         Its running profit, the worth of the room left to its limits, its worst row and its
@@ -168,7 +161,9 @@ def _survey(span: Array, stages: Any, first_barrier: float, load_mw: Array) -> A
     profit, room, violation, rows = 0.0, 0.0, 0.0, 0
     for step in range(span[0], span[1]):
         stage = stages[step]
-        load_mw[step] += stage.power_mw
+        usage[0, step] += stage.power_mw
+        usage[1, step] += riccati.usage_per_flow(unit) * stage.point[FLOW]
+        profit += signals[END_VALUE, step] * (stage.end_c - signals[AMBIENT, step])
         profit += stage.revenue * stage.point[FLOW] - stage.price * stage.power_mw
         rows += stage.rows
         for row in range(stage.rows):
@@ -187,7 +182,7 @@ def _iterate(
     limits_mw: Array,
     signals: Array,
     corrections: Array,
-    available_mw: Array,
+    links: Links,
     reach: int,
     scales: tuple[float, float],
     accuracy: float,
@@ -195,11 +190,10 @@ def _iterate(
     margin: float,
     stages: Any,
     trajectories: Array,
-    prices: Array,
 ) -> tuple[bool, float]:
     """Returns whether it was cut off, and the worst violation left, as a share of a unit's size.
 
-    With a ``reach`` of 0 there are no supply rows.
+    With a ``reach`` of 0 there are no links.
     """
     (units, steps), (size_mw, turnover) = stages.shape, scales
     barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
@@ -209,34 +203,33 @@ def _iterate(
         spans[i, 0], spans[i, 1] = prepare(
             constants[i], signals[i], trajectories[i], 0.02, stages[i]
         )
-    load_mw, spare_mw, overdrawn_mw = np.empty(steps), np.empty(steps), np.empty(steps)
-    price_move, new_prices = np.empty(steps), np.zeros(steps)
-    band = np.empty((available_mw.size, reach))
-    scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((3, steps))
+    for column in links.columns:
+        ceiling = max(ceiling, 10 * abs(column.cost))
+    kinds, places = links.places.shape[0], links.places
+    usage, prices = np.empty((2, steps)), np.zeros((2, steps))
+    band = np.empty((kinds, kinds, places.shape[1], reach))
+    system, right = np.empty(linking.lay_out(links, reach)), np.empty(links.rows.size)
+    scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((2, 3, steps))
+    linking.start_columns(links, barrier, size_mw)
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
     shortfall = 1.0
     while True:
-        load_mw[:] = 0.0
-        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * available_mw.size
+        usage[:] = 0.0
+        first_barrier = 0.0 if iteration else barrier
+        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * (links.rows.size + links.columns.size)
         for i in range(units):
             simulate(
                 constants[i], surfaces[i], limits_mw[i], signals[i], corrections[i], margin,
                 reach == 0, spans[i], stages[i],
             )  # fmt: skip
-            own = _survey(spans[i], stages[i], 0.0 if iteration else barrier, load_mw)
+            own = _survey(constants[i], signals[i], spans[i], stages[i], first_barrier, usage)
             profit, room = profit + own[0], room + own[1]
             violation, rows = max(violation, own[2]), rows + own[3]
+        linked = linking.survey(links, usage, first_barrier, size_mw, ceiling)
+        profit, unsettled = profit + linked[0], max(violation, linked[3] / size_mw)
+        violation = max(violation, linked[2] / size_mw)
         # The Lagrangian: near the central path, about the most that the profit can still become.
-        hope, unsettled = profit + room, violation
-        for step in range(available_mw.size):
-            excess_mw = load_mw[step] - available_mw[step]
-            if iteration == 0:
-                spare_mw[step] = max(abs(excess_mw), 0.005 * size_mw)
-                prices[step] = barrier / spare_mw[step]
-                overdrawn_mw[step] = barrier / ceiling
-            hope -= prices[step] * excess_mw
-            violation = max(violation, excess_mw / size_mw)
-            unsettled = max(unsettled, (excess_mw - overdrawn_mw[step]) / size_mw)
+        hope = profit + room + linked[1]
         calm = (
             abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
         )
@@ -253,40 +246,35 @@ def _iterate(
         last_profit, iteration = profit, iteration + 1
 
         band[:] = 0.0
-        for step in range(available_mw.size):
-            price, room = prices[step], ceiling - prices[step]
-            band[step, -1] = spare_mw[step] / price + overdrawn_mw[step] / room
-            price_move[step] = load_mw[step] - available_mw[step] + barrier / price - barrier / room
+        usage[:] = 0.0
+        for kind in range(kinds):
+            for step in range(places.shape[1]):
+                prices[kind, step] = links.rows[places[kind, step]].price
         for i in range(units):
             _weigh_rows(spans[i], stages[i], barrier, give)
             riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
             if reach:
-                riccati.newton_move(spans[i], prices, stages[i], price_move)
-                riccati.add_elasticity(spans[i], stages[i], band, scratch, trails)
-        riccati.solve_band(band, price_move)
+                riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+                riccati.add_elasticity(constants[i], spans[i], stages[i], band, scratch, trails)
+        linking.assemble(links, band, usage, barrier, ceiling, system)
+        linking.solve_system(links.rows, system, right)
+        for kind in range(kinds):
+            for step in range(places.shape[1]):
+                prices[kind, step] += links.rows[places[kind, step]].move
 
         # The convexified curvature can make full steps circle the optimum.
         final_iterations += barrier <= last_barrier
-        longest = 1.0 if final_iterations <= 4 else 0.5
-        products, shortfall = 0.0, 0.0
-        for step in range(available_mw.size):
-            price, room, move = prices[step], ceiling - prices[step], price_move[step]
-            new_prices[step] = price + move
-            spare_move = (barrier - spare_mw[step] * (price + move)) / price
-            overdrawn_move = (barrier - overdrawn_mw[step] * (room - move)) / room
-            spare_mw[step] += spare_move * _longest(1.0, spare_mw[step], spare_move)
-            overdrawn_mw[step] += overdrawn_move * _longest(1.0, overdrawn_mw[step], overdrawn_move)
-            prices[step] += move * _longest(_longest(1.0, price, move), room, -move)
-            products += spare_mw[step] * prices[step] + overdrawn_mw[step] * (
-                ceiling - prices[step]
-            )
+        most = 1.0 if final_iterations <= 4 else 0.5
+        products, cut_mw = linking.take_step(links, barrier, ceiling)
+        shortfall = 0.0
         for i in range(units):
-            riccati.newton_move(spans[i], new_prices, stages[i], load_mw)
-            own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, longest)
+            riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+            own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, most)
             products += own_products
             shortfall += (1 - length) * max(spans[i, 1] - spans[i, 0], 0)
         # The barrier falls fast after long steps, and waits for the iterate after short ones.
         shortfall /= max(np.maximum(spans[:, 1] - spans[:, 0], 0).sum(), 1)
+        shortfall = max(shortfall, min(cut_mw / size_mw, 1.0))
         barrier = max(
             min(barrier, (0.1 + 0.6 * shortfall**2) * products / max(rows, 1)), last_barrier
         )

@@ -1,7 +1,8 @@
-"""Linear algebra on a chain of stages, and on the supply rows that join the chains.
+"""Linear algebra on a chain of stages.
 
 Eliminating the controls from the last stage to the first (a Riccati recursion) factorises a
-unit's Newton system in time linear in the steps.
+unit's Newton system in time linear in the steps. Prices and usage are by (kind, step), the kinds
+being power and, if the site needs it, hydrogen.
 """
 
 import math
@@ -9,7 +10,15 @@ from typing import Any
 
 from decomp import kernel
 from plants.case import Array
-from plants.polish.stages import FLOW, HTO, STATES, TEMPERATURE, VARIABLES
+from plants.polish.links import flush
+from plants.polish.stages import FLOW, HTO, LAST_FLOW, STATES, TEMPERATURE, VARIABLES
+from plants.site.parts import MW_PER_NM3_H
+
+
+@kernel(inline=True)
+def usage_per_flow(unit: Any) -> float:
+    """What one Nm³/h of the unit's flow adds to a hydrogen row."""
+    return -MW_PER_NM3_H * unit.hydrogen_sign
 
 
 @kernel(inline=True)
@@ -63,9 +72,11 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
                     total += transition[state, i] * carried[state, j]
                 hessian[i, j] = total
             stage.linear[i] = stage.price * stage.power_gradient[i]
+            stage.linear[i] -= stage.end_value * transition[TEMPERATURE, i]
         stage.linear[FLOW] -= stage.revenue
 
-        price = stage.price + prices[step]
+        price = stage.price + prices[0, step]
+        costate[TEMPERATURE] -= stage.end_value
         by_stack, by_end, by_hto = price, costate[TEMPERATURE], costate[HTO]
         by_start = price * stage.power_gradient[TEMPERATURE]
         by_start += costate[TEMPERATURE] * transition[TEMPERATURE, TEMPERATURE]
@@ -101,16 +112,17 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
 
 
 @kernel()
-def newton_move(span: Array, prices: Array, stages: Any, load_move_mw: Array) -> None:
-    """Solve for each stage's ``move`` at the supply prices, and add up the change in power."""
-    carried = (0.0, 0.0, 0.0)
+def newton_move(unit: Any, span: Array, prices: Array, stages: Any, usage_move: Array) -> None:
+    """Solve for each stage's ``move`` at the rows' prices, and add up the change in usage."""
+    carried, per_flow = (0.0, 0.0, 0.0), usage_per_flow(unit)
     for step in range(span[1] - 1, span[0] - 1, -1):
         stage = stages[step]
         move, transition = stage.move, stage.transition
         for i in range(VARIABLES):
-            move[i] = stage.linear[i] + prices[step] * stage.power_gradient[i]
+            move[i] = stage.linear[i] + prices[0, step] * stage.power_gradient[i]
             for state in range(STATES):
                 move[i] += carried[state] * transition[state, i]
+        move[FLOW] += prices[1, step] * per_flow
         for j in range(VARIABLES - 1, STATES - 1, -1):
             for i in range(j):
                 move[i] -= stage.factor[j, i] * move[j]
@@ -131,17 +143,21 @@ def newton_move(span: Array, prices: Array, stages: Any, load_move_mw: Array) ->
             hto += transition[HTO, i] * move[i]
             power_mw += stage.power_gradient[i] * move[i]
         carried = (temperature, hto, move[FLOW])
-        load_move_mw[step] += power_mw
+        usage_move[0, step] += power_mw
+        usage_move[1, step] += per_flow * move[FLOW]
 
 
 @kernel()
-def add_elasticity(span: Array, stages: Any, band: Array, scratch: Array, trails: Array) -> None:
-    """Add how a price in one step lowers the unit's power in another.
+def add_elasticity(
+    unit: Any, span: Array, stages: Any, band: Array, scratch: Array, trails: Array
+) -> None:
+    """Add how a price in one step lowers the unit's usage in another.
 
     That is a block of the inverse Hessian, found as the covariance of a Gaussian chain.
-    ``band[step, k]`` pairs ``step`` with ``step - width + 1 + k``; longer links have died away.
+    ``band[kind, other, step, k]`` pairs one kind in ``step`` with the other in
+    ``step - width + 1 + k``; longer links have died away.
     """
-    width = band.shape[1]
+    kinds, width, per_flow = band.shape[0], band.shape[3], usage_per_flow(unit)
     covariance, closed, mapped, joint = scratch[0], scratch[1], scratch[2], scratch[3, 0]
     covariance[:] = 0.0
     for step in range(span[0], span[1]):
@@ -158,16 +174,22 @@ def add_elasticity(span: Array, stages: Any, band: Array, scratch: Array, trails
                     closed[output, i] -= factor[j, i] * closed[output, j]
 
         oldest = max(span[0], step - width + 1)
-        links = band[step, oldest - step + width - 1 :]
-        first, second, third = trails[0, oldest:], trails[1, oldest:], trails[2, oldest:]
         (a, b, c), (d, e, f) = _three(closed, 0), _three(closed, 1)
         (g, h, k), (p, q, r) = _three(closed, 2), _three(closed, STATES)
-        for earlier in range(step - oldest):
-            x, y, z = first[earlier], second[earlier], third[earlier]
-            links[earlier] += p * x + q * y + r * z
-            first[earlier] = _flush(a * x + b * y + c * z)
-            second[earlier] = _flush(d * x + e * y + f * z)
-            third[earlier] = _flush(g * x + h * y + k * z)
+        for kind in range(kinds):
+            links, trail = band[0, kind, step, oldest - step + width - 1 :], trails[kind]
+            first, second, third = trail[0, oldest:], trail[1, oldest:], trail[2, oldest:]
+            for earlier in range(step - oldest):
+                x, y, z = first[earlier], second[earlier], third[earlier]
+                links[earlier] += p * x + q * y + r * z
+                first[earlier] = flush(a * x + b * y + c * z)
+                second[earlier] = flush(d * x + e * y + f * z)
+                third[earlier] = flush(g * x + h * y + k * z)
+            if kinds > 1:
+                # The third state that a step leaves is its flow.
+                links = band[1, kind, step, oldest - step + width - 1 :]
+                for earlier in range(step - oldest):
+                    links[earlier] += per_flow * third[earlier]
 
         for output in range(STATES + 1):
             for i in range(STATES):
@@ -186,45 +208,15 @@ def add_elasticity(span: Array, stages: Any, band: Array, scratch: Array, trails
                     joint[other] = total
                 else:
                     covariance[output, other] = covariance[other, output] = total
-        band[step, width - 1] += max(joint[STATES], 0.0)
+        band[0, 0, step, width - 1] += max(joint[STATES], 0.0)
         for state in range(STATES):
-            trails[state, step] = joint[state]
+            trails[0, state, step] = joint[state]
+            trails[1, state, step] = per_flow * covariance[state, LAST_FLOW]
+        if kinds > 1:
+            band[1, 0, step, width - 1] += per_flow * joint[LAST_FLOW]
+            band[1, 1, step, width - 1] += per_flow**2 * max(covariance[LAST_FLOW, LAST_FLOW], 0.0)
 
 
 @kernel(inline=True)
 def _three(matrix: Array, row: int) -> tuple[float, float, float]:
     return matrix[row, 0], matrix[row, 1], matrix[row, 2]
-
-
-@kernel(inline=True)
-def _flush(number: float) -> float:
-    """Decaying links would end as subnormal numbers, on which arithmetic is very slow."""
-    return number if abs(number) > 1e-100 else 0.0
-
-
-@kernel(inline=True, reorder=True)
-def solve_band(band: Array, right: Array) -> None:
-    """Solve with a symmetric band matrix by Cholesky's method, overwriting both arguments."""
-    size, width = band.shape
-    for row in range(size):
-        oldest = max(row - width + 1, 0)
-        own = band[row, oldest - row + width - 1 :]
-        for column in range(oldest, row + 1):
-            other = band[column, oldest - column + width - 1 :]
-            entry = total = own[column - oldest]
-            for k in range(column - oldest):
-                total -= own[k] * other[k]
-            if column < row:
-                own[column - oldest] = _flush(total * other[column - oldest])
-            else:
-                own[column - oldest] = 1 / math.sqrt(max(total, 1e-10 * entry))
-        total = right[row]
-        for k in range(row - oldest):
-            total -= own[k] * right[oldest + k]
-        right[row] = total * own[row - oldest]
-    for row in range(size - 1, -1, -1):
-        oldest = max(row - width + 1, 0)
-        own = band[row, oldest - row + width - 1 :]
-        right[row] *= own[row - oldest]
-        for k in range(row - oldest):
-            right[oldest + k] -= own[k] * right[row]

@@ -14,6 +14,7 @@ from plants.dp.step import POWER, STATE
 from plants.errors import NoScheduleError
 from plants.parts import sub_case
 from plants.recovery import moves
+from plants.recovery.coupling import Quote
 from plants.recovery.moves import Blend
 from plants.recovery.plant import Plant
 from plants.recovery.search import Search, affordable_sweeps, blend_of
@@ -31,42 +32,38 @@ class Recovery:
     def __init__(self, case: Case, plant: Plant, search: Search) -> None:
         self._case, self._plant, self._search = case, plant, search
         self._joined: Replay | None = None
+        self._quote = Quote(np.zeros(0))
 
     def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
-        blend = blend_of(relaxation)
+        blend = blend_of(self._plant, relaxation)
+        self._quote = blend.quote
         if blend.used.sum() > _MOST_UNITS_UNSPLIT and (plans := self._split(relaxation, blend)):
             yield plans
         else:
             yield from self._search.run(relaxation, blend)
 
     def verified(self) -> Replay:
-        return self._joined or settle_best(self._case, self._plant, self._search.leaders)
+        return self._joined or settle_best(
+            self._case, self._plant, self._search.leaders, self._quote
+        )
 
     def _split(self, relaxation: Relaxation, blend: Blend) -> list[Plan] | None:
-        """Returns ``None`` if a group's share cannot carry its units that must ramp down."""
+        """Returns ``None`` if the groups cannot keep all limits and promises on their shares."""
         case, plant, used = self._case, self._plant, blend.used
         # A multiple of four shares out evenly over the usual numbers of cores.
         count = 4 * math.ceil(used.sum() / _GROUP_SIZE / 4)
         # Dealt out like cards, so that each group is a small copy of the plant.
         order = plant.merit_order[np.argsort(~used[plant.merit_order], kind="stable")]
         groups = [np.sort(order[first::count]) for first in range(count)]
-        shares_mw = share_supply(plant, blend.mean(), groups)
+        portions = _portions(plant, blend.mean(), groups)
         sweeps = affordable_sweeps(plant, relaxation, int(used.sum()), relaxation.executor.workers)
         self._search.cut_short = sweeps < moves.PLAIN_SWEEPS
         tasks = [
-            (
-                sub_case(
-                    case,
-                    units,
-                    case.site.portion(share_mw / np.maximum(case.available_mw, 1e-300), 1.0),
-                ),
-                blend.part(units),
-                sweeps,
-            )
-            for units, share_mw in zip(groups, shares_mw, strict=True)
+            (sub_case(case, units, case.site.portion(*own)), blend.part(units, own[1]), sweeps)
+            for units, own in zip(groups, portions, strict=True)
         ]
         try:
-            answers = relaxation.executor.map(_schedule_group, None, tasks)
+            answers = relaxation.executor.map(_schedule_group, plant.firmness, tasks)
         except (BlockError, NoScheduleError):
             return None
         back = np.concatenate(groups).argsort()
@@ -76,7 +73,19 @@ class Recovery:
             return None
         self._joined = joined
         trajectories = np.concatenate([answer[2] for answer in answers])[back]
-        return [block.plan(own) for block, own in zip(plant.blocks, trajectories, strict=True)]
+        return plant.plans(trajectories, sum(answer[3] for answer in answers))
+
+
+def _portions(plant: Plant, blended: Array, groups: Sequence[Indices]) -> list[tuple[Array, float]]:
+    """Each group's share of the sources by step, and of the rest of the site."""
+    by_step = share_supply(plant, blended, groups) / np.maximum(plant.available_mw, 1e-300)
+    energies = np.array([np.abs(blended[units, POWER]).sum() for units in groups])
+    shares = energies / energies.sum()
+    if plant.problem.shared is not None:
+        # The site's choices come out alike in all groups only if they are alike in proportion.
+        ample = plant.available_mw > 3 * plant.standby_mw(blended).sum(axis=0)
+        by_step = np.where(ample, shares[:, None], by_step)
+    return list(zip(by_step, shares.tolist(), strict=True))
 
 
 def share_supply(plant: Plant, blended: Array, groups: Sequence[Indices]) -> Array:
@@ -96,13 +105,15 @@ def share_supply(plant: Plant, blended: Array, groups: Sequence[Indices]) -> Arr
     return np.array([own_mw[units].sum(axis=0) for units in groups])
 
 
-def _schedule_group(_: None, task: tuple[Case, Blend, int]) -> tuple[Any, Any, Array]:
+def _schedule_group(
+    firmness: float, task: tuple[Case, Blend, int]
+) -> tuple[Any, Any, Array, Array]:
     case, blend, sweeps = task
-    plant = Plant(case)
+    plant = Plant(case, firmness)
     candidate = moves.plain_start(plant, blend, sweeps).candidate
-    outcome = settle_best(case, plant, [] if candidate is None else [candidate])
-    trajectories = plant.wind_down() if candidate is None else candidate.trajectories
-    return outcome.set_points, outcome.trace, trajectories
+    outcome = settle_best(case, plant, [] if candidate is None else [candidate], blend.quote)
+    trajectories, quote, _ = candidate or (plant.wind_down(), blend.quote, 0.0)
+    return outcome.set_points, outcome.trace, trajectories, quote.point
 
 
 def _join(parts: Sequence[Any], order: Indices) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from plants.case import Array, Indices, Mask
 from plants.dp.actions import CAP, ON_BONUS, PRICE, PRODUCTION_BONUS
 from plants.dp.step import FLOW, POWER, STATE
+from plants.recovery.coupling import Quote
 from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE, PRODUCTION, STANDBY
 
@@ -34,9 +35,9 @@ PLAIN_SWEEPS = 10
 
 
 class Blend(NamedTuple):
-    """The relaxation: its prices, and each unit's trajectories in use with their weights."""
+    """The relaxation: its quote, and each unit's trajectories in use with their weights."""
 
-    prices: Array
+    quote: Quote
     trajectories: list[Array]
     weights: list[Array]
 
@@ -50,11 +51,10 @@ class Blend(NamedTuple):
         pairs = zip(self.trajectories, self.weights, strict=True)
         return np.array([np.einsum("k,krt->rt", weights, plans) for plans, weights in pairs])
 
-    def part(self, units: Indices) -> "Blend":
-        """The blend of some of the units."""
-        return Blend(
-            self.prices, [self.trajectories[i] for i in units], [self.weights[i] for i in units]
-        )
+    def part(self, units: Indices, share: float) -> "Blend":
+        """The blend of some of the units, with a share of the site."""
+        quote = Quote(self.quote.prices, share * self.quote.point)
+        return Blend(quote, [self.trajectories[i] for i in units], [self.weights[i] for i in units])
 
 
 class Attempt(NamedTuple):
@@ -73,10 +73,10 @@ def plain_start(plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS) -> Attem
     units = _by_energy(trajectories, _worth_moving(plant, blend.used, np.random.default_rng(0)))
     penalties = np.geomspace(7, 0.7 / sweeps, sweeps)[::-1]
     coarse_sweeps = 0 if sweeps == PLAIN_SWEEPS else sweeps - 1
-    _anneal(
-        plant, trajectories, units, blend.prices, penalties, 1.0, [None] * sweeps, coarse_sweeps
+    _anneal(plant, trajectories, units, blend.quote, penalties, 1.0, [None] * sweeps, coarse_sweeps)
+    return Attempt(
+        plant.complete(trajectories, blend.quote), units.size * sweeps + _polish_work(plant, units)
     )
-    return Attempt(plant.complete(trajectories), units.size * sweeps + _polish_work(plant, units))
 
 
 def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:
@@ -92,9 +92,10 @@ def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Att
     ends = _log_uniform(random, 0.02, 0.4), _log_uniform(random, 2, 8)
     penalties, price_step = np.geomspace(*ends, random.integers(5, 10)), random.choice([0.5, 1])
     biases, coarse_sweeps = [None] * penalties.size, penalties.size // 2 if units.size < 32 else 0
-    _anneal(plant, trajectories, units, blend.prices, penalties, price_step, biases, coarse_sweeps)
+    _anneal(plant, trajectories, units, blend.quote, penalties, price_step, biases, coarse_sweeps)
     return Attempt(
-        plant.complete(trajectories), units.size * penalties.size + _polish_work(plant, units)
+        plant.complete(trajectories, blend.quote),
+        units.size * penalties.size + _polish_work(plant, units),
     )
 
 
@@ -102,8 +103,10 @@ def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
     """Keep the states of an earlier schedule wherever this case allows them."""
     trajectories, units = earlier.copy(), np.arange(len(earlier))
     hold = 10 * _hold_states(plant, earlier, slice(0, 0), 0)
-    _anneal(plant, trajectories, units, blend.prices, [0.3, 3.0], 0.5, [hold] * 2, 0)
-    return Attempt(plant.complete(trajectories), 2 * units.size + _polish_work(plant, units))
+    _anneal(plant, trajectories, units, blend.quote, [0.3, 3.0], 0.5, [hold] * 2, 0)
+    return Attempt(
+        plant.complete(trajectories, blend.quote), 2 * units.size + _polish_work(plant, units)
+    )
 
 
 def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Generator) -> Attempt:
@@ -132,15 +135,17 @@ def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Genera
     biases = [hold + push] * pushed_sweeps + [hold] * (sweeps - pushed_sweeps)
     first = _log_uniform(random, 0.03, 2.0)
     penalties = np.geomspace(first, max(first, _log_uniform(random, 0.5, 8.0)), sweeps)
-    prices = blend.prices if random.random() < 0.5 else base.prices
+    quote = blend.quote if random.random() < 0.5 else base.quote
     price_step = random.choice([0.5, 1.0])
-    _anneal(plant, trajectories, units, prices, penalties, price_step, biases, sweeps // 2)
+    _anneal(plant, trajectories, units, quote, penalties, price_step, biases, sweeps // 2)
     work = units.size * sweeps
     # Where consumption is paid, the choice between heating and cooling is a discrete one too.
     paid = (plant.signals[0, PRICE] < 0).any()
     if not paid and np.array_equal(trajectories[:, STATE], base.trajectories[:, STATE]):
         return Attempt(None, work)
-    return Attempt(plant.complete(trajectories, base.profit), work + _polish_work(plant, movable))
+    return Attempt(
+        plant.complete(trajectories, base.quote, base.profit), work + _polish_work(plant, movable)
+    )
 
 
 def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candidate | None:
@@ -165,7 +170,7 @@ def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candida
             trajectories[other[0], [STATE, FLOW], other[1]] = STANDBY, 0.0
     flow = min(constants["ramp_up"][unit], 0.2 * constants["top_flow"][unit])
     trajectories[unit, [STATE, FLOW], step] = PRODUCTION, flow
-    return plant.complete(trajectories, base.profit, may_refit=False)
+    return plant.complete(trajectories, base.quote, base.profit, may_refit=False)
 
 
 def _disturb(
@@ -183,7 +188,7 @@ def _disturb(
     """
     unit, steps = int(units[0]), trajectories.shape[2]
     state, push = trajectories[unit, STATE], np.zeros_like(plant.signals[units])
-    scarce = blend.prices > 0.3 * plant.typical_price
+    scarce = blend.quote.prices[:steps] > 0.3 * plant.typical_price
     powered = plant.signals[unit, CAP] > plant.auxiliary_mw[unit]
     compelling = 5 * plant.turnover + plant.tables.constants["start_cost"][unit]
 
@@ -268,7 +273,7 @@ def _anneal(
     plant: Plant,
     trajectories: Array,
     units: Indices,
-    prices: Array,
+    quote: Quote,
     penalties: Sequence[float] | Array,
     price_step: float,
     biases: Sequence[Array | None],
@@ -278,13 +283,17 @@ def _anneal(
     for sweep, (relative, bias) in enumerate(zip(penalties, biases, strict=True)):
         penalty = relative * plant.typical_price / plant.unit_mw
         coarse = sweep < coarse_sweeps
-        excess_mw = plant.sweep(trajectories, units.tolist(), prices, penalty, bias, coarse)
-        prices = np.maximum(prices + price_step * penalty * excess_mw, 0.0)
+        quote = plant.sweep(trajectories, units.tolist(), quote, penalty, bias, coarse, price_step)
 
 
 def _polish_work(plant: Plant, units: Indices) -> int:
     """What polishing costs in best responses. Long horizons need more iterations of it."""
-    return round(1.3 * units.size * max(plant.available_mw.size / 96, 1.0) ** 0.6)
+    site = (
+        0.0
+        if plant.problem.shared is None
+        else 0.5 * units.size + 4 + 12 * bool(plant.rows.hydrogen_steps)
+    )
+    return round((1.3 * units.size + site) * max(plant.available_mw.size / 96, 1.0) ** 0.6)
 
 
 def _by_energy(trajectories: Array, units: Indices) -> Indices:

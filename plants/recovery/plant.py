@@ -2,45 +2,58 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from decomp import Plan
 from plants.block import POWER_SLACK_MW, UnitBlock
 from plants.case import Array, Case, Indices, Mask
-from plants.dp.actions import CAP, KNEE, PENALTY, PRICE, PRODUCTION_BONUS, REVENUE
-from plants.dp.step import POWER, STATE
+from plants.dp.actions import AMBIENT, CAP, END_VALUE, ON_BONUS, PRICE, PRODUCTION_BONUS, REVENUE
+from plants.dp.step import FLOW, POWER, STATE, TEMPERATURE
 from plants.dp.tables import tabulate
 from plants.parts import first_equals
-from plants.polish.interior import polish
-from plants.supply import supply_problem
+from plants.polish.interior import Polished, polish
+from plants.recovery.charges import charge_hydrogen, charge_power
+from plants.recovery.coupling import Coupling, Quote, SiteCoupling
+from plants.site.parts import MW_PER_NM3_H
+from plants.site.problem import FIRMNESS, linked_problem, site_programme
+from plants.site.rows import Rows
+
+# A candidate that misses a firm promise ranks below any that does not.
+BROKEN_PROMISE = 1e10
 
 
 class Candidate(NamedTuple):
-    """Trajectories by (unit, row, step) that fit the supply on the step model.
+    """Trajectories by (unit, row, step) that fit the site on the step model.
 
-    ``prices`` are the worth of one more MW in each step, with the units' states held.
+    The prices of ``quote`` are those with the units' states held.
     """
 
     trajectories: Array
-    prices: Array
+    quote: Quote
     profit: float
 
 
 class Plant:
     """Everything that a worker needs to improve a schedule. Nothing in it changes."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, firmness: float = FIRMNESS) -> None:
         self.tables = tabulate(case)
         equals = first_equals(case)
         distinct = {index: UnitBlock(case, self.tables, index) for index in set(equals)}
         self.blocks = tuple(distinct[index] for index in equals)
         self.signals = np.array([block.signals for block in self.blocks])
-        self.available_mw = case.available_mw
-        self.problem = supply_problem(case, self.blocks, exact_pricing=False)
         constants = self.tables.constants
+        self.available_mw = case.available_mw + constants["most_output_mw"].sum()
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
         self.unit_mw = float(constants["rectifier_mw"].mean())
+        self.rows, self.firmness = Rows.of(case), firmness
+        programme = site_programme(case, self.tables, firmness)
+        self.coupling = SiteCoupling(case, programme, self.unit_mw) if programme else Coupling(case)
+        self.problem = linked_problem(
+            case, self.tables, self.blocks, programme, exact_pricing=False
+        )
         full_revenue = np.abs(self.signals[0, REVENUE]).mean() * constants["top_flow"].mean()
         # What one MW is worth for one step, roughly: the yardstick of prices and penalties.
         self.typical_price = float(
@@ -61,18 +74,24 @@ class Plant:
         """The power that each unit needs to stay on, by (unit, step). States may be blended."""
         return np.minimum(trajectories[:, STATE], 1.0) * self.auxiliary_mw[:, None]
 
+    def first_prices(self) -> Array | None:
+        """A guess at the coordinator's prices, if there is a better one than zero."""
+        worth = np.abs(self.signals[0, REVENUE]) / MW_PER_NM3_H - self.signals[0, PRICE]
+        return self.coupling.first_prices(worth, self.unit_mw * len(self.blocks))
+
     def sweep(
         self,
         trajectories: Array,
         units: Sequence[int],
-        prices: Array,
+        quote: Quote,
         penalty: float,
         bias: Array | None,
         coarse: bool,
-    ) -> Array:
-        """Replace each of the units, in place, by its best response to the others' load.
+        price_step: float = 1.0,
+    ) -> Quote:
+        """Replace each of the units, in place, by its best response to the others.
 
-        Supply is charged by the augmented Lagrangian at ``prices``. Only the others' standby power
+        The site charges by the augmented Lagrangian at ``quote``. Only the others' standby power
         is out of bounds, since taking that would cost them a restart.
 
         Args:
@@ -80,61 +99,95 @@ class Plant:
             coarse: Whether to use the coarse grid.
 
         Returns:
-            The load over the supply afterwards, by step (MW).
+            The quote with its prices moved by ``price_step`` of the penalty on what is left over.
         """
-        excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
+        constants, rows, prices = self.tables.constants, self.rows, quote.prices.copy()
+        load_mw, per_flow = (
+            trajectories[:, POWER].sum(axis=0),
+            MW_PER_NM3_H * constants["hydrogen_sign"],
+        )
+        made_mw = np.einsum("u,ut->t", per_flow, trajectories[:, FLOW])
+        merit = self.coupling.merit(quote, load_mw)
+        zones = self.coupling.zones(quote, penalty, self.typical_price / self.unit_mw)
         unreserved_mw = (
             self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
         )
-        offset_mw = prices / penalty
         for position, unit in enumerate(units):
             own, block, auxiliary_mw = (
                 trajectories[unit],
                 self.blocks[unit],
                 self.auxiliary_mw[unit],
             )
-            excess_mw -= own[POWER]
+            load_mw -= own[POWER]
             unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
             signals = self.signals[unit] + (0.0 if bias is None else bias[position])
-            signals[PENALTY], signals[KNEE] = penalty, -excess_mw - offset_mw
+            charge_power(constants, unit, merit, prices, penalty, load_mw, signals)
+            if zones is not None:
+                charge_hydrogen(constants, unit, zones, made_mw, own[FLOW], signals)
+                made_mw -= per_flow[unit] * own[FLOW]
             own_cap_mw = signals[CAP].copy()
             np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
             if (block.coarse if coarse else block.fine).respond(signals, own) >= 0:
                 signals[CAP] = own_cap_mw
                 own[:] = block.best_trajectory(signals)
-            excess_mw += own[POWER]
+            load_mw += own[POWER]
             unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
-        return excess_mw
+            if zones is not None:
+                made_mw += per_flow[unit] * own[FLOW]
+        prices[rows.power] = merit.price_near(prices[rows.power], load_mw, price_step * penalty)
+        if zones is not None:
+            prices[rows.hydrogen] += price_step * (
+                zones.price_near(made_mw) - prices[rows.hydrogen]
+            )
+        return Quote(prices, quote.point)
+
+    def polish(
+        self, trajectories: Array, quote: Quote, reserve: Array | float = 0.0, **settings: Any
+    ) -> tuple[Polished, Quote]:
+        """Polish the whole plant with its site, which starts from ``quote``."""
+        for _ in range(4):
+            links, upper = self.coupling.links(quote, trajectories[:, POWER].sum(axis=0), reserve)
+            polished = polish(self.tables, self.signals, trajectories, links, **settings)
+            quote = self.coupling.read(links, upper)
+            if not (polished.fits and self.coupling.wasteful(quote)):
+                break
+        return polished, quote
 
     def complete(
-        self, trajectories: Array, to_beat: float = -np.inf, may_refit: bool = True
+        self, trajectories: Array, quote: Quote, to_beat: float = -np.inf, may_refit: bool = True
     ) -> Candidate | None:
         """Polish trajectories into a candidate, changing states only if they overdraw and may.
 
         Gives up early if the profit cannot reach ``to_beat``.
         """
         for last_try in (not may_refit, True):
-            start_costs = self.tables.constants["start_cost"] @ self._starts(trajectories)
-            polished = polish(
-                self.tables, self.signals, trajectories, self.available_mw,
-                cutoff=to_beat + start_costs,
-            )  # fmt: skip
+            cutoff = to_beat - self._fixed_profit(trajectories)
+            polished, found = self.polish(trajectories, quote, cutoff=cutoff)
             if polished.fits:
-                return self.candidate(polished.trajectories, polished.prices)
-            if last_try or polished.cut_off:
+                return self.candidate(polished.trajectories, found)
+            if last_try or polished.cut_off or not np.isfinite(polished.trajectories).all():
                 break
-            trajectories = self.fit(polished.trajectories)
+            trajectories = self.fit(polished.trajectories, quote)
         return None
 
-    def fit(self, trajectories: Array) -> Array:
+    def fit(self, trajectories: Array, quote: Quote) -> Array:
         """Best responses under hard caps, for the units that are on when the supply is overdrawn.
 
-        Each gives up as much as the overdraft, down to its standby, until none is left.
+        Each gives up as much as the overdraft, down to its standby, until none is left. If that
+        is not what the site cannot take, all respond to a steep penalty instead.
         """
         trajectories = trajectories.copy()
         standby_mw = self.standby_mw(trajectories)
         excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
         worst = int(excess_mw.argmax())
+        if quote.point.size and excess_mw[worst] <= 1e-4 * self.unit_mw:
+            for relative in (10, 50):
+                penalty, units = (
+                    relative * self.typical_price / self.unit_mw,
+                    range(len(self.blocks)),
+                )
+                quote = self.sweep(trajectories, units, quote, penalty, None, coarse=False)
+            return trajectories
         sheddable_mw = trajectories[:, POWER, worst] - standby_mw[:, worst]
         order = np.argsort(np.where(sheddable_mw > 0, sheddable_mw, np.inf), kind="stable")
         trial = np.empty_like(trajectories[0])
@@ -144,7 +197,7 @@ class Plant:
                 over = excess_mw > 1e-4 * self.unit_mw
                 if not (own[POWER, over] > floors_mw[unit, over]).any():
                     continue
-                signals = self.signals[unit].copy()
+                signals = self._site_signals(unit, quote)
                 room_mw = own[POWER] - np.where(over, excess_mw, np.minimum(excess_mw, 0.0))
                 room_mw = np.maximum(room_mw + POWER_SLACK_MW, floors_mw[unit])
                 signals[CAP] = np.minimum(signals[CAP], room_mw)
@@ -160,15 +213,16 @@ class Plant:
         bias = np.zeros_like(self.signals[units])
         bias[:, PRODUCTION_BONUS] = -1e3 * self.turnover * banned[units]
         penalty = 3 * self.typical_price / self.unit_mw
-        self.sweep(trajectories, units.tolist(), candidate.prices, penalty, bias, coarse=False)
-        return self.complete(trajectories)
+        self.sweep(trajectories, units.tolist(), candidate.quote, penalty, bias, coarse=False)
+        return self.complete(trajectories, candidate.quote)
 
-    def retreat(self, trajectories: Array, share: float) -> Array:
+    def retreat(self, candidate: Candidate, share: float) -> Array:
         """Best responses with a share less power above standby, which leaves room to all limits."""
+        trajectories = candidate.trajectories
         retreated, standby_mw = trajectories.copy(), self.standby_mw(trajectories)
         caps_mw = standby_mw + (1 - share) * (trajectories[:, POWER] - standby_mw) + POWER_SLACK_MW
         for unit, block in enumerate(self.blocks):
-            signals = self.signals[unit].copy()
+            signals = self._site_signals(unit, candidate.quote)
             signals[CAP] = np.minimum(signals[CAP], caps_mw[unit])
             if block.fine.respond(signals, retreated[unit]) >= 0:
                 retreated[unit] = trajectories[unit]
@@ -178,10 +232,27 @@ class Plant:
         """Every unit drawing as little as it can: idle as soon as its ramp allows."""
         return np.array([block.wind_down() for block in self.blocks])
 
-    def candidate(self, trajectories: Array, prices: Array) -> Candidate:
+    def candidate(self, trajectories: Array, quote: Quote) -> Candidate:
         pairs = zip(self.blocks, trajectories, strict=True)
-        return Candidate(trajectories, prices, sum(block.profit(own) for block, own in pairs))
+        profit = sum(block.profit(own) for block, own in pairs) + self.coupling.profit(quote.point)
+        broken = self.coupling.missed(quote.point) > 0
+        return Candidate(trajectories, quote, profit - BROKEN_PROMISE * broken)
 
-    def _starts(self, trajectories: Array) -> Array:
-        on = np.c_[self.tables.constants["initially_on"], trajectories[:, STATE]] > 0
-        return (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
+    def plans(self, trajectories: Array, point: Array) -> list[Plan]:
+        """A solution in the coordinator's terms."""
+        pairs = zip(self.blocks, trajectories, strict=True)
+        return [block.plan(own) for block, own in pairs] + self.coupling.plans(point)
+
+    def _site_signals(self, unit: int, quote: Quote) -> Array:
+        """The unit's signals under a hard cap: at the site's prices, if it has any but scarcity."""
+        prices = quote.prices[: self.rows.size]
+        return self.blocks[unit].priced(prices if quote.point.size else 0 * prices)
+
+    def _fixed_profit(self, trajectories: Array) -> float:
+        """The part of the profit that the polish neither sees nor changes."""
+        constants, last = self.tables.constants, self.signals[:, :, -1]
+        on = np.c_[constants["initially_on"], trajectories[:, STATE]] > 0
+        starts = (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
+        above_k = (trajectories[:, TEMPERATURE, -1] - last[:, AMBIENT]) * ~on[:, 1:].any(axis=1)
+        final = last[:, ON_BONUS] @ on[:, -1] + last[:, END_VALUE] @ above_k
+        return float(final - constants["start_cost"] @ starts) + self.coupling.least_profit

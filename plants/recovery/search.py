@@ -110,8 +110,7 @@ class Search:
     def _plans(self) -> list[Plan] | None:
         if not self.leaders:
             return None
-        pairs = zip(self._plant.blocks, self.leaders[0].trajectories, strict=True)
-        return [block.plan(trajectory) for block, trajectory in pairs]
+        return self._plant.plans(self.leaders[0].trajectories, self.leaders[0].quote.point)
 
 
 def _kind(candidate: Candidate) -> bytes:
@@ -132,15 +131,16 @@ def affordable_sweeps(plant: Plant, relaxation: Relaxation, units: int, workers:
     return int(np.clip(sweeps, 2, moves.PLAIN_SWEEPS))
 
 
-def blend_of(relaxation: Relaxation) -> Blend:
+def blend_of(plant: Plant, relaxation: Relaxation) -> Blend:
     """The plans that the relaxation uses, as arrays."""
-    trajectories, weights = [], []
-    for plans, shares in zip(relaxation.plans, relaxation.weights, strict=True):
+    trajectories, weights, units = [], [], len(plant.blocks)
+    for plans, shares in zip(relaxation.plans[:units], relaxation.weights, strict=False):
         trajectories.append(
             np.array([plans[slot].data for slot in np.flatnonzero(shares > 0).tolist()])
         )
         weights.append(shares[shares > 0])
-    return Blend(relaxation.prices, trajectories, weights)
+    point = relaxation.plans[-1][int(relaxation.weights[-1].argmax())].data
+    return Blend(plant.coupling.quote(relaxation.prices, point), trajectories, weights)
 
 
 def _attempt(state: tuple[Plant, Blend, int, Array | None, int], task: _Task) -> Attempt:

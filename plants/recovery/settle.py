@@ -11,11 +11,16 @@ from plants.dp import step as model
 from plants.dp.actions import AMBIENT
 from plants.errors import NoScheduleError
 from plants.physics import balances
-from plants.polish.interior import polish
 from plants.polish.stages import CORRECTION_ROWS, END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
-from plants.recovery.plant import Candidate, Plant
+from plants.recovery.coupling import Quote
+from plants.recovery.plant import BROKEN_PROMISE, Candidate, Plant
+from plants.replay.limits import UNIT_LIMITS
 from plants.replay.simulate import SetPoints
+from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import Replay, replay
+from plants.site.dispatch import dearest_price
+from plants.site.flows import LEFT_OVER
+from plants.site.parts import MW_PER_NM3_H
 from plants.unit import IDLE, PRODUCTION, Fleet
 
 # Set-points are rounded to this many decimals of a MW before they are replayed.
@@ -27,28 +32,35 @@ _FIRST_MARGIN = 4e-6
 _ROUNDING = 1e-9
 
 
-def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Replay:
-    """The most profitable candidate that can be made to pass the replay.
+def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote: Quote) -> Replay:
+    """The most profitable candidate that can be made to keep all limits, and if possible promises.
 
     Raises:
         NoScheduleError: Not even shutting the plant down passes.
     """
     best: Replay | None = None
+    best_score = -np.inf
+
+    def improves(outcome: Replay) -> bool:
+        nonlocal best, best_score
+        missed = missed_nm3(outcome) * MW_PER_NM3_H / case.horizon.step_hours
+        score = outcome.worth - missed * plant.firmness * dearest_price(case)
+        score -= BROKEN_PROMISE * (missed > 0)
+        if not is_clean(outcome) or score <= best_score:
+            return False
+        best, best_score = outcome, score
+        return True
+
     for rank, candidate in enumerate(candidates):
-        if best is not None and best.verdict.profit >= candidate.profit:
+        if best_score >= candidate.profit:
             break
         outcome, repaired = _settle_or_repair(case, plant, candidate)
-        if is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
-            best = outcome
-            if rank == 0 and not repaired:
-                break
+        if improves(outcome) and rank == 0 and not repaired and not missed_nm3(outcome):
+            break
     if best is None and candidates:
-        outcome = settle(case, plant, plant.retreat(candidates[0].trajectories, 0.05))
-        best = outcome if is_clean(outcome) else None
-    if best is None or best.verdict.profit < 0:
-        outcome = settle(case, plant, plant.wind_down())
-        if is_clean(outcome) and (best is None or outcome.verdict.profit > best.verdict.profit):
-            best = outcome
+        improves(settle(case, plant, plant.retreat(candidates[0], 0.05), candidates[0].quote))
+    if best_score < 0:
+        improves(settle(case, plant, plant.wind_down(), quote))
     if best is None:
         raise NoScheduleError(
             "no schedule was found: the units that start in production cannot all ramp down "
@@ -60,30 +72,37 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate]) -> Re
 def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[Replay, bool]:
     """Production can rest on a limit that only the step model lets it keep. It is then banned."""
     banned = np.zeros(case.in_outage.shape, bool)
-    outcome = settle(case, plant, candidate.trajectories)
+    outcome = settle(case, plant, candidate.trajectories, candidate.quote)
     for _ in range(_REPAIRS):
         if is_clean(outcome):
             break
         banned |= first_excesses(outcome)
         if (repaired := plant.avoid(candidate, banned)) is None:
             break
-        outcome = settle(case, plant, repaired.trajectories)
+        outcome = settle(case, plant, repaired.trajectories, repaired.quote)
     return outcome, bool(banned.any())
 
 
 def first_excesses(outcome: Replay) -> Mask:
     """Where each unit first exceeds a limit of its own. Later excesses often just follow."""
-    own = [excess for limit, excess in outcome.excess.items() if limit != "supply"]
+    own = [excess for limit, excess in outcome.excess.items() if limit in UNIT_LIMITS]
     broken = np.max(own, axis=0) > _ROUNDING
     return broken & (broken.cumsum(axis=1) == 1)
 
 
 def is_clean(outcome: Replay) -> bool:
-    """Whether no limit is exceeded at all, which is stricter than the verdict."""
-    return max(excess.max() for excess in outcome.excess.values()) <= _ROUNDING
+    """Whether no limit is exceeded at all, which is stricter than the verdict. Promises aside."""
+    limits = (excess for limit, excess in outcome.excess.items() if limit not in PROMISES)
+    return max(excess.max() for excess in limits) <= _ROUNDING
 
 
-def settle(case: Case, plant: Plant, trajectories: Array) -> Replay:
+def missed_nm3(outcome: Replay) -> float:
+    """By how much the firm promises are missed."""
+    missed = (outcome.excess[limit] for limit in PROMISES if limit in outcome.excess)
+    return sum(float(excess[excess > _ROUNDING].sum()) for excess in missed)
+
+
+def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
     """Replay, correct the step model by what the replay shows, polish, and repeat.
 
     The margin to each limit starts at millionths and widens until the replay finds no excess at
@@ -93,16 +112,27 @@ def settle(case: Case, plant: Plant, trajectories: Array) -> Replay:
     outcome = replay(case, _set_points(case, trajectories))
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
-        polished = polish(
-            plant.tables, plant.signals, trajectories, case.available_mw,
-            accuracy=1e-7, corrections=corrections, margin=_FIRST_MARGIN * 3.0**attempt,
+        margin = _FIRST_MARGIN * 3.0**attempt
+        polished, quote = plant.polish(
+            trajectories, quote, _reserve(plant, outcome, margin),
+            accuracy=1e-7, corrections=corrections, margin=margin,
         )  # fmt: skip
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
         outcome = replay(case, _set_points(case, trajectories))
-        if is_clean(outcome) or (attempt > 0 and not polished.fits):
+        kept = not missed_nm3(outcome) or plant.coupling.missed(quote.point)
+        if (is_clean(outcome) and kept) or (attempt > 0 and not polished.fits):
             break
     return outcome
+
+
+def _reserve(plant: Plant, outcome: Replay, margin: float) -> Array:
+    """The site plans for a little more power and a little less hydrogen than the units give."""
+    rows, share = plant.rows, min(margin, LEFT_OVER / 3)
+    sizes = (np.abs(own).sum(axis=0) for own in (outcome.power_mw, outcome.trace.hydrogen_nm3_h))
+    reserve = share * np.abs(rows.usage(*sizes))
+    reserve[rows.share] = 3 * margin / share * reserve[rows.power].sum()
+    return reserve
 
 
 def _set_points(case: Case, trajectories: Array) -> SetPoints:

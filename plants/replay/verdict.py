@@ -6,11 +6,15 @@ from datetime import datetime
 import numpy as np
 
 from plants.case import Array, Case
-from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, Limit, operation
+from plants.final_value import value_of_units
+from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, operation
 from plants.replay.simulate import SetPoints, Trace, simulate
-from plants.unit import Fleet
+from plants.replay.site_limits import SITE_LIMITS, site_excesses
+from plants.site.dispatch import dispatch
+from plants.site.flows import Flows, money
+from plants.unit import IDLE, Fleet
 
-_LIMITS = {"supply": Limit("the plant draws more than is available", "MW", 1e-5)} | UNIT_LIMITS
+_LIMITS = SITE_LIMITS | UNIT_LIMITS
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,10 @@ class Margin:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The replay's account of a schedule. Money is in the currency of the case's prices."""
+    """The replay's account of a schedule. Money is in the currency of the case's prices.
+
+    ``profit`` is the two revenues less the three costs. ``final_value`` is not part of it.
+    """
 
     violations: tuple[Violation, ...]
     profit: float
@@ -65,6 +72,9 @@ class Verdict:
     hydrogen_nm3: float
     energy_mwh: float
     starts: int
+    power_revenue: float = 0.0
+    shortfall_cost: float = 0.0
+    final_value: float = 0.0
     margins: tuple[Margin, ...] = field(default=(), repr=False)
 
     @property
@@ -81,6 +91,12 @@ class Replay:
     trace: Trace = field(repr=False)
     power_mw: Array = field(repr=False)
     excess: dict[str, Array] = field(repr=False)
+    flows: Flows = field(repr=False)
+
+    @property
+    def worth(self) -> float:
+        """What a solve maximises: the profit with the value of the final state."""
+        return self.verdict.profit + self.verdict.final_value
 
 
 def replay(case: Case, set_points: SetPoints) -> Replay:
@@ -88,30 +104,41 @@ def replay(case: Case, set_points: SetPoints) -> Replay:
     return judge(case, set_points, simulate(case, set_points))
 
 
-def judge(case: Case, set_points: SetPoints, trace: Trace) -> Replay:
-    """Check every limit, given the simulation of the set-points."""
-    fleet, hours = Fleet(case.units), case.horizon.step_hours
-    power_mw, starts, excess = operation(case, set_points, trace)
-    excess["supply"] = power_mw.sum(axis=0, keepdims=True) - case.available_mw
-    # What could not be computed counts as broken.
-    excess = {limit: np.nan_to_num(excess[limit], nan=np.inf, neginf=-np.inf) for limit in _LIMITS}
+def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None = None) -> Replay:
+    """Check every limit, given the simulation of the set-points.
 
-    revenue = hours * float((trace.hydrogen_nm3_h * case.hydrogen_price_per_nm3).sum())
-    power_cost = hours * float((power_mw * case.price_per_mwh).sum())
-    start_cost = float((starts * fleet.start_cost).sum())
+    Unless the site's ``flows`` are given, they are the best that go with it.
+    """
+    hours, hydrogen_nm3_h = case.horizon.step_hours, trace.hydrogen_nm3_h
+    power_mw, starts, excess = operation(case, set_points, trace)
+    flows = flows or dispatch(case, power_mw.sum(axis=0), hydrogen_nm3_h.sum(axis=0))
+    at_site = site_excesses(case, power_mw, hydrogen_nm3_h, flows)
+    excess |= {limit: values[None] for limit, values in at_site.items()}
+    # What could not be computed counts as broken.
+    excess = {
+        limit: np.nan_to_num(excess[limit], nan=np.inf, neginf=-np.inf)
+        for limit in _LIMITS
+        if limit in excess
+    }
+
+    account = money(case, flows)
+    start_cost = float((starts * Fleet(case.units).start_cost).sum())
+    revenue = account.hydrogen_revenue + account.power_revenue
+    final_value = value_of_units(case, set_points.state[:, -1] != IDLE, trace.end_c[:, -1])
+    final_value += case.final_value.hydrogen_per_nm3 * float(flows.storage_nm3(case)[-1])
     violations = (_worst(case, limit, values) for limit, values in excess.items())
     verdict = Verdict(
         violations=tuple(violation for violation in violations if violation is not None),
-        profit=revenue - power_cost - start_cost + 0.0,
-        hydrogen_revenue=revenue,
-        power_cost=power_cost,
+        profit=revenue - account.power_cost - account.shortfall_cost - start_cost + 0.0,
+        **account._asdict(),
         start_cost=start_cost,
-        hydrogen_nm3=hours * float(trace.hydrogen_nm3_h.sum()),
-        energy_mwh=hours * float(power_mw.sum()),
+        hydrogen_nm3=hours * float(hydrogen_nm3_h.sum()),
+        energy_mwh=hours * float(power_mw.sum() + flows.compression_mw(case).sum()),
         starts=int(starts.sum()),
+        final_value=final_value,
         margins=tuple(_margin(case, limit, excess[limit]) for limit in SAFETY_LIMITS),
     )
-    return Replay(verdict, set_points, trace, power_mw, excess)
+    return Replay(verdict, set_points, trace, power_mw, excess, flows)
 
 
 def _margin(case: Case, limit: str, excess: Array) -> Margin:
@@ -127,5 +154,5 @@ def _worst(case: Case, limit: str, excess: Array) -> Violation | None:
     if not count:
         return None
     unit, step = np.unravel_index(excess.argmax(), excess.shape)
-    name = None if limit == "supply" else case.names[unit]
+    name = None if limit in SITE_LIMITS else case.names[unit]
     return Violation(limit, float(excess[unit, step]), name, case.horizon.times[step], count)

@@ -80,6 +80,10 @@ class Demand:
         """Amounts by step, added up."""
         return np.add.reduceat(amounts, self.edges[:-1])
 
+    def mean(self, values: Array) -> Array:
+        """Values by step, averaged."""
+        return self.by_period(values) / np.diff(self.edges)
+
     @cached_property
     def range_nm3(self) -> tuple[Array, Array]:
         """What is due in each period, and the most that the customer takes."""
@@ -130,7 +134,9 @@ class Site:
         """The supplies, and last the grid as one more."""
         grid = self.grid
         price_per_mwh = grid.buy_price_per_mwh + grid.tariff_per_mwh
-        return (*self.supplies, Supply("grid", grid.import_limit_mw, price_per_mwh, False))
+        sources = (*self.supplies, Supply("grid", grid.import_limit_mw, price_per_mwh, False))
+        barred = self.min_renewable_share == 1
+        return tuple(_scaled(s, s.renewable or not barred, "available_mw") for s in sources)
 
     @cached_property
     def available_mw(self) -> Array:
@@ -181,7 +187,7 @@ class Site:
             demands=tuple(demand.window(steps) for demand in self.demands),
         )
 
-    def portion(self, power_share: Array, share: float) -> Self:
+    def portion(self, power_share: Array | float, share: float) -> Self:
         """A share by step of every source, with one share of everything else."""
         grid = _scaled(self.grid, power_share, "import_limit_mw")
         amounts = ("share_nm3", "earlier_nm3", "delivered_nm3", "later_nm3")

@@ -49,3 +49,28 @@ class Rows(NamedTuple):
     def worth_of_flow(self, prices: Array) -> Array | float:
         """What the prices pay for one Nm³/h during each step."""
         return MW_PER_NM3_H * prices[self.hydrogen] if self.hydrogen_steps else 0.0
+
+
+class ShadowPrices(NamedTuple):
+    """What one more MWh, and one more Nm³, would be worth in each step if it were free."""
+
+    per_mwh: Array
+    per_nm3: Array
+
+
+def shadow_prices(case: Case, prices: Array) -> ShadowPrices:
+    """From the prices of the rows, which leave out what the units pay and earn by themselves."""
+    rows, hours = Rows.of(case), case.horizon.step_hours
+    return ShadowPrices(
+        case.price_per_mwh + prices[rows.power] / hours,
+        case.hydrogen_price_per_nm3 + rows.worth_of_flow(prices) / hours,
+    )
+
+
+def row_prices(case: Case, shadow: ShadowPrices) -> Array:
+    """The reverse of `shadow_prices`. A shadow price that is not known counts as the units' own."""
+    power_per_mwh = shadow.per_mwh - case.price_per_mwh
+    hydrogen_per_mwh = (shadow.per_nm3 - case.hydrogen_price_per_nm3) / MW_PER_NM3_H
+    rows = Rows.of(case)
+    prices = np.r_[power_per_mwh, hydrogen_per_mwh[: rows.hydrogen_steps], np.zeros(rows.shares)]
+    return case.horizon.step_hours * np.nan_to_num(prices, posinf=0, neginf=0)

@@ -1,0 +1,228 @@
+"""The inner problem when one block is a linear programme that is optimised with the blend.
+
+Pooled vertices describe such a block very poorly, and it ties the rows together, which stalls
+Gauss-Seidel sweeps. So all weights and its variables are found at once, by the predictor-corrector
+method of Mehrotra, "On the implementation of a primal-dual interior point method".
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+from threadpoolctl import ThreadpoolController
+
+from decomp.milp.block import MilpBlock
+from decomp.pool import Pool
+from decomp.problem import Array, Plan, Problem
+
+_ACCURACY = 1e-9
+_MOST_ITERATIONS = 60
+_LEAST_WEIGHT = 1e-4
+
+# Up to so many rows, or as many as there are plans, one dense factorisation is the fastest.
+_DENSE_ROWS = 600
+
+
+class Shared:
+    """The linear relaxation of a problem's shared block, in the minimising sense.
+
+    Its variables are followed by a slack for each of its own rows and then for each linking row,
+    so that all rows are equations. The linking rows come first.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        block = problem.shared
+        assert isinstance(block, MilpBlock)
+        milp = replace(block._milp, integer=np.zeros_like(block._milp.integer))
+        if not np.isfinite(milp.lower + milp.upper).all():
+            raise ValueError("every variable of the shared block needs finite bounds")
+        self._problem, links = problem, problem.rhs.size
+        self.relaxed = MilpBlock(milp, block._usage, block.maximize, block.name, block.solver)
+        least, most = _activity(milp.matrix, milp.lower, milp.upper)
+        self._lower = np.r_[milp.lower, np.maximum(milp.row_lower, least), np.zeros(links)]
+        self._upper = np.r_[milp.upper, np.minimum(milp.row_upper, most), np.zeros(links)]
+        rows = milp.row_lower.size
+        self._cost = np.r_[problem._sign * milp.objective, np.zeros(rows + links)]
+        self._matrix = sparse.block_array(
+            [
+                [block._usage, None, sparse.eye_array(links)],
+                [milp.matrix, -sparse.eye_array(rows), None],
+            ],
+            format="csc",
+        )
+        self._rhs = np.r_[problem.rhs, np.zeros(rows)]
+
+    def blend(self, pool: Pool, centre: Array, steps: Array) -> tuple[Array, Plan]:
+        """Minimise the augmented Lagrangian, and set the other blocks' weights in the pool.
+
+        Returns:
+            The trial prices, and the shared block's best plan at them, with a proven bound.
+        """
+        problem, links, counts = self._problem, centre.size, pool.counts[:-1]
+        filled = np.arange(pool.costs.shape[1]) < counts[:, None]
+        costs, usages = pool.costs[:-1][filled], pool.usages[:-1][filled]
+        lower, upper = self._lower.copy(), self._upper.copy()
+        # No slack of a linking row can be larger than this.
+        reach = np.abs(pool.usages[:-1]).max(axis=1).sum(axis=0) + np.abs(problem.rhs) + 1
+        reach += abs(self._matrix[:links]) @ np.maximum(np.abs(lower), np.abs(upper))
+        upper[-links:] = np.where(problem._price_floor == 0, reach, 0.0)
+        lower[-links:] = np.where(problem._price_ceiling == 0, -reach, 0.0)
+        free, point = upper - lower > 1e-10, lower.copy()
+        give = np.r_[1 / steps, np.zeros(self._rhs.size - links)]
+        inner = _Inner(
+            (counts, costs, usages),
+            (self._cost[free], self._matrix[:, free], (upper - lower)[free]),
+            (self._rhs - self._matrix @ lower, np.pad(centre, (0, give.size - links)), give),
+        )
+        with _blas().limit(limits=1), np.errstate(all="ignore"):
+            weights, above, duals = inner.solve()
+        point[free] += above
+
+        shares = np.zeros(filled.shape)
+        shares[filled] = weights
+        shares[shares < _LEAST_WEIGHT] = 0.0
+        pool.weights[:-1] = shares / shares.sum(axis=1, keepdims=True)
+        duals[:links] = np.clip(duals[:links], problem._price_floor, problem._price_ceiling)
+        reduced = self._cost + self._matrix.T @ duals
+        least = float(np.minimum(reduced * self._lower, reduced * self._upper).sum())
+        plan = self.relaxed._plan(point[: len(self.relaxed.variables)])
+        return duals[:links], replace(plan, bound=problem._sign * least + self.relaxed._milp.offset)
+
+
+@cache
+def _blas() -> Any:
+    """The matrices are too small to gain from threads, which would then spin while blocks work."""
+    return ThreadpoolController()
+
+
+def _activity(matrix: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
+    middle, spread = matrix @ (lower + upper) / 2, abs(matrix) @ (upper - lower) / 2
+    return middle - spread, middle + spread
+
+
+class _Inner:
+    """Weights on simplices and variables in ``[0, widths]``, whose rows give way to their price.
+
+    Each row holds ``usage + matrix @ x - rhs = give * (dual - centre)``.
+    """
+
+    def __init__(self, plans: Any, columns: Any, rows: tuple[Array, Array, Array]) -> None:
+        self._counts, self._plan_costs, self._usages = plans
+        self._costs, self._matrix, self._widths = columns
+        self._rhs, self._centre, self._give = rows
+        self._firsts = np.cumsum(self._counts) - self._counts
+        self._plans, self._links = self._usages.shape
+        self._transposed = self._matrix.T.tocsr()
+        self._by_row = self._matrix.tocsr()
+
+    def solve(self) -> tuple[Array, Array, Array]:
+        """The weights, the variables and the rows' duals."""
+        plans, count = self._plans, self._widths.size
+        # The weights, then each variable's distance from its lower bound and from its upper one.
+        room = np.r_[np.repeat(1 / self._counts, self._counts), self._widths / 2, self._widths / 2]
+        duals = self._centre.copy()
+        by_plan, by_column = self._reduced(duals)
+        by_plan = by_plan - np.repeat(np.minimum.reduceat(by_plan, self._firsts), self._counts)
+        pull = np.r_[by_plan, np.maximum(by_column, 0), np.maximum(-by_column, 0)]
+        scale = np.maximum.reduceat(np.abs(self._plan_costs), self._firsts).sum()
+        scale = max(scale + np.abs(duals[: self._links] @ self._usages.T).max(), 1e-6)
+        pull += max(room @ pull, scale) / room.size / room
+        unmet = 1.0
+        for _ in range(_MOST_ITERATIONS):
+            if room @ pull <= _ACCURACY * scale and unmet <= 1e-8:
+                break
+            newton = self._newton(room, pull, duals)
+            moves = newton(np.zeros_like(room))
+            length = _longest(room, pull, moves, 1.0)
+            left = (room + length * moves[0]) @ (pull + length * moves[1]) / (room @ pull)
+            target = max(left**3 * (room @ pull), 0.1 * _ACCURACY * scale) / room.size
+            moves = newton(target - length * moves[0] * moves[1])
+            length = _longest(room, pull, moves, 0.995)
+            if not np.isfinite(length + sum(move.sum() for move in moves)):
+                break
+            room, pull = room + length * moves[0], pull + length * moves[1]
+            duals, unmet = duals + length * moves[2], unmet * (1 - length)
+        return room[:plans], np.minimum(room[plans : plans + count], self._widths), duals
+
+    def _reduced(self, duals: Array) -> tuple[Array, Array]:
+        by_plan = self._plan_costs + self._usages @ duals[: self._links]
+        return by_plan, self._costs + self._transposed @ duals
+
+    def _centred(self, values: Array, ease: Array) -> Array:
+        """Less each block's weighted mean, which keeps the sum of its weights."""
+        shares = ease / np.repeat(np.add.reduceat(ease, self._firsts), self._counts)
+        edges = np.r_[self._firsts, self._plans]
+        means = sparse.csr_array((shares, np.arange(self._plans), edges)) @ values
+        return values - np.repeat(means, self._counts, axis=0)
+
+    def _newton(self, room: Array, pull: Array, duals: Array) -> Callable[[Array], Any]:
+        """A function from the products wanted of room and pull to the moves of all three."""
+        plans, links, end = self._plans, self._links, self._plans + self._widths.size
+        stiffness = pull / room
+        plan_ease, ease = 1 / stiffness[:plans], 1 / (stiffness[plans:end] + stiffness[end:])
+        usages = self._centred(self._usages, plan_ease)
+        solve = self._factorise(usages * np.sqrt(plan_ease)[:, None], ease)
+        by_plan, by_column = self._reduced(duals)
+        residual = self._by_row @ room[plans:end] - self._rhs - self._give * (duals - self._centre)
+        residual[:links] += room[:plans] @ self._usages
+
+        def moves(products: Array) -> tuple[Array, Array, Array]:
+            push = products / room
+            plan_slope = self._centred(by_plan - push[:plans], plan_ease)
+            slope = by_column - push[plans:end] + push[end:]
+            right = residual - self._by_row @ (ease * slope)
+            right[:links] -= (plan_ease * plan_slope) @ usages
+            dual_move = solve(right)
+            move = -ease * (slope + self._transposed @ dual_move)
+            weight_move = -plan_ease * (plan_slope + usages @ dual_move[:links])
+            room_move = np.concatenate([weight_move, move, -move])
+            return room_move, push - pull - stiffness * room_move, dual_move
+
+        return moves
+
+    def _factorise(self, spread: Array, ease: Array) -> Callable[[Array], Array]:
+        """Solve with ``spread.T @ spread + matrix @ ease @ matrix.T + give``."""
+        scaled = self._by_row.copy()
+        scaled.data *= ease[scaled.indices]
+        normal = scaled @ self._transposed
+        size, links = self._rhs.size, self._links
+        diagonal = self._give + 1e-13 * normal.diagonal() + 1e-30
+        if size <= max(_DENSE_ROWS, self._plans):
+            dense = normal.toarray()
+            dense[:links, :links] += spread.T @ spread
+            dense[np.diag_indices(size)] += diagonal
+            return _cholesky(dense)
+        # Woodbury's identity: the plans are few, and the rest is sparse.
+        factors = splu(
+            sparse.csc_array(normal + sparse.diags_array(diagonal)),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+        through = factors.solve(np.pad(spread, ((0, 0), (0, size - links))).T)
+        by_plans = _cholesky(np.eye(self._plans) + spread @ through[:links])
+
+        def solve(right: Array) -> Array:
+            plain = factors.solve(right)
+            return plain - through @ by_plans(spread @ plain[:links])
+
+        return solve
+
+
+def _cholesky(matrix: Array) -> Callable[[Array], Array]:
+    """Rounding can spoil a nearly singular matrix; its diagonal is then raised."""
+    for boost in (1e-11, 1e-8, 1e-5, 1e-2, 1.0):
+        factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)
+        if not failed:
+            break
+        matrix[np.diag_indices(len(matrix))] *= 1 + boost
+    return lambda right: linalg.lapack.dpotrs(factor, right, lower=True)[0]
+
+
+def _longest(room: Array, pull: Array, moves: Any, share: float) -> float:
+    """The step, up to 1, that takes nothing more than a share of the way to zero."""
+    return float(share / max(-(moves[0] / room).min(), -(moves[1] / pull).min(), share))
