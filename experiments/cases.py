@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import plants
 from decomp.problem import Array
@@ -103,6 +104,7 @@ def day_of(settings: Settings, series: tuple[str, str], day_of_year: int, seed: 
     """
     data, (file, column) = settings.data, series
     kind = file.partition("_")[0]
+    values: NDArray[np.floating]
     if data.series is None:
         name, start = f"generated {kind}", datetime(2025, 1, 1, tzinfo=UTC)
         values = _PROFILES[kind](STEPS, STEP_MINUTES, seed).round(4)
