@@ -5,6 +5,14 @@ Its module has two functions. ``run(study: Study) -> DataFrame`` takes the measu
 """
 
 STUDIES = {
+    "qiu-base": "experiments.qiu.base",
+    "qiu-gains": "experiments.qiu.gains",
+    "qiu-hto": "experiments.qiu.hto",
+    "qiu-sensitivity": "experiments.qiu.sensitivity",
+    "qiu-days": "experiments.qiu.days",
+    "algorithm": "experiments.algorithm.comparison",
+    "peer-schedules": "experiments.peers.schedules",
+    "peer-bounds": "experiments.peers.bounds",
     "best-known": "experiments.best_known",
     "sweep": "experiments.sweep",
     "instances": "experiments.instances",

@@ -24,6 +24,7 @@ Measurement = Callable[..., Row | list[Row]]
 Outcome = TypeVar("Outcome", plants.Result, decomp.Result)
 
 _PROGRESS_EVERY_S = 10.0
+_QUICK_EFFORT = 0.05
 
 
 class Skipped(Exception):
@@ -100,6 +101,11 @@ class Study:
 
 def _progress(text: str) -> None:
     print(f"   {text}", file=sys.stderr, flush=True)
+
+
+def effort_of(settings: Settings) -> float:
+    """The ``effort`` of a solve. A quick run only has to reach every step of the search."""
+    return _QUICK_EFFORT if settings.quick else 1.0
 
 
 def solve_serially(case: plants.Case, **settings: Any) -> plants.Result:

@@ -1,0 +1,1 @@
+"""SDM-GS-ALM under other settings, and against simpler methods on the same blocks."""

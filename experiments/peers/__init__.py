@@ -1,0 +1,1 @@
+"""Other tools on the same problems. They are optional installs, imported only when run."""
