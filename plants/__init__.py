@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from plants.replay.verify import verify
     from plants.result import Result
     from plants.solver import solve
+    from plants.unit import Unit
 
 __all__ = [
     "Case",
@@ -21,6 +22,7 @@ __all__ = [
     "MilpOptions",
     "NoScheduleError",
     "Result",
+    "Unit",
     "Verdict",
     "Violation",
     "build_case",
@@ -38,6 +40,7 @@ _HOMES = {
     "MilpOptions": "milp.options",
     "NoScheduleError": "errors",
     "Result": "result",
+    "Unit": "unit",
     "Verdict": "replay.verdict",
     "Violation": "replay.verdict",
     "build_case": "inputs.cases",

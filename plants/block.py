@@ -85,12 +85,14 @@ class UnitBlock:
         return trajectory if self.fine.respond(signals, trajectory) < 0 else self.wind_down()
 
     def wind_down(self) -> Array:
-        """The trajectory that draws the least: idle as soon as the ramp allows."""
+        """The trajectory that does the least: idle as soon as the ramp allows."""
         trajectory = self._blank()
         unit = self._tables.constants[0]
         frugal = self.signals.copy()
-        frugal[REVENUE], frugal[PRICE], frugal[ON_BONUS] = 0.0, 100 / unit["rectifier_mw"], -1.0
-        frugal[END_VALUE] = 0.0
+        frugal[REVENUE], frugal[ON_BONUS], frugal[END_VALUE] = 0.0, -1.0, 0.0
+        # A fuel cell draws the least at full load, so it is charged for its hydrogen instead.
+        frugal[PRICE] = (self._sign > 0) * 100 / unit["rectifier_mw"]
+        frugal[REVENUE] = (self._sign < 0) * -100 / unit["top_flow"]
         if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
             raise BlockError(
                 f"unit {self._name!r} cannot ramp down from its initial flow within its limits "

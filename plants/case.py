@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from plants.physics.stack import power_at_flow_mw
 from plants.site.parts import MW_PER_NM3_H, Site
-from plants.unit import Unit
+from plants.unit import UNLIMITED, Unit
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -142,6 +143,22 @@ class Case:
                 for unit in self.units
             ]
         )
+
+    @cached_property
+    def initial_start_up_steps(self) -> Indices:
+        """The steps for which each unit is still starting up at the start."""
+        return np.array([self.horizon.steps_covering(u.initial_start_up_hours) for u in self.units])
+
+    @cached_property
+    def initial_stack_mw(self) -> Array:
+        """Where a power ramp counts from: the power given, or else what the initial flow takes."""
+        stack_mw = np.zeros(len(self.units))
+        for index, unit in enumerate(self.units):
+            if unit.initial_flow_nm3_h and unit.power_ramp_mw_per_h < UNLIMITED:
+                stack_mw[index] = unit.initial_stack_mw or power_at_flow_mw(
+                    unit, unit.initial_flow_nm3_h, self.initial_temperature_c[index]
+                )
+        return stack_mw
 
     def __repr__(self) -> str:
         horizon = self.horizon

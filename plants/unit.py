@@ -1,62 +1,69 @@
-"""The parameters of one electrolyzer. The defaults are the ``alkaline-5mw`` preset."""
+"""What every unit has, whatever its cell, and many units as columns."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Hashable, Sequence
+from functools import cache, cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from plants.physics.alkaline import COLDEST_C, HOTTEST_C
+from plants.physics.stack import COLDEST_C, HOTTEST_C, NM3_H_PER_A, OperatingPoint
 
 IDLE, STANDBY, PRODUCTION = range(3)
 STATE_NAMES = ("idle", "standby", "production")
 
 LOWEST_C = -90.0
 
+# Stands for a limit that a unit does not have.
+UNLIMITED = 1e9
+
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+Hours = Annotated[float, Field(ge=0, le=1e5)]
+Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 StackCelsius = Annotated[float, Field(ge=COLDEST_C, le=HOTTEST_C)]
 Celsius = Annotated[float, Field(ge=LOWEST_C, le=HOTTEST_C)]
 
 
 class Unit(BaseModel):
-    """Parameters and initial state; docs/case.md explains each and says which are assumed."""
+    """A unit's parameters and initial state. A subclass adds a cell model; see docs/units.md.
+
+    The defaults are those of ``alkaline-5mw``. A cell model defines `cell_voltage_v`, or else
+    `operating_point`. Its methods take a current density (A/m²) and a temperature (°C) as arrays,
+    and may find any numeric parameter to be a column with one value per unit.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
+    # 1 for a unit that makes hydrogen from power, -1 for one that makes power from hydrogen.
+    hydrogen_sign: ClassVar[int] = 1
+    # Parameters that the model works out from others, unless they are given.
+    derived: ClassVar[tuple[str, ...]] = ()
+
+    rated_mw: Annotated[float, Field(ge=1e-3, le=1e4)] = 5.0
     cells: Annotated[int, Field(ge=1, le=100_000)] = 260
     cell_area_m2: Annotated[float, Field(ge=1e-4, le=1e4)] = 2.0
     pressure_bar: Annotated[float, Field(gt=0, le=1000)] = 30.0
     voltage_factor: Annotated[float, Field(ge=0.5, le=2)] = 1.0
     rectifier_limit_mw: Annotated[float, Field(ge=1e-3, le=1e4)] = 6.0
     cell_voltage_limit_v: Annotated[float, Field(gt=1, le=10)] = 2.1
+    current_limit_a_m2: Positive = UNLIMITED
     thermoneutral_voltage_v: Annotated[float, Field(ge=1, le=2)] = 1.48
-
-    r1_ohm_m2: float = 4.45153e-5
-    r2_ohm_m2_per_c: float = 6.88874e-9
-    d1_ohm_m2: float = -3.12996e-6
-    d2_ohm_m2_per_bar: float = 4.47137e-7
-    s_v: NonNegative = 0.33824
-    t1_m2_per_a: float = -0.01539
-    t2_m2_c_per_a: float = 2.00181
-    t3_m2_c2_per_a: float = 15.24178
-    f11_a2_m4: NonNegative = 478645.74
-    f12_a2_m4_per_c: float = -2953.15
-    f21: Positive = 1.0396
-    f22_per_c: float = -0.00104
 
     thermal_dynamics: bool = True
     fixed_temperature_c: StackCelsius = 80.0
     heat_capacity_j_per_k: Positive = 1.163e8
     ambient_resistance_k_per_w: Positive = 1.2e-4
+    radiating_area_m2: NonNegative = 0.0
     coolant_resistance_k_per_w: Positive = 2e-5
     temperature_limit_c: StackCelsius = 95.0
     min_temperature_c: StackCelsius = 5.0
     coolant_c: Celsius = 5.0
     heater_limit_mw: NonNegative = 0.5
-    heater_efficiency: Annotated[float, Field(ge=0.01, le=1)] = 0.95
+    heater_efficiency: Efficiency = 0.95
     cooler_cop: Annotated[float, Field(ge=0.01, le=1e6)] = 4.0
     auxiliary_mw: NonNegative = 0.1
+    standby_mw: NonNegative = 0.0
 
     hto_dynamics: bool = True
     hto_limit_percent: Annotated[float, Field(ge=0.01, le=100)] = 2.0
@@ -66,20 +73,61 @@ class Unit(BaseModel):
     min_flow_nm3_h: NonNegative = 0.0
     ramp_up_nm3_h_per_h: Positive = 1600.0
     ramp_down_nm3_h_per_h: Positive = 4800.0
+    min_stack_mw: NonNegative = 0.0
+    power_ramp_mw_per_h: Positive = UNLIMITED
+    start_limit_mw: NonNegative = 0.0
+    stop_limit_mw: NonNegative = 0.0
     start_cost: NonNegative = 280.0
-    min_idle_hours: Annotated[float, Field(ge=0, le=1e5)] = 1.0
+    start_energy_mwh: NonNegative = 0.0
+    start_up_hours: Hours = 0.0
+    min_idle_hours: Hours = 1.0
 
     initial_state: Literal["idle", "standby", "production"] = "idle"
     initial_state_hours: NonNegative | None = None
     initial_temperature_c: Celsius | None = None
     initial_hto_percent: NonNegative = 0.0
     initial_flow_nm3_h: NonNegative = 0.0
+    initial_stack_mw: NonNegative | None = None
+    initial_start_up_hours: Hours = 0.0
+
+    def cell_voltage_v(self, density_a_m2: Any, temperature_c: Any) -> Any:
+        """The voltage of one cell (V), before ``voltage_factor``."""
+        raise NotImplementedError(f"{type(self).__name__} must define cell_voltage_v")
+
+    def faraday_efficiency(self, density_a_m2: Any, temperature_c: Any) -> Any:
+        """The share of the current that makes hydrogen."""
+        return 1.0
+
+    def operating_point(self, density_a_m2: Any, temperature_c: Any) -> OperatingPoint:
+        """The stack at a current density. Its heat is the departure from thermoneutral voltage."""
+        voltage_v = self.voltage_factor * self.cell_voltage_v(density_a_m2, temperature_c)
+        amperes = self.cells * self.cell_area_m2 * density_a_m2
+        return OperatingPoint(
+            voltage_v,
+            1e-6 * amperes * voltage_v,
+            NM3_H_PER_A * amperes * self.faraday_efficiency(density_a_m2, temperature_c),
+            1e-6 * self.hydrogen_sign * amperes * (voltage_v - self.thermoneutral_voltage_v),
+        )
+
+    def stack_mw(self, density_a_m2: Any, temperature_c: Any) -> Any:
+        """The power of `operating_point`. A model overrides this only to be faster."""
+        return self.operating_point(density_a_m2, temperature_c).stack_mw
+
+    def readings(self, density_a_m2: Any, temperature_c: Any, cooling_mw: Any) -> dict[str, Any]:
+        """Further columns of the schedule, by name."""
+        return {}
+
+    def batch_key(self) -> Hashable:
+        """Units with equal keys are evaluated together, with their parameters as columns."""
+        return type(self), *(getattr(self, name) for name in _choices(type(self)))
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         pairs = [
             ("min_temperature_c", "temperature_limit_c"),
             ("initial_hto_percent", "hto_limit_percent"),
+            ("min_stack_mw", "rectifier_limit_mw"),
+            ("initial_stack_mw", "rectifier_limit_mw"),
         ]
         if self.thermal_dynamics:
             pairs += [("initial_temperature_c", "temperature_limit_c")]
@@ -92,12 +140,22 @@ class Unit(BaseModel):
                 raise ValueError(f"{lower} = {low:g} must not exceed {upper} = {high:g}")
         if self.temperature_limit_c - self.min_temperature_c < 1:
             raise ValueError("temperature_limit_c must be at least 1 K above min_temperature_c")
-        if self.initial_flow_nm3_h > 0 and self.initial_state != "production":
-            raise ValueError('initial_flow_nm3_h above 0 needs initial_state = "production"')
+        for name, state in _NEEDED_STATES.items():
+            if getattr(self, name) and self.initial_state != state:
+                raise ValueError(f'{name} above 0 needs initial_state = "{state}"')
+        if self.initial_stack_mw and not self.initial_flow_nm3_h:
+            raise ValueError("initial_stack_mw above 0 needs the initial_flow_nm3_h that it gave")
         return self
 
 
-PRESETS: dict[str, dict[str, Any]] = {"alkaline-5mw": {}}
+_NEEDED_STATES = {"initial_flow_nm3_h": "production", "initial_start_up_hours": "standby"}
+
+
+@cache
+def _choices(model: type[Unit]) -> list[str]:
+    """A cell model's own parameters that are not numbers, and so cannot be columns."""
+    own = {name: f for name, f in model.model_fields.items() if name not in Unit.model_fields}
+    return [name for name, field in own.items() if field.annotation not in (float, int)]
 
 
 class Fleet:
@@ -111,10 +169,30 @@ class Fleet:
         self._shape = (len(units),) + (1,) * (dimensions - 1)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in Unit.model_fields:
+        if name not in Unit.model_fields and name != "hydrogen_sign":
             raise AttributeError(name)
-        values = [getattr(unit, name) for unit in self._units]
-        shared = values.count(values[0]) == len(values)
-        column = values[0] if shared else np.reshape(values, self._shape)
+        column = _column([getattr(unit, name) for unit in self._units], self._shape)
         setattr(self, name, column)
         return column
+
+    @cached_property
+    def batches(self) -> list[tuple[list[int], Unit]]:
+        """The positions of the units of each cell model, and those units as one with columns."""
+        positions: dict[Hashable, list[int]] = {}
+        for position, unit in enumerate(self._units):
+            positions.setdefault(unit.batch_key(), []).append(position)
+        return [(rows, self._joined(rows)) for rows in positions.values()]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of a column."""
+        return self._shape
+
+    def _joined(self, rows: list[int]) -> Unit:
+        own, shape = [vars(self._units[row]) for row in rows], (len(rows), *self._shape[1:])
+        columns = {name: _column([values[name] for values in own], shape) for name in own[0]}
+        return type(self._units[rows[0]]).model_construct(**columns)
+
+
+def _column(values: list[Any], shape: tuple[int, ...]) -> Any:
+    return values[0] if values.count(values[0]) == len(values) else np.reshape(values, shape)

@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp import kernel
 from plants.case import Array
-from plants.dp.step import Response, drawn_mw, locate, voltage_limit_mw
+from plants.dp.step import Response, drawn_mw, locate, stack_limit_mw
 
 # Rows of a signals array, each with one entry per step. A step that is not idle earns
 #   REVENUE * flow - PRICE * power - PENALTY / 2 * max(power - KNEE, 0)² + ON_BONUS,
@@ -90,8 +90,9 @@ def act(
     above_k = min(start_c - unit.coolant_c, (end_c - unit.coolant_c) / (1 + cooler * gain))
     cooler_mw = cooler * max(above_k, 0.0)
     if wish > 0:
-        spare_mw = cap_mw - unit.auxiliary_mw - response.stack_mw
-        affordable_mw = max(spare_mw - 1e-9, 0.0) / (unit.heating_draw + response.stack_per_mw)
+        spare_mw = cap_mw - drawn_mw(unit, producing, response.stack_mw, 0.0)
+        draw = unit.heating_draw + unit.hydrogen_sign * response.stack_per_mw
+        affordable_mw = max(spare_mw - 1e-9, 0.0) / draw
         heat_mw = min(wish * unit.heater_mw, affordable_mw)
     else:
         heat_mw = wish * cooler_mw
@@ -100,16 +101,17 @@ def act(
     heat_mw = min(heat_mw, (unit.hottest_c - end_c) / gain)
     end_c += gain * heat_mw
     stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
-    power_mw = drawn_mw(unit, stack_mw, heat_mw)
+    power_mw = drawn_mw(unit, producing, stack_mw, heat_mw)
     excess_mw = power_mw - cap_mw
     if heat_mw > 0 and excess_mw <= 0:
         # Heating gives way to the stack, so the cap is still some way off.
         excess_mw -= heat_mw * unit.heating_draw
     if heat_mw < wish * cooler_mw and heat_mw < 0:
-        # About a third of any further stack power becomes heat.
-        excess_mw = max(excess_mw, 3 * (-heat_mw - cooler_mw))
+        excess_mw = max(excess_mw, unit.stack_per_heat * (-heat_mw - cooler_mw))
     if producing:
-        limit_mw = voltage_limit_mw(unit, limits_mw, min(start_c, end_c))[0]
+        limit_mw = stack_limit_mw(unit, limits_mw, min(start_c, end_c))[0]
+        if unit.limit_falls:
+            limit_mw = min(limit_mw, stack_limit_mw(unit, limits_mw, max(start_c, end_c))[0])
         excess_mw = max(excess_mw, stack_mw - min(limit_mw, unit.rectifier_mw))
     return heat_mw, end_c, power_mw, excess_mw
 

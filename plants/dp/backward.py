@@ -20,6 +20,7 @@ from plants.dp.actions import (
     NODE_ADDED,
     NODE_FLOW,
     NODE_KEPT,
+    ON_BONUS,
     PRODUCTION_BONUS,
     WISHES,
     act,
@@ -70,6 +71,22 @@ def after_rest(unit: Any, signals: Array, step: int, rest: int, start_c: float) 
     for idle_step in range(step, end):
         start_c = passive_response(unit, start_c, signals[AMBIENT, idle_step]).end_c
     return end, start_c
+
+
+@kernel()
+def after_start_up(
+    unit: Any, limits_mw: Array, signals: Array, step: int, start_c: float, wish: float
+) -> tuple[int, float, float]:
+    """The step and temperature at which a unit that starts now may produce, and what it earns."""
+    end, earned = min(step + unit.start_up_steps, signals.shape[1]), 0.0
+    for now in range(step, end):
+        start_mw = unit.start_mw if now == step else 0.0
+        response = passive_response(unit, start_c, signals[AMBIENT, now])
+        _, start_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, start_c, False, wish, signals[CAP, now] - start_mw
+        )
+        earned += FORBIDDEN if excess_mw > 0 else earning(signals, now, 0.0, power_mw + start_mw)
+    return end, start_c, max(earned, FORBIDDEN)
 
 
 @kernel(inline=True)
@@ -182,12 +199,39 @@ def _standby_value(
 
 
 @kernel(inline=True)
-def _reach(grid: Any, curves: Array, stack_cap_mw: float) -> int:
+def _start_value(
+    unit: Any,
+    limits_mw: Array,
+    grid: Any,
+    signals: Array,
+    step: int,
+    start_c: float,
+    values: Any,
+    from_standstill: Any,
+) -> Any:
+    """The value of leaving idle, before the start cost. The start-up time is a jump."""
+    if unit.start_up_steps == 0:
+        if unit.start_mw == 0:
+            return from_standstill
+        # The start's power is priced as if the stack drew none. The forward pass is exact.
+        drawn = earning(signals, step, 0.0, unit.start_mw) - signals[ON_BONUS, step]
+        fits = signals[CAP, step] >= unit.start_mw + unit.auxiliary_mw
+        return add(from_standstill, drawn if fits else FORBIDDEN)
+    best = lanes.spread(FORBIDDEN)
+    for wish in range(2):
+        ready, end_c, earned = after_start_up(unit, limits_mw, signals, step, start_c, WISHES[wish])
+        best = larger(best, add(_value_at(grid, values, ready, end_c, 0), earned))
+    return best
+
+
+@kernel(inline=True)
+def _reach(unit: Any, grid: Any, curves: Array, cap_mw: float) -> int:
     """How many flow nodes a step can use: those under the cap when hot, and a spare one."""
+    stack_cap_mw = cap_mw - unit.running_mw
     if stack_cap_mw <= 0:
         return 0
     for node in range(1, grid.flows):
-        if curves[grid.temperatures - 1, node, 2] > 1.05 * stack_cap_mw:
+        if unit.hydrogen_sign * curves[grid.temperatures - 1, node, 2] > 1.05 * stack_cap_mw:
             return node + 1
     return grid.flows
 
@@ -214,6 +258,63 @@ def _choose_within_ramps(
         store(values, here + slot, best)
 
 
+@kernel(inline=True)
+def _best_offer_after(
+    unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: int, slot: int
+) -> Any:
+    """The best offer of production that the ramps of power and flow allow after a last flow."""
+    low_mw, high_mw = 0.0, unit.start_limit_mw
+    if slot:
+        low_mw, high_mw = stack_mw[slot] - unit.power_ramp_mw, stack_mw[slot] + unit.power_ramp_mw
+    best, offers = lanes.spread(FORBIDDEN), grid.temperatures * grid.flows
+    for node in range(max(slot - grid.down, 1), min(slot + grid.up, top) + 1):
+        below_mw, own_mw, offer = stack_mw[node - 1], stack_mw[node], load(scratch, offers + node)
+        if below_mw >= high_mw:
+            break
+        if own_mw < low_mw:
+            continue
+        if node == 1 or nodes[NODE_FLOW, node - 1] < unit.least_flow:
+            # This offer stands for the least flow too, so nothing lies between it and the last.
+            best = larger(best, offer)
+            continue
+        below, rise_mw = load(scratch, offers + node - 1), own_mw - below_mw
+        best = larger(best, mix(below, offer, min((high_mw - below_mw) / rise_mw, 1.0)))
+        if below_mw < low_mw:
+            best = larger(best, mix(below, offer, (low_mw - below_mw) / rise_mw))
+    return best
+
+
+@kernel(inline=True)
+def _choose_within_power_ramps(
+    unit: Any,
+    grid: Any,
+    nodes: Array,
+    stack_mw: Array,
+    work: Any,
+    here: int,
+    slots: int,
+    top: int,
+    stopped: Any,
+    dead_end: float,
+) -> Any:
+    """As `_choose_within_ramps`, with ramps of power too. Returns the best from a standstill."""
+    values, scratch = work[0], work[1]
+    standby = load(scratch, grid.temperatures * grid.flows)
+    first = larger(standby, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
+    best = larger(first, stopped)
+    store(values, here, best)
+    for slot in range(1, slots):
+        offer = _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, slot)
+        best = larger(add(best, -dead_end), offer)
+        # The nodes around the least flow stand for that, and the last for the most.
+        slow = nodes[NODE_FLOW, slot - 1] < unit.least_flow
+        may_stop = slow or min(stack_mw[slot], unit.rectifier_mw) <= unit.stop_limit_mw
+        if may_stop and slot <= grid.down:
+            best = larger(best, larger(standby, stopped))
+        store(values, here + slot, best)
+    return first
+
+
 @kernel()
 def fill_values(
     unit: Any,
@@ -236,10 +337,9 @@ def fill_values(
     tabulated_c, tabulated_wishes = 1e9, 0
     for step in range(steps - 1, 0, -1):
         ambient_c, wishes = signals[AMBIENT, step], wish_count(signals, step)
-        stack_cap_mw = signals[CAP, step] - unit.auxiliary_mw
-        reach = _reach(grid, curves, stack_cap_mw)
+        reach = _reach(unit, grid, curves, signals[CAP, step])
         # One slot more than the last step can reach, for the forward pass to interpolate.
-        slots = min(_reach(grid, curves, signals[CAP, step - 1] - unit.auxiliary_mw) + 2, memories)
+        slots = min(_reach(unit, grid, curves, signals[CAP, step - 1]) + 2, memories)
         stale = abs(ambient_c - tabulated_c) > _AMBIENT_TOLERANCE_K or wishes > tabulated_wishes
         if reach and stale:
             _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
@@ -262,7 +362,7 @@ def fill_values(
             start_c = grid.first_c + row * grid.step_k
             for node in range(reach + 1):
                 store(scratch, offers + min(node, flows - 1), FORBIDDEN)
-            if stack_cap_mw >= 0:
+            if signals[CAP, step] >= unit.auxiliary_mw:
                 standby = _standby_value(unit, limits_mw, grid, signals, step, start_c, values)
                 store(scratch, offers, standby)
             top, capped = 0, True
@@ -273,16 +373,24 @@ def fill_values(
                 if node > top:
                     top, capped = node, cut
 
-            from_standstill = load(scratch, offers)
-            for node in range(1, min(grid.up, top) + 1):
-                from_standstill = larger(from_standstill, load(scratch, offers + node))
+            here = value_index(grid, step, row)
+            stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
+            if unit.power_ramped:
+                from_standstill = _choose_within_power_ramps(
+                    unit, grid, nodes, curves[row, :, 2], work, here, slots, top, stopped, dead_end
+                )
+            else:
+                from_standstill = load(scratch, offers)
+                for node in range(1, min(grid.up, top) + 1):
+                    from_standstill = larger(from_standstill, load(scratch, offers + node))
+                best = larger(from_standstill, stopped)
+                _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
             waiting_c = passive_response(unit, start_c, ambient_c).end_c
             waiting = _value_at(grid, values, step + 1, waiting_c, memories)
-            here = value_index(grid, step, row)
-            store(values, here + memories, larger(waiting, add(from_standstill, -unit.start_cost)))
-            stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
-            best = larger(from_standstill, stopped)
-            _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
+            started = _start_value(
+                unit, limits_mw, grid, signals, step, start_c, values, from_standstill
+            )
+            store(values, here + memories, larger(waiting, add(started, -unit.start_cost)))
 
 
 @kernel()

@@ -18,7 +18,7 @@ from plants.dp.actions import (
     response_at,
     wish_count,
 )
-from plants.dp.backward import after_rest, value_index
+from plants.dp.backward import after_rest, after_start_up, value_index
 from plants.dp.lanes import LANES
 from plants.dp.step import (
     FLOW,
@@ -28,6 +28,7 @@ from plants.dp.step import (
     STATE,
     TEMPERATURE,
     Response,
+    flow_at_stack,
     hto_step,
     least_safe_flow,
     locate,
@@ -43,11 +44,12 @@ _FINE_WISHES = (0.0, 1.0, 0.5, 0.25, 0.75, -0.1, -0.2, -0.35, -0.6, -1.0)
 
 
 class _Position(NamedTuple):
-    """Where the unit stands at the start of a step."""
+    """Where the unit stands at the start of a step. Being on in it draws ``start_mw`` more."""
 
     step: int
     temperature_c: float
     hto: float
+    start_mw: float
 
 
 @kernel(inline=True)
@@ -105,15 +107,15 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         response = _blend_responses(response, above, share)
         hto = _blend(hto, nodes[NODE_KEPT, node + 1] * at.hto + nodes[NODE_ADDED, node + 1], share)
     _, end_c, power_mw, excess_mw = act(
-        unit, limits_mw, response, at.temperature_c, True, wish, signals[CAP, at.step]
+        unit, limits_mw, response, at.temperature_c, True, wish, signals[CAP, at.step] - at.start_mw
     )
     slot = min(node, grid.memories - 1)
     future = _value(unit, grid, values, at.step + 1, end_c, hto, slot)
     if between and slot + 1 < grid.memories:
         higher = _value(unit, grid, values, at.step + 1, end_c, hto, slot + 1)
         future = _blend(future, higher, share)
-    worth = future + earning(signals, at.step, flow, power_mw) + signals[PRODUCTION_BONUS, at.step]
-    return worth, excess_mw
+    earned = earning(signals, at.step, flow, power_mw + at.start_mw)
+    return future + earned + signals[PRODUCTION_BONUS, at.step], excess_mw
 
 
 @kernel()
@@ -163,18 +165,49 @@ def _best_standby(model: Any, at: _Position) -> tuple[float, float]:
     """The best worth in standby, and its wish."""
     unit, limits_mw, grid, _, _, signals, values = model
     response = passive_response(unit, at.temperature_c, signals[AMBIENT, at.step])
-    best, best_wish = _NONE, 0.0
+    best, best_wish, cap_mw = _NONE, 0.0, signals[CAP, at.step] - at.start_mw
     for wish in _FINE_WISHES:
         if wish < 0 and wish_count(signals, at.step) == 2:
             break
         _, end_c, power_mw, excess_mw = act(
-            unit, limits_mw, response, at.temperature_c, False, wish, signals[CAP, at.step]
+            unit, limits_mw, response, at.temperature_c, False, wish, cap_mw
         )
         future = _value(unit, grid, values, at.step + 1, end_c, at.hto, 0)
-        worth = future + earning(signals, at.step, 0.0, power_mw)
+        worth = future + earning(signals, at.step, 0.0, power_mw + at.start_mw)
         if excess_mw <= 0 and worth > best:
             best, best_wish = worth, wish
     return best, best_wish
+
+
+@kernel()
+def _best_start_up(model: Any, at: _Position) -> tuple[float, float]:
+    """The best worth of beginning the start-up time now, and its wish."""
+    unit, limits_mw, grid, _, _, signals, values = model
+    best, best_wish = _NONE, 0.0
+    for wish in WISHES[:2]:
+        ready, end_c, earned = after_start_up(
+            unit, limits_mw, signals, at.step, at.temperature_c, wish
+        )
+        worth = earned + _value(unit, grid, values, ready, end_c, at.hto, 0)
+        if worth > best:
+            best, best_wish = worth, wish
+    return best, best_wish
+
+
+@kernel()
+def _flow_range(
+    unit: Any, surface: Array, at: _Position, last_flow: float, last_mw: float
+) -> tuple[float, float]:
+    """The flows that HTO and the ramps allow."""
+    lowest = max(least_safe_flow(unit, at.hto), last_flow - unit.ramp_down)
+    highest = min(last_flow + unit.ramp_up, unit.top_flow)
+    if unit.power_ramped:
+        most_mw = last_mw + unit.power_ramp_mw if last_mw > 0 else unit.start_limit_mw
+        highest = min(highest, flow_at_stack(unit, surface, most_mw, at.temperature_c))
+        if last_mw > unit.power_ramp_mw:
+            least_mw = last_mw - unit.power_ramp_mw
+            lowest = max(lowest, flow_at_stack(unit, surface, least_mw, at.temperature_c))
+    return lowest, highest
 
 
 @kernel()
@@ -190,7 +223,7 @@ def _produce(
 ) -> bool:
     """Record a step of production on the step model itself, moving the flow onto its limit."""
     unit, limits_mw, _, _, _, signals, _ = model
-    ambient_c, cap_mw = signals[AMBIENT, at.step], signals[CAP, at.step]
+    ambient_c, cap_mw = signals[AMBIENT, at.step], signals[CAP, at.step] - at.start_mw
     heat_mw, close_mw = max(wish, 0.0) * unit.heater_mw, 1e-5 * unit.rectifier_mw
     for attempt in range(16):
         response, power, _ = production_response(
@@ -207,7 +240,7 @@ def _produce(
             column = trajectory[:, at.step]
             column[STATE], column[FLOW], column[HEAT] = PRODUCTION, flow, heat_mw
             column[STACK] = response.stack_mw + response.stack_per_mw * heat_mw
-            column[POWER], column[TEMPERATURE] = power_mw, end_c
+            column[POWER], column[TEMPERATURE] = power_mw + at.start_mw, end_c
             return end_c >= unit.coldest_c - 1e-9
         if excess_mw > 0 and flow <= flow_range[0]:
             if wish == 0:
@@ -234,24 +267,30 @@ def follow_values(
     model = (unit, limits_mw, grid, nodes, curves, signals, values)
     temperature_c, hto, last_flow = unit.initial_c, unit.initial_hto, unit.initial_flow
     on, free_step = unit.initially_on != 0, unit.initial_rest_steps
+    last_mw, ready_step = unit.initial_stack_mw, unit.initial_start_up_steps
     for step in range(signals.shape[1]):
-        at = _Position(step, temperature_c, hto)
+        at = _Position(step, temperature_c, hto, 0.0 if on else unit.start_mw)
+        cap_mw = signals[CAP, step] - at.start_mw
+        if not on:
+            ready_step = step + unit.start_up_steps
         idle = standby = production = _NONE
         flow = wish = standby_wish = lowest = highest = 0.0
         at_limit = False
         may_stop = last_flow <= unit.ramp_down + 1e-9
+        may_stop &= last_mw <= unit.stop_limit_mw + 1e-6 * unit.rectifier_mw
         if may_stop:
             rest = unit.rest_steps if on else 1
             rested_step, rested_c = after_rest(unit, signals, step, rest, temperature_c)
             idle = _value(unit, grid, values, rested_step, rested_c, hto, grid.memories)
             idle += 0.0 if on else unit.start_cost
-        if step >= free_step and signals[CAP, step] >= unit.auxiliary_mw:
-            if may_stop:
+        if step >= free_step and may_stop and cap_mw >= unit.auxiliary_mw:
+            if on or step >= ready_step:
                 standby, standby_wish = _best_standby(model, at)
-            lowest = max(least_safe_flow(unit, hto), last_flow - unit.ramp_down)
-            highest = min(last_flow + unit.ramp_up, unit.top_flow)
-            powered = signals[CAP, step] > unit.auxiliary_mw
-            if powered and lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
+            else:
+                standby, standby_wish = _best_start_up(model, at)
+        if step >= max(free_step, ready_step) and cap_mw > unit.running_mw:
+            lowest, highest = _flow_range(unit, surface, at, last_flow, last_mw)
+            if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
                 production, flow, wish, at_limit = _best_production(model, at, lowest, highest)
 
         # Where the unit cannot stop, the least flow is tried even if the tables rule it out.
@@ -269,14 +308,14 @@ def follow_values(
             heat_mw, end_c, power_mw = 0.0, response.end_c, 0.0
             if standby > idle:
                 heat_mw, end_c, power_mw, _ = act(
-                    unit, limits_mw, response, temperature_c, False, standby_wish,
-                    signals[CAP, step],
-                )  # fmt: skip
+                    unit, limits_mw, response, temperature_c, False, standby_wish, cap_mw
+                )
+                power_mw += at.start_mw
             elif on:
                 free_step = step + unit.rest_steps
             on, last_flow = standby > idle, 0.0
             column = trajectory[:, step]
             column[STATE], column[FLOW], column[STACK] = STANDBY if on else IDLE, 0.0, 0.0
             column[HEAT], column[POWER], column[TEMPERATURE] = heat_mw, power_mw, end_c
-        temperature_c = trajectory[TEMPERATURE, step]
+        temperature_c, last_mw = trajectory[TEMPERATURE, step], trajectory[STACK, step]
     return -1

@@ -73,13 +73,15 @@ def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolutio
 
     # A flow step that divides the upward ramp puts that limit on a node.
     top_flow, ramp_up = unit["top_flow"], min(unit["ramp_up"], unit["top_flow"])
-    up = max(round(ramp_up * resolution.flow_cells / top_flow), 1)
+    # A power ramp ends between nodes, so it needs more of them.
+    flow_cells = resolution.flow_cells * (2 if unit["power_ramped"] else 1)
+    up = max(round(ramp_up * flow_cells / top_flow), 1)
     flow_step = max(ramp_up / up, top_flow / _MOST_FLOW_NODES)
     flows = math.ceil(top_flow / flow_step + 1e-6) + 1
     down = min(max(math.floor(unit["ramp_down"] / flow_step + 1e-9), 1), flows)
     if unit["ramp_down"] >= top_flow:
         down = flows
-    memories = flows if down < flows - 1 else max(flows - up, 2)
+    memories = flows if down < flows - 1 or unit["power_ramped"] else max(flows - up, 2)
     step_k = (unit["hottest_c"] - first_c) / cells
     fields = (first_c, step_k, flow_step, ambient_c.mean(), cells + 1, flows, memories, up, down)
     return np.array([(*fields, 0)], actions.GRID)

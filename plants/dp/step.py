@@ -95,8 +95,8 @@ def stack_at(unit: Any, surface: Array, flow: float, temperature_c: float, which
 
 
 @kernel(inline=True)
-def voltage_limit_mw(unit: Any, limits_mw: Array, temperature_c: float) -> tuple[float, float]:
-    """Stack power at the cell voltage limit, and its rise per kelvin."""
+def stack_limit_mw(unit: Any, limits_mw: Array, temperature_c: float) -> tuple[float, float]:
+    """Stack power at the cell voltage or current limit, and its rise per kelvin."""
     per_kelvin = (LIMIT_NODES - 1) / unit.table_span_k
     cell, share = locate((temperature_c - unit.table_first_c) * per_kelvin, LIMIT_NODES)
     rise = limits_mw[cell + 1] - limits_mw[cell]
@@ -140,13 +140,26 @@ def production_response(
 
 
 @kernel(inline=True)
-def drawn_mw(unit: Any, stack_mw: float, heat_mw: float) -> float:
-    """Power drawn by a unit that is on."""
+def drawn_mw(unit: Any, producing: bool, stack_mw: float, heat_mw: float) -> float:
+    """Power drawn by a unit that is on, apart from that of a start."""
     return (
-        unit.auxiliary_mw
-        + stack_mw
+        (unit.running_mw if producing else unit.auxiliary_mw)
+        + unit.hydrogen_sign * stack_mw
         + max(heat_mw * unit.heating_draw, -heat_mw * unit.cooling_draw)
     )
+
+
+@kernel()
+def flow_at_stack(unit: Any, surface: Array, stack_mw: float, temperature_c: float) -> float:
+    """The flow at a stack power, by bisection, and no more than the top flow."""
+    low, high = 0.0, unit.top_flow
+    for _ in range(36):
+        middle = (low + high) / 2
+        if stack_at(unit, surface, middle, temperature_c, 0).value > stack_mw:
+            high = middle
+        else:
+            low = middle
+    return low
 
 
 @kernel(inline=True)

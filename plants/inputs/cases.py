@@ -11,14 +11,14 @@ import numpy as np
 from plants.case import Array, Case, Horizon
 from plants.errors import InputError
 from plants.inputs.case_file import read_toml
-from plants.inputs.fleet import GROUP_KEYS, Group, read_group
+from plants.inputs.fleet import GROUP_KEYS, Group, preset_of, read_group
 from plants.inputs.fleet_table import FILE_KEYS, with_file
 from plants.inputs.horizon import read_horizon
 from plants.inputs.keys import check_keys, tables, whole_number
 from plants.inputs.plausibility import check_physics
 from plants.inputs.series import SeriesReader
 from plants.inputs.site import read_final_value, read_site
-from plants.unit import LOWEST_C, Unit
+from plants.unit import LOWEST_C
 
 MOST_UNITS = 20_000
 MOST_UNIT_STEPS = 2_000_000
@@ -102,7 +102,11 @@ def _groups(value: Any, horizon: Horizon, series: SeriesReader, ambient_c: Array
     for position, table in enumerate(tables("electrolyzer", value), start=1):
         place = f"electrolyzer[{position}]"
         from_file = isinstance(table, Mapping) and "file" in table
-        keys = (*GROUP_KEYS, *Unit.model_fields, *(FILE_KEYS if from_file else ["file"]))
+        keys = (
+            *GROUP_KEYS,
+            *preset_of(place, table).model.model_fields,
+            *(FILE_KEYS if from_file else ["file"]),
+        )
         check_keys(place, table, required=("model",), optional=keys)
         if from_file:
             try:

@@ -1,20 +1,19 @@
 """Expand an ``[[electrolyzer]]`` group into its units."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_origin
 
 import numpy as np
 from pydantic import ValidationError
 
 from plants.case import Array, Horizon, Mask
 from plants.errors import InputError, suggest
-from plants.inputs.keys import check_keys, instant, number, tables, whole_number
+from plants.inputs.keys import check_keys, instant, name_of, number, tables, whole_number
 from plants.inputs.series import SeriesReader
-from plants.unit import LOWEST_C, PRESETS, Unit
+from plants.presets import PRESETS, Preset
+from plants.unit import LOWEST_C, Unit
 
 GROUP_KEYS = ("count", "name", "ambient_c", "outages")
-
-_LONGEST_NAME = 100
 
 
 class Group(NamedTuple):
@@ -26,6 +25,20 @@ class Group(NamedTuple):
     in_outage: Mask
 
 
+def preset_of(place: str, table: Any) -> Preset:
+    """A group's ``model``: the name of a preset or, from Python, a subclass of `Unit` or a unit."""
+    if not isinstance(table, Mapping) or "model" not in table:
+        check_keys(place, table, required=("model",), optional=(*GROUP_KEYS, *Unit.model_fields))
+    model = table["model"]
+    if isinstance(model, Unit):
+        return Preset(type(model), {name: getattr(model, name) for name in model.model_fields_set})
+    if isinstance(model, type) and issubclass(model, Unit):
+        return Preset(model)
+    if not isinstance(model, str) or model not in PRESETS:
+        raise InputError(f"{place}.model: unknown model {model!r}; {suggest(str(model), PRESETS)}")
+    return PRESETS[model]
+
+
 def read_group(
     place: str,
     table: Mapping[str, Any],
@@ -35,17 +48,19 @@ def read_group(
     site_ambient_c: Array,
 ) -> Group:
     """Read one group, whose units have these ``numbers`` in the plant."""
-    model, count = table["model"], len(numbers)
-    if not isinstance(model, str) or model not in PRESETS:
-        raise InputError(f"{place}.model: unknown model {model!r}; {suggest(str(model), PRESETS)}")
+    preset, count = preset_of(place, table), len(numbers)
+    fields = preset.model.model_fields
+    # A parameter that is itself a list is the same for the whole group.
     columns = {
-        key: _per_unit(f"{place}.{key}", value, count)
+        key: [value] * count
+        if get_origin(fields[key].annotation) is tuple
+        else _per_unit(f"{place}.{key}", value, count)
         for key, value in table.items()
-        if key in Unit.model_fields
+        if key in fields
     }
     names = _names(f"{place}.name", table.get("name"), numbers)
     units = [
-        _unit(place, name, PRESETS[model] | {key: column[index] for key, column in columns.items()})
+        _unit(place, name, preset, {key: column[index] for key, column in columns.items()})
         for index, name in enumerate(names)
     ]
     ambient_c = site_ambient_c
@@ -70,15 +85,20 @@ def _per_unit(key: str, value: Any, count: int) -> list[Any]:
     return [entry.item() if isinstance(entry, np.generic) else entry for entry in value]
 
 
-def _unit(place: str, name: str, parameters: dict[str, Any]) -> Unit:
-    cells = parameters.get("cells")
-    if isinstance(cells, float) and cells.is_integer():
-        parameters["cells"] = int(cells)
+def _unit(place: str, name: str, preset: Preset, parameters: dict[str, Any]) -> Unit:
+    fields = preset.model.model_fields
+    parameters = {key: value for key, value in parameters.items() if value is not None}
+    for key, value in parameters.items():
+        if isinstance(value, float) and fields[key].annotation is int and value.is_integer():
+            parameters[key] = int(value)
     try:
-        return Unit(**parameters)
+        return preset.unit(**parameters)
     except ValidationError as error:
         first = error.errors()[0]
         problem = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        problem = problem.replace("a valid tuple", "a list")
+        if first["type"] == "missing":
+            raise InputError(f"{place}: this model needs the key {first['loc'][0]!r}") from None
         if first["loc"]:
             place, problem = f"{place}.{first['loc'][0]}", f"{problem}, not {first['input']!r}"
         raise InputError(f"{place} (unit {name!r}): {problem}") from None
@@ -89,15 +109,7 @@ def _names(key: str, value: Any, numbers: range) -> list[str]:
         return [f"unit-{number}" for number in numbers]
     if isinstance(value, str) and len(numbers) > 1:
         value = [f"{value}-{number}" for number in range(1, len(numbers) + 1)]
-    names = _per_unit(key, value, len(numbers))
-    for name in names:
-        usable = isinstance(name, str) and name.isprintable() and name == name.strip()
-        if not usable or not 0 < len(name) <= _LONGEST_NAME:
-            raise InputError(
-                f"{key}: a name must be 1 to {_LONGEST_NAME} printable characters in quotes, "
-                f"with no space at either end, not {name!r}"
-            )
-    return names
+    return [name_of(key, name) for name in _per_unit(key, value, len(numbers))]
 
 
 def _outages(key: str, value: Any, names: list[str], horizon: Horizon) -> Mask:

@@ -5,21 +5,22 @@ import math
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from plants.errors import InputError, suggest
+from plants.inputs.fleet import preset_of
 from plants.inputs.keys import file_path
 from plants.inputs.records import find_records, key_of
 from plants.inputs.sheets import read_sheets
 from plants.inputs.source import read_source
 from plants.inputs.table import NOT_A_NUMBER, Table
 from plants.inputs.text import looks_western
+from plants.presets import Preset
 from plants.spreadsheet import from_text
-from plants.unit import PRESETS, STATE_NAMES, Unit
 
 FILE_KEYS = ("file", "sheet", "decimal", "encoding")
 
-_COLUMNS = ("name", *Unit.model_fields, "model", "unit", "count", "ambient_c", "outages")
+_COLUMNS = ("name", "model", "unit", "count", "ambient_c", "outages")
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero", "ja"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "nein"), False),
@@ -30,7 +31,11 @@ def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[
     """The group's keys, with the columns of its file as lists of one value per unit."""
     path, source = file_path(folder, group["file"]), read_source(group)
     sheets = read_sheets(path, source.sheet, source.encoding)
-    table = find_records(sheets, _COLUMNS, notes)
+    preset = preset_of("group", group)
+    keys = [
+        k for k, f in preset.model.model_fields.items() if get_origin(f.annotation) is not tuple
+    ]
+    table = find_records(sheets, (*_COLUMNS, *keys), notes)
     if "name" not in table.header:
         table.header[:] = ["name" if title == "unit" else title for title in table.header]
     if "name" not in table.header:
@@ -41,14 +46,16 @@ def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[
     merged = {key: value for key, value in group.items() if key not in FILE_KEYS[1:]}
     merged |= {"count": count, "name": _names(table, sheets[0].guessed, notes)}
     for column, title in enumerate(table.header):
-        if title in Unit.model_fields:
-            merged[title] = _values(table, table.column(title), group, source.decimal, notes)
+        if title in keys:
+            merged[title] = _values(
+                table, table.column(title), group, preset, source.decimal, notes
+            )
         elif title == "model":
             for row, cell in enumerate(table.cells(column)):
                 if cell.casefold() not in ("", group["model"]):
                     raise table.error(row, column, f"is not the group's model, {group['model']!r}")
         elif title != "name" and any(table.cells(column)):
-            _check_unknown(table, column, notes)
+            _check_unknown(table, column, keys, notes)
     return merged
 
 
@@ -71,22 +78,23 @@ def _names(table: Table, guessed: bool, notes: list[str]) -> list[str]:
 
 
 def _values(
-    table: Table, column: int, group: Mapping[str, Any], decimal: str | None, notes: list[str]
+    table: Table,
+    column: int,
+    group: Mapping[str, Any],
+    preset: Preset,
+    decimal: str | None,
+    notes: list[str],
 ) -> list[Any]:
     key, cells = table.header[column], table.cells(column)
-    field = Unit.model_fields[key]
-    if key == "initial_state" or field.annotation is bool:
-        words = (
-            _TRUTHS
-            if field.annotation is bool
-            else dict(zip(STATE_NAMES, STATE_NAMES, strict=True))
-        )
+    kind = preset.model.model_fields[key].annotation
+    if kind is bool or get_origin(kind) is Literal:
+        words = _TRUTHS if kind is bool else {word: word for word in get_args(kind)}
         values: list[Any] = [words.get(cell.casefold()) for cell in cells]
         problem = f"is not one of {'true, false' if words is _TRUTHS else ', '.join(words)}"
     else:
         numbers = table.numbers(column, decimal).tolist()
         values, problem = [None if math.isnan(n) else n for n in numbers], NOT_A_NUMBER
-    default = group.get(key, PRESETS.get(str(group["model"]), {}).get(key, field.default))
+    default = group.get(key)
     if isinstance(default, Mapping | list):
         raise InputError(f"{table.path} has the column {key!r}; give the case one value or none")
     for row, cell in enumerate(cells):
@@ -97,14 +105,16 @@ def _values(
         elif cell.endswith("%") and key.endswith("_percent"):
             values[row] = round(100 * values[row], 12)
     if empty := cells.count(""):
-        used = "its default" if default is None else default
+        resized = "rated_mw" in group or "rated_mw" in table.header
+        used = preset.default(key) if default is None and not resized else default
+        used = "its default" if used is None else used
         notes.append(f"{table.path}: {key} is empty for {empty} of the units, which get {used}")
     return values
 
 
-def _check_unknown(table: Table, column: int, notes: list[str]) -> None:
+def _check_unknown(table: Table, column: int, parameters: list[str], notes: list[str]) -> None:
     """A column of remarks is passed over, but not one that may be a misspelt parameter."""
-    title, keys = table.name(column), {key_of(key): key for key in Unit.model_fields}
+    title, keys = table.name(column), {key_of(key): key for key in parameters}
     if title in ("count", "ambient_c", "outages"):
         raise InputError(f"{table.path}: {title} cannot be a column; give it in the case")
     word = key_of(title)

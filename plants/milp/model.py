@@ -15,7 +15,7 @@ from plants.dp import step as step_model
 from plants.dp.tables import Tables
 from plants.final_value import value_if_on, value_per_k
 from plants.milp.options import MilpOptions
-from plants.milp.planes import Planes, fit_planes
+from plants.milp.planes import Planes, fit_planes, most_absorbed_mw
 
 
 class UnitModel:
@@ -38,8 +38,8 @@ class UnitModel:
         self._kept = 1 - self._passive[0].end_k_per_mw * unit.loss_mw_per_k
         most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
         self._cap_mw = np.where(case.in_outage[index], -1.0, most_mw)
-        self._coldest_c = self._coldest_path()
         ambient_c = float(case.ambient_c[index].mean())
+        self._coldest_c = self._coldest_path(most_absorbed_mw(tables, index, ambient_c))
         self.planes: Planes = fit_planes(tables, index, ambient_c, self._coldest_c.min(), grid)
         self._hottest_c = self._hottest_path()
 
@@ -50,6 +50,8 @@ class UnitModel:
         self.power_mw: list[Any] = []
         for step in range(case.horizon.steps):
             self._add_states(step)
+            if unit.power_ramped:
+                self._add_power_ramps(step)
             self._add_production(step)
             self._add_heat(step)
             self._add_impurity(step)
@@ -70,21 +72,25 @@ class UnitModel:
             sense=pyo.maximize,
         )
 
-    def _coldest_path(self) -> Array:
+    def _coldest_path(self, absorbed_mw: float) -> Array:
         """The least temperature at each edge of a step: cooling stops at that of an idle unit."""
         unit, path = self._unit, [self._unit.initial_c]
         for passive in self._passive:
+            absorbed_k = passive.end_k_per_mw * absorbed_mw
             floor_c = max(unit.coolant_c, passive.end_c / max(1 - self._kept, 1e-12))
             start_c = min(path[-1], floor_c) if unit.cooler_mw_per_k else path[-1]
-            path.append(passive.end_c + self._kept * start_c)
+            path.append(passive.end_c + self._kept * start_c - absorbed_k)
         return np.array(path)
 
     def _hottest_path(self) -> Array:
         """The most temperature at each edge of a step, given the power on offer."""
         unit, planes, path = self._unit, self.planes, [self._unit.initial_c]
+        if unit.hydrogen_sign < 0 and self._passive[0].end_k_per_mw > 1e-6:
+            return np.maximum(path + [unit.hottest_c] * len(self._passive), self._coldest_c)
         for passive, cap_mw in zip(self._passive, self._cap_mw, strict=True):
-            spare_mw = max(cap_mw - unit.auxiliary_mw, 0.0)
-            stack_mw = min(spare_mw, self._stack_limit_mw(path[-1]))
+            spare_mw = max(cap_mw - unit.running_mw, 0.0)
+            limit_mw = unit.rectifier_mw if unit.limit_falls else self._stack_limit_mw(path[-1])
+            stack_mw = min(spare_mw, limit_mw)
             # No more than half of a stack's power becomes heat within its voltage limit.
             share = max(0.5, float(planes.heat[0] + planes.heat[1] / planes.stack_roof[0]))
             heat_mw = min(unit.heater_mw + share * stack_mw, spare_mw)
@@ -98,9 +104,10 @@ class UnitModel:
 
     def _add_variables(self) -> None:
         model, unit, steps = self.model, self._unit, range(self._case.horizon.steps)
-        allowed = self._cap_mw >= unit.auxiliary_mw
+        allowed = self._cap_mw >= unit.running_mw
         allowed[: int(unit.initial_rest_steps)] = False
-        powered = allowed & (self._cap_mw > unit.auxiliary_mw)
+        powered = allowed & (self._cap_mw > unit.running_mw)
+        powered[: int(unit.initial_start_up_steps)] = False
         model.on = pyo.Var(steps, domain=pyo.Binary, bounds=lambda _, t: (0, int(allowed[t])))
         model.producing = pyo.Var(
             steps, domain=pyo.Binary, bounds=lambda _, t: (0, int(powered[t]))
@@ -131,8 +138,12 @@ class UnitModel:
     def _add_states(self, step: int) -> None:
         model, unit = self.model, self._unit
         on, flow = model.on[step], model.flow_nm3_h[step]
-        model.states.add(model.producing[step] <= on)
+        starting = range(max(step - int(unit.start_up_steps) + 1, 0), step + 1)
+        model.states.add(model.producing[step] + sum(model.start[t] for t in starting) <= on)
         model.states.add(model.start[step] >= on - self._before(model.on, step, unit.initially_on))
+        if unit.start_mw:
+            # A start that draws power could otherwise be made up where consumption is paid.
+            model.states.add(model.start[step] <= on)
         # Rajan and Takriti's least down time: at most one start soon after a step that was on.
         first = max(step - int(unit.rest_steps) + 1, 0)
         starts = sum(model.start[earlier] for earlier in range(first, step + 1))
@@ -144,6 +155,21 @@ class UnitModel:
             model.ramps.add(flow - last_flow <= unit.ramp_up * model.producing[step])
         if unit.ramp_down < unit.top_flow:
             model.ramps.add(last_flow - flow <= unit.ramp_down * was_producing)
+
+    def _add_power_ramps(self, step: int) -> None:
+        model, unit = self.model, self._unit
+        rise_mw = model.stack_mw[step] - self._before(model.stack_mw, step, unit.initial_stack_mw)
+        now, before = (
+            model.producing[step],
+            self._before(model.producing, step, float(unit.initial_stack_mw > 0)),
+        )
+        ramp_mw = unit.power_ramp_mw
+        start_mw, stop_mw = (
+            min(limit_mw, unit.rectifier_mw) - ramp_mw
+            for limit_mw in (unit.start_limit_mw, unit.stop_limit_mw)
+        )
+        model.ramps.add(rise_mw <= ramp_mw * now + start_mw * (1 - before))
+        model.ramps.add(-rise_mw <= ramp_mw * before + stop_mw * (1 - now))
 
     def _plane(self, coefficients: Array, step: int) -> Any:
         model = self.model
@@ -165,13 +191,19 @@ class UnitModel:
 
         rows.add(model.flow_nm3_h[step] >= planes.least_flow * producing)
         for plane in planes.stack:
-            rows.add(stack_mw >= self._plane(plane, step))
-        rows.add(stack_mw <= self._plane(planes.stack_roof, step))
-        spare_mw = max(self._cap_mw[step] - unit.auxiliary_mw, 0.0)
+            rows.add(unit.hydrogen_sign * stack_mw >= self._plane(plane, step))
+        rows.add(unit.hydrogen_sign * stack_mw <= self._plane(planes.stack_roof, step))
+        spare_mw = max(self._cap_mw[step] - unit.running_mw, 0.0)
+        if unit.hydrogen_sign < 0:
+            spare_mw = unit.rectifier_mw
         rows.add(stack_mw <= min(unit.rectifier_mw, spare_mw) * producing)
-        if self._stack_limit_mw(low_c) < min(unit.rectifier_mw, spare_mw):
+        if min(map(self._stack_limit_mw, (low_c, high_c))) < min(unit.rectifier_mw, spare_mw):
             for slope, level in planes.voltage:
                 rows.add(stack_mw <= slope * inside_c + level * producing)
+        for slope, level in planes.voltage if unit.limit_falls else ():
+            if slope < 0:
+                # At one power the current rises as the stack warms, so the end of a step counts.
+                rows.add(stack_mw <= slope * model.temperature_c[step] + level)
 
     def _add_heat(self, step: int) -> None:
         model, unit, passive, rows = self.model, self._unit, self._passive[step], self.model.heat
@@ -184,7 +216,9 @@ class UnitModel:
             rows.add(end_c == unit.initial_c)
             return
         heat = self.planes.heat
-        reaction_mw = heat[0] * model.stack_mw[step] + self._plane(heat[1:], step)
+        reaction_mw = heat[0] * unit.hydrogen_sign * model.stack_mw[step] + self._plane(
+            heat[1:], step
+        )
         warming_k = passive.end_k_per_mw * (reaction_mw + heating_mw - cooling_mw)
         rows.add(end_c == passive.end_c + self._kept * start_c + warming_k)
         if unit.heater_mw:
@@ -218,8 +252,10 @@ class UnitModel:
     def _add_supply(self, step: int) -> None:
         model, unit = self.model, self._unit
         power_mw = (
-            model.stack_mw[step]
+            unit.hydrogen_sign * model.stack_mw[step]
             + unit.auxiliary_mw * model.on[step]
+            + (unit.running_mw - unit.auxiliary_mw) * model.producing[step]
+            + unit.start_mw * model.start[step]
             + unit.heating_draw * model.heating_mw[step]
             + unit.cooling_draw * model.cooling_mw[step]
         )
@@ -247,7 +283,8 @@ class UnitModel:
             rows.add(sum(model.on_plane[step, :]) == producing)
             for number, plane in enumerate(planes.stack):
                 off = producing - model.on_plane[step, number]
-                rows.add(stack_mw <= self._plane(plane, step) + room_mw[number] * off)
+                most_mw = self._plane(plane, step) + room_mw[number] * off
+                rows.add(unit.hydrogen_sign * stack_mw <= most_mw)
             rows.add(model.cooling_mw[step] <= self._most_cooling_mw() * model.cools[step])
             rows.add(model.heating_mw[step] <= unit.heater_mw * (1 - model.cools[step]))
             # Hard cooling can bring the voltage limit down within the step.

@@ -20,10 +20,11 @@ class Planes(NamedTuple):
     """A step of production. Each row of an array holds the coefficients of one plane.
 
     Attributes:
-        stack: Stack power (MW) is the highest of these, in (flow, start temperature, 1).
+        stack: Stack power as drawn (MW), which is negative for a fuel cell, is the highest of
+            these, in (flow, start temperature, 1).
         stack_roof: A plane above all of them, in the same terms.
         voltage: Stack power is at most the lowest of these, in (temperature, 1).
-        heat: Reaction heat (MW), in (stack power, flow, start temperature, 1).
+        heat: Reaction heat (MW), in (stack power as drawn, flow, start temperature, 1).
         purity: ``ln(limit / HTO)`` after the step is at most the lowest of these, in
             (that logarithm before the step, flow, 1).
     """
@@ -52,7 +53,7 @@ def fit_planes(
     weights = 1 / np.sqrt(stack_mw)
     parts = _bins(np.sqrt(flows), grid.flow_planes) * grid.temperature_planes
     parts += _bins(starts_c, grid.temperature_planes)
-    stack = _fit_highest(terms, stack_mw, weights, parts)
+    stack = _fit_highest(terms, unit["hydrogen_sign"] * stack_mw, weights, parts)
     fitted_mw = (terms @ stack.T).max(axis=1)
     roof = _least_squares(terms, fitted_mw, weights)
     roof[2] += (fitted_mw - terms @ roof).max() + 2e-3 * unit["rectifier_mw"]
@@ -72,6 +73,14 @@ def fit_planes(
     return Planes(flows.min(), stack, roof, voltage, heat, purity, -np.log(_CLEANEST))
 
 
+def most_absorbed_mw(tables: Tables, index: int, ambient_c: float) -> float:
+    """The most heat that a cold stack takes up, below its thermoneutral voltage."""
+    unit, surface = tables.constants[index], tables.surfaces[index]
+    cold_c = max(ambient_c, unit["coolant_c"], unit["coldest_c"])
+    flows = np.geomspace(unit["least_flow"], unit["top_flow"], _SAMPLES)
+    return max(0.0, *(-step.stack_at(unit, surface, flow, cold_c, 1).value for flow in flows))
+
+
 def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float) -> Array:
     """Flow, start temperature, stack power and reaction heat of steps within the unit's limits."""
     unit, surface, limits_mw = (table[index] for table in tables)
@@ -81,7 +90,7 @@ def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float
     samples = []
     for start_c in np.linspace(max(coldest_c, unit["coldest_c"]), unit["hottest_c"], _SAMPLES):
         passive = step.passive_response(unit, start_c, ambient_c)
-        limit_mw = min(step.voltage_limit_mw(unit, limits_mw, start_c)[0], unit["rectifier_mw"])
+        limit_mw = min(step.stack_limit_mw(unit, limits_mw, start_c)[0], unit["rectifier_mw"])
         for flow in np.linspace(least_flow**0.5, unit["top_flow"] ** 0.5, 2 * _SAMPLES) ** 2:
             line = step.production_response(unit, surface, start_c, ambient_c, flow, 0.0)[0]
             cooling_mw = max((line.end_c - unit["hottest_c"]) / line.end_k_per_mw, 0.0)

@@ -1,4 +1,5 @@
-"""The physics of a unit, as plain functions of NumPy arrays.
+"""The physics of a unit: the cell models, and the balances that hold for all of them.
 
-Each function takes the parameters as ``unit``: a `Unit`, or a `Fleet` whose attributes are columns.
+A cell model is a subclass of `Unit`, in a module of its own. The functions of `stack` and
+`balances` take the parameters as ``unit``: a `Unit`, or a `Fleet` whose attributes are columns.
 """

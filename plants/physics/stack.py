@@ -1,81 +1,165 @@
-"""A stack of cells: power, hydrogen and heat at a current, and the current that gives each."""
+"""A stack of any cell model: its state at a current, and the current at a power, flow or limit."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from plants.physics.alkaline import cell_voltage_v, faraday_efficiency
-
 FARADAY_C_PER_MOL = 96485.33
+GAS_J_PER_MOL_K = 8.314462
+KELVIN = 273.15
 NM3_PER_MOL = 22.414e-3
 KG_PER_NM3 = 2.0159e-3 / NM3_PER_MOL
+NM3_H_PER_A = NM3_PER_MOL * 3600 / (2 * FARADAY_C_PER_MOL)
+
+# No cell model is asked about other temperatures. The alkaline fit is singular at 0 °C, and its
+# logarithm loses its meaning near 137 °C.
+COLDEST_C = 1.0
+HOTTEST_C = 120.0
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class OperatingPoint(NamedTuple):
-    """A stack at one instant."""
+    """A stack at one instant. Power and flow are positive for a fuel cell too.
+
+    Attributes:
+        stack_mw: The set-point: DC power, with any converter, pump or compressor that follows it.
+        anodic_percent: Hydrogen in oxygen, for a model that gives it without a delay.
+        held_c: The temperature, for a model that sets it by the load; otherwise NaN.
+    """
 
     voltage_v: Any
     stack_mw: Any
     hydrogen_nm3_h: Any
     heat_mw: Any
+    anodic_percent: Any = 0.0
+    held_c: Any = np.nan
 
 
+def _by_cell_model(function: Function) -> Function:
+    """Let a function of one unit and some arrays take a `Fleet`, whatever its cell models."""
+
+    @wraps(function)
+    def spread(unit: Any, *arrays: Any) -> Any:
+        if not hasattr(unit, "batches"):
+            return function(unit, *arrays)
+        if len(unit.batches) == 1:
+            return function(unit.batches[0][1], *arrays)
+        shape = np.broadcast_shapes(unit.shape, *map(np.shape, arrays))
+        parts = [
+            (rows, function(batch, *(np.broadcast_to(array, shape)[rows] for array in arrays)))
+            for rows, batch in unit.batches
+        ]
+        return _gather(shape, parts)
+
+    return cast(Function, spread)
+
+
+def _gather(shape: tuple[int, ...], parts: list[tuple[list[int], Any]]) -> Any:
+    """Arrays, operating points or readings of some rows each, as one. The rest is NaN."""
+    if isinstance(parts[0][1], OperatingPoint):
+        fields = range(len(OperatingPoint._fields))
+        return OperatingPoint(*(_gather(shape, [(r, p[k]) for r, p in parts]) for k in fields))
+    if isinstance(parts[0][1], dict):
+        names = dict.fromkeys(name for _, part in parts for name in part)
+        return {
+            name: _gather(shape, [(r, p[name]) for r, p in parts if name in p]) for name in names
+        }
+    whole = np.full(shape, np.nan)
+    for rows, part in parts:
+        whole[rows] = part
+    return whole
+
+
+@_by_cell_model
 def operating_point(unit: Any, density_a_m2: Any, temperature_c: Any) -> OperatingPoint:
-    """The stack at a current density. Heat is what exceeds the thermoneutral voltage."""
-    voltage_v = cell_voltage_v(unit, density_a_m2, temperature_c)
-    megaamperes = _total_area_m2(unit) * 1e-6 * density_a_m2
-    return OperatingPoint(
-        voltage_v,
-        megaamperes * voltage_v,
-        _hydrogen_nm3_h(unit, density_a_m2, temperature_c),
-        megaamperes * (voltage_v - unit.thermoneutral_voltage_v),
-    )
+    """The stack at a current density."""
+    return unit.operating_point(density_a_m2, _in_range(temperature_c))
 
 
-def density_at_power(unit: Any, stack_mw: Any, temperature_c: Any, guess_a_m2: Any = None) -> Any:
-    """Current density (A/m²) at a DC power."""
-    watts_per_m2 = np.maximum(stack_mw * 1e6 / _total_area_m2(unit), 1e-12)
-    return _invert(
-        lambda density: density * cell_voltage_v(unit, density, temperature_c),
-        watts_per_m2,
-        watts_per_m2 / 1.9 if guess_a_m2 is None else guess_a_m2,
-        elasticity=1.15,
-    )
+@_by_cell_model
+def readings(unit: Any, stack_mw: Any, temperature_c: Any, cooling_mw: Any) -> dict[str, Any]:
+    """The cell model's own columns of the schedule."""
+    density = density_at_power(unit, stack_mw, temperature_c)
+    return unit.readings(density, _in_range(temperature_c), cooling_mw)
 
 
+@_by_cell_model
+def density_at_power(unit: Any, stack_mw: Any, temperature_c: Any, *guess_a_m2: Any) -> Any:
+    """Current density (A/m²) at a power set-point, optionally from a guess."""
+    celsius, area_m2 = _in_range(temperature_c), unit.cells * unit.cell_area_m2
+    stack_mw = np.maximum(stack_mw, 1e-18 * area_m2)
+    guess = guess_a_m2[0] if guess_a_m2 else stack_mw * 1e6 / area_m2 / 1.9
+    return _invert(lambda density: unit.stack_mw(density, celsius), stack_mw, guess, 1.15)
+
+
+@_by_cell_model
 def density_at_flow(unit: Any, hydrogen_nm3_h: Any, temperature_c: Any) -> Any:
-    """Current density (A/m²) that makes a positive hydrogen flow."""
+    """Current density (A/m²) that makes, or consumes, a positive hydrogen flow."""
+    celsius = _in_range(temperature_c)
     return _invert(
-        lambda density: _hydrogen_nm3_h(unit, density, temperature_c),
+        lambda density: unit.operating_point(density, celsius).hydrogen_nm3_h,
         hydrogen_nm3_h,
-        hydrogen_nm3_h / _ideal_nm3_h_per_a_m2(unit),
+        hydrogen_nm3_h / (NM3_H_PER_A * unit.cells * unit.cell_area_m2),
         elasticity=2.0,
     )
 
 
-def power_at_voltage_limit_mw(unit: Any, temperature_c: Any) -> Any:
-    """DC power at which the cells reach their voltage limit, up to twice the rectifier's."""
-    high = density_at_power(unit, 2 * unit.rectifier_limit_mw, temperature_c)
+def flow_at_power_nm3_h(unit: Any, stack_mw: Any, temperature_c: Any) -> Any:
+    """The hydrogen flow at a power set-point."""
+    density = density_at_power(unit, stack_mw, temperature_c)
+    return operating_point(unit, density, temperature_c).hydrogen_nm3_h
+
+
+def power_at_flow_mw(unit: Any, hydrogen_nm3_h: Any, temperature_c: Any) -> Any:
+    """The power set-point that gives a positive hydrogen flow."""
+    density = density_at_flow(unit, hydrogen_nm3_h, temperature_c)
+    return operating_point(unit, density, temperature_c).stack_mw
+
+
+@_by_cell_model
+def power_limit_mw(unit: Any, temperature_c: Any) -> Any:
+    """Power at the cells' voltage or current limit, up to twice the rectifier's."""
+    celsius = _in_range(temperature_c)
+    high = density_at_power(unit, 2 * unit.rectifier_limit_mw, celsius)
+    density = _last_before(
+        lambda at: unit.operating_point(at, celsius).voltage_v > unit.cell_voltage_limit_v,
+        np.minimum(high, unit.current_limit_a_m2),
+    )
+    return unit.stack_mw(density, celsius)
+
+
+@_by_cell_model
+def lowest_flow_nm3_h(unit: Any, temperature_c: Any) -> Any:
+    """The flow at ``min_stack_mw``, or else the lowest that keeps the anodic hydrogen limit."""
+    celsius = _in_range(temperature_c)
+    density = density_at_power(unit, unit.min_stack_mw, celsius)
+    # The current drifts within a step while the temperature does.
+    allowed_percent = unit.hto_limit_percent * np.where(unit.thermal_dynamics, 0.97, 0.999)
+
+    def safe(density_a_m2: Any) -> Any:
+        return unit.operating_point(density_a_m2, celsius).anodic_percent <= allowed_percent
+
+    if not np.all(safe(density)):
+        high = density_at_power(unit, 2 * unit.rectifier_limit_mw, celsius)
+        density = np.maximum(density, _last_before(safe, high))
+    return unit.operating_point(density, celsius).hydrogen_nm3_h
+
+
+def _in_range(temperature_c: Any) -> Any:
+    return np.minimum(np.maximum(temperature_c, COLDEST_C), HOTTEST_C)
+
+
+def _last_before(passed: Callable[[Any], Any], high: Any) -> Any:
+    """By bisection, the highest density up to ``high`` at which ``passed`` is still false."""
     low = np.zeros_like(high)
     for _ in range(32):
         middle = (low + high) / 2
-        over = cell_voltage_v(unit, middle, temperature_c) > unit.cell_voltage_limit_v
+        over = passed(middle)
         low, high = np.where(over, low, middle), np.where(over, middle, high)
-    return operating_point(unit, low, temperature_c).stack_mw
-
-
-def _total_area_m2(unit: Any) -> Any:
-    return unit.cells * unit.cell_area_m2
-
-
-def _ideal_nm3_h_per_a_m2(unit: Any) -> Any:
-    return _total_area_m2(unit) * NM3_PER_MOL * 3600 / (2 * FARADAY_C_PER_MOL)
-
-
-def _hydrogen_nm3_h(unit: Any, density_a_m2: Any, temperature_c: Any) -> Any:
-    efficiency = faraday_efficiency(unit, density_a_m2, temperature_c)
-    return _ideal_nm3_h_per_a_m2(unit) * density_a_m2 * efficiency
+    return low
 
 
 def _invert(rising: Callable[[Any], Any], target: Any, guess: Any, elasticity: Any) -> Any:
@@ -92,5 +176,5 @@ def _invert(rising: Callable[[Any], Any], target: Any, guess: Any, elasticity: A
         previous, miss = miss, np.log(target / rising(guess))
         measurable = np.abs(move) > 1e-11
         slope = (previous - miss) / np.where(measurable, move, 1.0)
-        elasticity = np.where(measurable, np.clip(slope, 0.5, 4.0), elasticity)
+        elasticity = np.where(measurable, np.clip(slope, 0.4, 4.0), elasticity)
     return guess

@@ -15,7 +15,7 @@ from plants.dp.actions import AMBIENT, CAP, END_VALUE, PRICE, REVENUE
 from plants.unit import IDLE, PRODUCTION
 
 TEMPERATURE, HTO, LAST_FLOW, FLOW, HEATING, COOLING = range(6)
-STATES, VARIABLES, MOST_ROWS = 3, 6, 15
+STATES, VARIABLES, MOST_ROWS = 3, 6, 17
 
 # Rows of a corrections array, by step: what the replay adds to the step model's stack power, end
 # temperature and end HTO, and how far inside its limit the end HTO must stay.
@@ -30,6 +30,8 @@ STAGE = np.dtype(
         ("must_stay_warm", np.bool_),
         ("rows", np.int64),
         ("point", np.float64, VARIABLES),
+        ("sign", np.float64),
+        ("start_mw", np.float64),
         ("stack_mw", np.float64),
         ("power_mw", np.float64),
         ("end_c", np.float64),
@@ -39,7 +41,8 @@ STAGE = np.dtype(
         ("power_gradient", np.float64, VARIABLES),
         ("transition", np.float64, (STATES, VARIABLES)),
         ("mean_c_gradient", np.float64, VARIABLES),
-        # Second derivatives by flow, by both and by mean temperature.
+        # Second derivatives by flow, by both and by mean temperature. Here and in ``share``, the
+        # stack's power is as drawn, and so negative for a fuel cell.
         ("stack_bend", np.float64, 3),
         ("end_c_bend", np.float64, 3),
         ("hto_bend", np.float64, 2),
@@ -70,7 +73,7 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         The first stage that is on and the end of those that matter.
     """
     steps = trajectory.shape[1]
-    first, end, start_c = steps, 0, unit.initial_c
+    first, end, start_c, was_on = steps, 0, unit.initial_c, unit.initially_on != 0
     chilly = min(unit.coolant_c, start_c) < unit.coldest_c
     for step in range(steps):
         chilly |= signals[AMBIENT, step] < unit.coldest_c
@@ -78,6 +81,7 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         stage, state = stages[step], trajectory[model.STATE, step]
         heat_mw, end_c = trajectory[model.HEAT, step], trajectory[model.TEMPERATURE, step]
         stage.on, stage.producing = state != IDLE, state == PRODUCTION
+        stage.sign, stage.start_mw = unit.hydrogen_sign, unit.start_mw * (stage.on and not was_on)
         stage.revenue, stage.price = signals[REVENUE, step], signals[PRICE, step]
         stage.end_value = signals[END_VALUE, step]
         produces_next = step + 1 < steps and trajectory[model.STATE, step + 1] == PRODUCTION
@@ -102,7 +106,7 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         stage.point[COOLING] = cooling_mw if stage.free[COOLING] else 0.0
         if stage.on:
             first, end = min(first, step), min(step + 2, steps)
-        start_c = end_c
+        start_c, was_on = end_c, stage.on
     return first, steps if signals[END_VALUE, steps - 1] != 0 else end
 
 
@@ -116,7 +120,7 @@ def _add_row(stage: Any, scale: float, value: float, stack: float, end: float, h
     row = stage.rows
     stage.rows += 1
     stage.value[row] = scale * value
-    stage.share[row, 0], stage.share[row, 1] = scale * stack, scale * end
+    stage.share[row, 0], stage.share[row, 1] = scale * stack * stage.sign, scale * end
     stage.share[row, 2] = scale * hto
     for variable in range(VARIABLES):
         through = 0.0
@@ -168,18 +172,34 @@ def _add_limits(
     if not stage.producing:
         return
     _add_bound(stage, FLOW, -per_flow, unit.least_flow + flow_margin)
-    row = _add_bound(stage, FLOW, per_flow, last_flow + unit.ramp_up - flow_margin)
-    stage.gradient[row, LAST_FLOW] = -per_flow
+    if unit.ramp_up < 2 * unit.top_flow:
+        row = _add_bound(stage, FLOW, per_flow, last_flow + unit.ramp_up - flow_margin)
+        stage.gradient[row, LAST_FLOW] = -per_flow
     _add_row(
         stage, 0.5 / unit.hto_limit, end_hto - unit.hto_limit * (1 - 5 * margin), 0.0, 0.0, 1.0
     )
     stack_mw = stage.stack_mw + power_margin_mw
     _add_row(stage, per_mw, stack_mw - unit.rectifier_mw, 1.0, 0.0, 0.0)
-    limit_mw, rise = model.voltage_limit_mw(unit, limits_mw, start_c)
+    limit_mw, rise = model.stack_limit_mw(unit, limits_mw, start_c)
     row = _add_row(stage, per_mw, stack_mw + power_margin_mw - limit_mw, 1.0, 0.0, 0.0)
     stage.gradient[row, TEMPERATURE] -= per_mw * rise
-    limit_mw, rise = model.voltage_limit_mw(unit, limits_mw, end_c)
+    limit_mw, rise = model.stack_limit_mw(unit, limits_mw, end_c)
     _add_row(stage, per_mw, stack_mw + power_margin_mw - limit_mw, 1.0, -rise, 0.0)
+
+
+@kernel()
+def _add_power_ramps(unit: Any, stage: Any, last_mw: float, slope: float, margin: float) -> None:
+    """``last_mw`` is the stack power of the step before, and ``slope`` its rise with that flow."""
+    per_mw, margin_mw = 1 / unit.rectifier_mw, margin * unit.rectifier_mw
+    rise_mw = stage.stack_mw - last_mw
+    if stage.producing:
+        most_mw = unit.power_ramp_mw if last_mw > 0 else unit.start_limit_mw
+        row = _add_row(stage, per_mw, rise_mw + margin_mw - most_mw, 1.0, 0.0, 0.0)
+        stage.gradient[row, LAST_FLOW] -= per_mw * slope
+    most_mw = unit.power_ramp_mw if stage.producing else unit.stop_limit_mw
+    if last_mw > 0 and most_mw < unit.rectifier_mw and (stage.producing or slope > 0):
+        row = _add_row(stage, -per_mw, rise_mw - margin_mw + most_mw, 1.0, 0.0, 0.0)
+        stage.gradient[row, LAST_FLOW] += per_mw * slope
 
 
 @kernel(inline=True)
@@ -220,12 +240,13 @@ def _advance(unit: Any, surface: Array, ambient_c: float, stage: Any) -> float:
     stage.transition[LAST_FLOW, FLOW] = 1.0
     stage.stack_gradient[FLOW] += power.by_flow
     for variable in range(VARIABLES):
-        stage.power_gradient[variable] = stage.stack_gradient[variable]
+        stage.power_gradient[variable] = stage.sign * stage.stack_gradient[variable]
     stage.power_gradient[HEATING] += unit.heating_draw
     stage.power_gradient[COOLING] += unit.cooling_draw
     for order in range(3):
         stage.end_c_bend[order] = gain * heat[3 + order]
-        stage.stack_bend[order] = power[3 + order] + response.stack_per_mw * heat[3 + order]
+        bend = power[3 + order] + response.stack_per_mw * heat[3 + order]
+        stage.stack_bend[order] = stage.sign * bend
     return end_hto
 
 
@@ -248,7 +269,9 @@ def simulate(
     temperature_c, hto = unit.initial_c, unit.initial_hto
     for step in range(span[0]):
         temperature_c = model.passive_response(unit, temperature_c, signals[AMBIENT, step]).end_c
+        temperature_c += corrections[END_SHIFT, step]
     last_flow = unit.initial_flow if span[0] == 0 else 0.0
+    last_mw, last_slope = unit.initial_stack_mw if span[0] == 0 else 0.0, 0.0
     for step in range(span[0], span[1]):
         stage = stages[step]
         stage.point[TEMPERATURE], stage.point[HTO] = temperature_c, hto
@@ -257,16 +280,19 @@ def simulate(
         stage.end_c += corrections[END_SHIFT, step]
         stage.stack_mw += corrections[STACK_SHIFT, step]
         stage.power_mw = (
-            stage.on * unit.auxiliary_mw
-            + stage.stack_mw
+            stage.on * model.drawn_mw(unit, stage.producing, stage.stack_mw, 0.0)
+            + stage.start_mw
             + stage.point[HEATING] * unit.heating_draw
             + stage.point[COOLING] * unit.cooling_draw
         )
         guarded_hto = hto + corrections[HTO_MARGIN, step]
         _add_limits(unit, limits_mw, stage, guarded_hto, step == span[0], margin)
+        if unit.power_ramped:
+            _add_power_ramps(unit, stage, last_mw, last_slope, margin)
+            last_mw, last_slope = stage.stack_mw, stage.stack_gradient[FLOW]
         if capped and stage.on:
             per_mw = 1 / unit.rectifier_mw
-            row = _add_row(stage, per_mw, stage.power_mw - signals[CAP, step], 1.0, 0.0, 0.0)
+            row = _add_row(stage, per_mw, stage.power_mw - signals[CAP, step], stage.sign, 0.0, 0.0)
             stage.gradient[row, HEATING] += per_mw * unit.heating_draw
             stage.gradient[row, COOLING] += per_mw * unit.cooling_draw
         temperature_c, last_flow = stage.end_c, stage.point[FLOW]
@@ -281,4 +307,5 @@ def record(unit: Any, span: Array, stages: Any, trajectory: Array) -> None:
         trajectory[model.FLOW, step], trajectory[model.HEAT, step] = stage.point[FLOW], heat_mw
         trajectory[model.STACK, step] = stage.stack_mw
         trajectory[model.TEMPERATURE, step] = stage.end_c
-        trajectory[model.POWER, step] = stage.on * model.drawn_mw(unit, stage.stack_mw, heat_mw)
+        power_mw = model.drawn_mw(unit, stage.producing, stage.stack_mw, heat_mw)
+        trajectory[model.POWER, step] = stage.on * power_mw + stage.start_mw

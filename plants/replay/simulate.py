@@ -34,7 +34,11 @@ class SetPoints:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What the plant then does, by (unit, step). Extremes are over every instant of a step."""
+    """What the plant then does, by (unit, step). Extremes are over every instant of a step.
+
+    The flow of a fuel cell is negative. HTO is that of a gas separator, and ``anodic_percent`` the
+    peak of a model that has none. ``cell_c`` is ``end_c``, unless the load sets it.
+    """
 
     hydrogen_nm3_h: Array
     end_c: Array
@@ -43,6 +47,14 @@ class Trace:
     end_hto_percent: Array
     peak_hto_percent: Array
     peak_voltage_v: Array
+    peak_current_a_m2: Array
+    anodic_percent: Array
+    cell_c: Array
+
+    @property
+    def hto_percent(self) -> Array:
+        """Hydrogen in oxygen at the end of each step, by either model."""
+        return np.maximum(self.end_hto_percent, self.anodic_percent)
 
 
 def simulate(case: Case, set_points: SetPoints) -> Trace:
@@ -64,7 +76,7 @@ class _Batch:
         self._heat_mw = np.clip(points.heating_mw[units] - points.cooling_mw[units], -1e6, 1e6)
         self._ambient_c = case.ambient_c[units]
         self._initial_c = case.initial_temperature_c[units]
-        self._density: Any = None
+        self._guess: tuple[Array, ...] = ()
         relaxation = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
         self._passive_decay = np.broadcast_to(relaxation * self._seconds, self._stack_mw.shape)
 
@@ -73,19 +85,27 @@ class _Batch:
         carried = np.exp(-self._passive_decay)
         stable = math.ceil(8 * self._passive_decay.max())
         rough, fine = max(stable, 1), max(stable, math.ceil(self._seconds / _SUBSTEP_S))
-        start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
+        if np.any(self._fleet.thermal_dynamics):
+            start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
+        else:
+            fine = 1  # nothing drifts within a step
         # Each pass makes at least one more step exact, so this many always suffice.
         _, path = self._shoot(start_c, carried, fine, _CONTINUITY_K, passes=start_c.shape[1] + 1)
-        temperatures_c, voltages_v, flows = path
+        temperatures_c, flows, peaks, held_c = path
+        running = self._stack_mw > 0
+        voltage_v, current_a_m2, anodic_percent = np.where(running, peaks, 0.0)
         end_hto, peak_hto = self._impurity(flows)
         return Trace(
-            hydrogen_nm3_h=np.where(self._stack_mw > 0, flows.mean(axis=0), 0.0),
+            hydrogen_nm3_h=np.where(running, self._fleet.hydrogen_sign * flows.mean(axis=0), 0.0),
             end_c=temperatures_c[-1],
             coldest_c=temperatures_c.min(axis=0),
             hottest_c=temperatures_c.max(axis=0),
             end_hto_percent=end_hto,
             peak_hto_percent=peak_hto,
-            peak_voltage_v=np.where(self._stack_mw > 0, voltages_v.max(axis=0), 0.0),
+            peak_voltage_v=voltage_v,
+            peak_current_a_m2=current_a_m2,
+            anodic_percent=anodic_percent,
+            cell_c=np.where(np.isnan(held_c), temperatures_c[-1], held_c),
         )
 
     def _shoot(
@@ -112,18 +132,30 @@ class _Batch:
 
     def _rate(self, temperature_c: Array) -> tuple[Array, stack.OperatingPoint]:
         fleet = self._fleet
-        self._density = stack.density_at_power(fleet, self._stack_mw, temperature_c, self._density)
-        point = stack.operating_point(fleet, self._density, temperature_c)
+        self._guess = (stack.density_at_power(fleet, self._stack_mw, temperature_c, *self._guess),)
+        point = stack.operating_point(fleet, self._guess[0], temperature_c)
         heat_mw = point.heat_mw + self._heat_mw
         rate = balances.temperature_rate_k_per_s(fleet, heat_mw, temperature_c, self._ambient_c)
         return rate, point
 
-    def _integrate(self, temperature_c: Array, substeps: int) -> tuple[Array, Array, Array]:
-        """Temperature and voltage at the edges of the substeps, and the mean flow in each."""
+    def _integrate(self, temperature_c: Array, substeps: int) -> tuple[Array, ...]:
+        """One pass through every step.
+
+        Returns:
+            Temperatures at the edges of the substeps; the mean flow in each; the peaks of voltage,
+            current and anodic hydrogen; and the temperature that the cell model holds, if any.
+        """
         seconds = self._seconds / substeps
-        temperatures_c, voltages_v, flows = [temperature_c], [], []
+        temperatures_c, flows, peaks = [temperature_c], [], np.zeros((3, *temperature_c.shape))
+
+        def note(point: stack.OperatingPoint) -> None:
+            levels = point.voltage_v, self._guess[0], point.anodic_percent
+            for peak, level in zip(peaks, levels, strict=True):
+                np.maximum(peak, level, out=peak)
+
         for _ in range(substeps):
             first, at_start = self._rate(temperature_c)
+            note(at_start)
             second, early = self._rate(temperature_c + first * seconds / 2)
             third, late = self._rate(temperature_c + second * seconds / 2)
             fourth, at_end = self._rate(temperature_c + third * seconds)
@@ -131,9 +163,8 @@ class _Batch:
             middle = early.hydrogen_nm3_h + late.hydrogen_nm3_h
             flows.append((at_start.hydrogen_nm3_h + 2 * middle + at_end.hydrogen_nm3_h) / 6)
             temperatures_c.append(temperature_c)
-            voltages_v.append(at_start.voltage_v)
-        voltages_v.append(self._rate(temperature_c)[1].voltage_v)
-        return np.array(temperatures_c), np.array(voltages_v), np.array(flows)
+        note(last := self._rate(temperature_c)[1])
+        return np.array(temperatures_c), np.array(flows), peaks, last.held_c
 
     def _impurity(self, flows: Array) -> tuple[Array, Array]:
         """HTO at the end of each step and at its peak. It stands still outside production."""
