@@ -1,13 +1,14 @@
 """Bundled cases. Their series are generated, so they carry no one's data."""
 
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+import tomllib
+from collections.abc import Mapping
+from datetime import datetime, timedelta
 from pathlib import Path
 from string import Template
+from typing import NamedTuple
 
-from plants.case import Array, Case
+from plants.case import Case
 from plants.errors import InputError, suggest
 from plants.examples import profiles
 from plants.files import write_together
@@ -15,33 +16,57 @@ from plants.inputs.cases import load_case
 
 CASE_FILE = "case.toml"
 
-_START = datetime(2025, 6, 1, tzinfo=UTC)
-_STEP_MINUTES, _STEPS = 15, 96
+_CASES = Path(__file__).parent / "cases"
 _SUPPLY_MW_PER_UNIT = 6.5
+_SEED = 1
+
+# The series files that a case may name, each with its column and its generator.
+_SERIES = {
+    "wind.csv": ("wind_pu", profiles.wind_pu),
+    "pv.csv": ("pv_pu", profiles.pv_pu),
+    "price.csv": ("price", profiles.price_per_mwh),
+}
 
 
-@dataclass(frozen=True)
-class _Example:
-    title: str
-    units: int
-    column: str
-    profile: Callable[[int, int, int], Array]
-    seed: int
+class _Example(NamedTuple):
+    """A file in ``cases``, with what fills its blanks."""
+
+    file: str
+    blanks: Mapping[str, object] = {}
+
+
+def _alkaline(place: str, units: int, series_file: str) -> _Example:
+    source = f'file = "{series_file}", column = "{_SERIES[series_file][0]}"'
+    if series_file == "price.csv":
+        available, price = f"{4.0 * units}", f"{{ {source} }}"
+    else:
+        available, price = f"{{ {source}, scale = {_SUPPLY_MW_PER_UNIT * units} }}", "34.7"
+    blanks = {"units": units, "available": available, "price": price}
+    return _Example("alkaline.template", blanks | {"title": f"{units} electrolyzers {place}"})
+
+
+def _market(title: str, model: str, per_day_kg: float) -> _Example:
+    return _Example("market.template", {"title": title, "model": model, "per_day_kg": per_day_kg})
 
 
 EXAMPLES = {
-    "wind-22": _Example("22 electrolyzers on a wind farm", 22, "wind_pu", profiles.wind_pu, 1),
-    "wind-4": _Example("4 electrolyzers on a wind farm", 4, "wind_pu", profiles.wind_pu, 1),
-    "pv-22": _Example("22 electrolyzers on a PV plant", 22, "pv_pu", profiles.pv_pu, 1),
-    "pv-4": _Example("4 electrolyzers on a PV plant", 4, "pv_pu", profiles.pv_pu, 1),
-    "market-22": _Example(
-        "22 electrolyzers buying at spot prices", 22, "price", profiles.price_per_mwh, 1
-    ),
+    "wind-22": _alkaline("on a wind farm", 22, "wind.csv"),
+    "wind-4": _alkaline("on a wind farm", 4, "wind.csv"),
+    "pv-22": _alkaline("on a PV plant", 22, "pv.csv"),
+    "pv-4": _alkaline("on a PV plant", 4, "pv.csv"),
+    "market-22": _alkaline("buying at spot prices", 22, "price.csv"),
+    "site-22": _Example("site-22.toml"),
+    "pem-pressure": _Example("pem-pressure.toml"),
+    "pem-fuel-cell": _Example("pem-fuel-cell.toml"),
+    "modular-wind": _Example("modular-wind.toml"),
+    "market-awe": _market("an alkaline electrolyzer", "alkaline-1mw", 138.0),
+    "market-pem": _market("a PEM electrolyzer", "pem-1mw", 200.0),
+    "mixed-fleet": _Example("mixed-fleet.toml"),
 }
 
 
 def load_example(name: str) -> Case:
-    """A bundled case: ``wind-22``, ``wind-4``, ``pv-22``, ``pv-4`` or ``market-22``."""
+    """A bundled case, such as ``wind-22``; docs/units.md lists them all."""
     with tempfile.TemporaryDirectory() as folder:
         return load_case(write_example(name, Path(folder)))
 
@@ -50,26 +75,22 @@ def write_example(name: str, folder: Path) -> Path:
     """Write a commented case and its series, replacing no file. Returns the case's path."""
     if name not in EXAMPLES:
         raise InputError(f"no example {name!r}; {suggest(name, EXAMPLES)}")
-    example = EXAMPLES[name]
-    series_file = example.column.removesuffix("_pu") + ".csv"
-    source = f'file = "{series_file}", column = "{example.column}"'
-    if example.column == "price":
-        available, price = f"{4.0 * example.units}", f"{{ {source} }}"
-    else:
-        available, price = f"{{ {source}, scale = {_SUPPLY_MW_PER_UNIT * example.units} }}", "34.7"
-    template = Template((Path(__file__).parent / "case.template").read_text(encoding="utf-8"))
-    rows = [
-        f"{_START + timedelta(minutes=step * _STEP_MINUTES):%Y-%m-%dT%H:%M:%SZ},{value:.4f}\n"
-        for step, value in enumerate(example.profile(_STEPS, _STEP_MINUTES, example.seed))
-    ]
-    texts = {
-        series_file: "".join([f"time,{example.column}\n", *rows]),
-        CASE_FILE: template.substitute(
-            title=example.title, units=example.units, available=available, price=price
-        ),
-    }
+    file, blanks = EXAMPLES[name]
+    text = Template((_CASES / file).read_text(encoding="utf-8")).substitute(blanks)
+    horizon = tomllib.loads(text)["horizon"]
+    texts = {file: _series_text(file, **horizon) for file in _SERIES if f'"{file}"' in text}
+    texts[CASE_FILE] = text
     for file in texts:
         if (folder / file).exists():
             raise InputError(f"{folder / file}: already exists; choose another folder")
     write_together(folder, texts)
     return folder / CASE_FILE
+
+
+def _series_text(file: str, start: datetime, step_minutes: int, steps: int) -> str:
+    column, profile = _SERIES[file]
+    rows = [
+        f"{start + timedelta(minutes=step * step_minutes):%Y-%m-%dT%H:%M:%SZ},{value:.4f}\n"
+        for step, value in enumerate(profile(steps, step_minutes, _SEED))
+    ]
+    return "".join([f"time,{column}\n", *rows])

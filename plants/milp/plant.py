@@ -130,7 +130,8 @@ class MilpPlant:
             series("temperature_c"),
         )
         curve_mw = (np.c_[flows, series("producing_c"), producing] @ planes.stack.T).max(axis=1)
-        wasting = trajectory[step.STACK] - curve_mw > _WASTE * unit["rectifier_mw"]
+        drawn_mw = unit["hydrogen_sign"] * trajectory[step.STACK]
+        wasting = drawn_mw - curve_mw > _WASTE * unit["rectifier_mw"]
 
         # The model's purity is only a floor wherever the limit is far, so its planes are run here.
         hto_percent, hto = np.empty(self._steps), float(unit["initial_hto"])

@@ -38,7 +38,7 @@ def repair(
     change_mw = np.abs(outcome.power_mw - planned[:, POWER])
     modelled_nm3, made_nm3 = (
         case.horizon.step_hours * planned[:, FLOW].sum(),
-        raw.verdict.hydrogen_nm3,
+        case.horizon.step_hours * np.abs(raw.trace.hydrogen_nm3_h).sum(),
     )
     hto_errors = np.nan_to_num(np.abs(solution.hto_percent - raw.trace.end_hto_percent))
     return outcome, {

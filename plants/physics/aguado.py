@@ -6,6 +6,7 @@ docs/cell-models.md lists the corrections to them.
 """
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -173,7 +174,7 @@ class AguadoPem(Unit):
         """The pressure (bar) and temperature (°C) at which the stack runs."""
         if self.operation == "fixed":
             return self.pressure_bar, temperature_c
-        bars, temperatures_c = _best_map(self)
+        bars, temperatures_c = _best_map(_Design(self.batch_key(), self))
         along = np.log(density_a_m2 / _MAP_A_M2[0]) / np.log(_MAP_A_M2[1] / _MAP_A_M2[0])
         row, share = _cell(along, _MAP_A_M2.size)
         if not self.thermal_dynamics:
@@ -218,18 +219,24 @@ class AguadoPem(Unit):
         """Each different unit has a map of its own."""
         return type(self), *(value for name, value in self if not name.startswith("initial_"))
 
-    def __hash__(self) -> int:
-        return hash(self.batch_key())
+
+@dataclass(frozen=True)
+class _Design:
+    """A unit as the key of a cache, whatever its initial state."""
+
+    key: Hashable
+    unit: AguadoPem = field(compare=False)
 
 
-@lru_cache(maxsize=256)
-def _best_map(unit: AguadoPem) -> tuple[Any, Any]:
+@lru_cache(maxsize=4096)
+def _best_map(design: _Design) -> tuple[Any, Any]:
     """The most efficient set-points that keep the anodic hydrogen limit, (47) to (49).
 
     Returns:
         Pressures and temperatures by `_MAP_A_M2`; with thermal dynamics, pressures by density and
         temperature, and those temperatures.
     """
+    unit = design.unit
 
     def best_pressure(density_a_m2: Any, temperature_c: Any) -> tuple[Any, Any]:
         def merit(log_bar: Any) -> Any:

@@ -14,7 +14,7 @@ from plants.physics import balances
 from plants.polish.stages import CORRECTION_ROWS, END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
 from plants.recovery.coupling import Quote
 from plants.recovery.plant import BROKEN_PROMISE, Candidate, Plant
-from plants.replay.limits import UNIT_LIMITS
+from plants.replay.limits import UNIT_LIMITS, starts_of
 from plants.replay.simulate import SetPoints
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import Replay, replay
@@ -145,12 +145,16 @@ def _set_points(case: Case, trajectories: Array) -> SetPoints:
     # An interior-point method leaves a trace of heating or cooling where there should be none.
     trace_mw = 2e-6 * fleet.rectifier_limit_mw
     heating_mw, cooling_mw = (np.where(mw > trace_mw, mw, 0.0) for mw in (heating_mw, cooling_mw))
-    standby_mw = balances.drawn_power_mw(fleet, state != IDLE, 0, 0, 0).sum(axis=0)
-    load_mw = balances.drawn_power_mw(fleet, 0, stack_mw, heating_mw, cooling_mw).sum(axis=0)
-    share = np.clip((case.available_mw - standby_mw) / np.maximum(load_mw, 1e-300), 0.0, 1.0)
+    output_mw = stack_mw * (fleet.hydrogen_sign < 0)
+    stack_mw = stack_mw - output_mw
+    fixed_mw = balances.drawn_power_mw(fleet, state, output_mw, 0, 0)
+    fixed_mw += starts_of(fleet, state) * balances.start_power_mw(fleet, case.horizon.step_hours)
+    load_mw = balances.drawn_power_mw(fleet, IDLE, stack_mw, heating_mw, cooling_mw).sum(axis=0)
+    spare_mw = case.available_mw - fixed_mw.sum(axis=0)
+    share = np.clip(spare_mw / np.maximum(load_mw, 1e-300), 0.0, 1.0)
+    trimmed = share * stack_mw + output_mw, share * heating_mw, share * cooling_mw
     scale = 10.0**DECIMALS
-    rounded = (np.floor(mw * share * scale) / scale for mw in (stack_mw, heating_mw, cooling_mw))
-    return SetPoints(state, *rounded)
+    return SetPoints(state, *(np.floor(mw * scale) / scale for mw in trimmed))
 
 
 def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
@@ -158,7 +162,7 @@ def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
     _measure_shifts(
         plant.tables.constants, plant.tables.surfaces, plant.signals, points.state,
         points.stack_mw, points.heating_mw - points.cooling_mw,
-        trace.hydrogen_nm3_h, trace.end_c, trace.end_hto_percent, corrections,
+        np.abs(trace.hydrogen_nm3_h), trace.end_c, trace.end_hto_percent, corrections,
     )  # fmt: skip
     # The flow drifts with the temperature, so HTO can peak inside a step. Both ends keep clear.
     start_hto = np.c_[plant.tables.constants["initial_hto"], trace.end_hto_percent[:, :-1]]

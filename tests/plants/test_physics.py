@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from plants.physics import alkaline, balances, stack
-from plants.unit import Fleet, Unit
+from plants.physics import balances, stack
+from plants.physics.alkaline import Alkaline
+from plants.unit import Fleet
 
-UNIT = Unit()
+UNIT = Alkaline()
 
 
 def at_power(stack_mw, temperature_c):
@@ -22,7 +23,7 @@ def at_power(stack_mw, temperature_c):
     ],
 )
 def test_check_values_of_the_preset(temperature_c, limit_mw, flows_nm3_h):
-    assert stack.power_at_voltage_limit_mw(UNIT, temperature_c) == pytest.approx(limit_mw, rel=2e-3)
+    assert stack.power_limit_mw(UNIT, temperature_c) == pytest.approx(limit_mw, rel=2e-3)
     for stack_mw, flow in zip([1, 2, 3, 5], flows_nm3_h, strict=True):
         point = at_power(stack_mw, temperature_c)
         if flow is None:
@@ -38,19 +39,19 @@ def test_rated_point():
         density,
         point.voltage_v,
         point.stack_mw,
-        alkaline.faraday_efficiency(UNIT, density, 85),
+        UNIT.faraday_efficiency(density, 85),
     )
     assert found == pytest.approx((4881, 2.0276, 5.146, 0.9422), rel=2e-3)
     assert point.heat_mw == pytest.approx(point.stack_mw * (1 - 1.48 / point.voltage_v))
 
 
 def test_cell_of_baumhof_at_full_load():
-    assert alkaline.cell_voltage_v(UNIT, 5000.0, 90.0) == pytest.approx(2.0104, rel=2e-4)
-    assert alkaline.faraday_efficiency(UNIT, 5000.0, 90.0) == pytest.approx(0.9380, rel=2e-4)
+    assert UNIT.cell_voltage_v(5000.0, 90.0) == pytest.approx(2.0104, rel=2e-4)
+    assert UNIT.faraday_efficiency(5000.0, 90.0) == pytest.approx(0.9380, rel=2e-4)
 
 
 def test_steady_hto_limit_is_34_percent_load():
-    assert balances.least_flow_nm3_h(Unit(hto_dynamics=False)) == pytest.approx(340, rel=2e-3)
+    assert balances.least_flow_nm3_h(Alkaline(hto_dynamics=False)) == pytest.approx(340, rel=2e-3)
     assert balances.least_flow_nm3_h(UNIT) == 0
 
 
@@ -59,7 +60,7 @@ def test_hto_time_constant_at_rated_load():
 
 
 def test_faraday_efficiency_is_capped():
-    assert alkaline.faraday_efficiency(UNIT, 1e5, 10.0) == 1
+    assert UNIT.faraday_efficiency(1e5, 10.0) == 1
 
 
 @pytest.mark.parametrize("temperature_c", [-40.0, 0.0, 400.0])
@@ -69,7 +70,7 @@ def test_the_curve_is_finite_at_any_temperature(temperature_c):
 
 def test_inverses_agree_with_the_curve_for_a_mixed_fleet():
     random = np.random.default_rng(0)
-    fleet = Fleet([Unit(voltage_factor=0.9), Unit(cells=10, pressure_bar=1.0)])
+    fleet = Fleet([Alkaline(voltage_factor=0.9), Alkaline(cells=10, pressure_bar=1.0)])
     density, temperature_c = random.uniform(20, 9000, (2, 200)), random.uniform(2, 110, (2, 200))
     point = stack.operating_point(fleet, density, temperature_c)
     assert stack.density_at_power(fleet, point.stack_mw, temperature_c) == pytest.approx(density)

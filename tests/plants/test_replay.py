@@ -4,8 +4,9 @@ from builders import make_case, running, set_points
 from scipy import integrate, optimize
 
 from plants.physics import stack
+from plants.physics.alkaline import Alkaline
 from plants.replay.verdict import replay
-from plants.unit import IDLE, PRODUCTION, STANDBY, Unit
+from plants.unit import IDLE, PRODUCTION, STANDBY
 
 
 def broken(case, points):
@@ -23,7 +24,7 @@ def test_heating_follows_the_closed_form():
 
 @pytest.mark.parametrize("minutes", [5, 60])
 def test_agrees_with_an_adaptive_integrator(minutes):
-    unit, powers_mw, ambient_c = Unit(), [2.0, 0.9, 3.5, 4.0], [20.0, 0.0, 5.0, 30.0]
+    unit, powers_mw, ambient_c = Alkaline(), [2.0, 0.9, 3.5, 4.0], [20.0, 0.0, 5.0, 30.0]
 
     def rates(_, state, stack_mw, ambient):
         def point(density):
@@ -48,7 +49,7 @@ def test_agrees_with_an_adaptive_integrator(minutes):
 
 def test_half_an_hour_at_20_percent_load_is_safe_from_clean_gas_but_an_hour_is_not():
     stack_mw = stack.operating_point(
-        Unit(), stack.density_at_flow(Unit(), 200.0, 85.0), 85.0
+        Alkaline(), stack.density_at_flow(Alkaline(), 200.0, 85.0), 85.0
     ).stack_mw
     start = running(85.0, 200.0, 0.0)
     assert not broken(make_case([9.0] * 2, **start), set_points([stack_mw] * 2))
