@@ -3,8 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from plants.examples import EXAMPLES
 from plants.inputs.source import SOURCE_KEYS
-from plants.unit import Unit
+from plants.presets import PRESETS
+from plants.unit import UNLIMITED, Unit
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,13 +29,31 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_every_parameter_is_documented_with_its_default():
-    text = (ROOT / "docs/case.md").read_text(encoding="utf-8")
-    for name, field in Unit.model_fields.items():
-        documented = re.search(rf"`{name}` \| ([^|]+) \|", text)
-        assert documented, name
-        if type(field.default) in (int, float):
-            assert float(documented[1]) == field.default, name
+UNITS_PAGE = (ROOT / "docs/units.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("model", PRESETS)
+def test_every_parameter_is_documented_with_its_default(model):
+    preset = PRESETS[model]
+    assert [name for name in preset.model.model_fields if f"`{name}`" not in UNITS_PAGE] == []
+    if model == "data-sheet":
+        return
+    sections = {part.partition("\n")[0]: part for part in UNITS_PAGE.split("### ")}
+    own = next(text for title, text in sections.items() if model in title.split())
+    for name in preset.model.model_fields.keys() - Unit.model_fields.keys():
+        written = re.search(rf"`{name}` \| ([^|]+) \|", own)[1].strip('`"')
+        assert type(preset.default(name))(written) == preset.default(name), name
+    header, _, *rows = re.findall(r"^\|(.*)\|$", sections["Values"], re.MULTILINE)
+    column = header.replace(" ", "").split("|").index(model)
+    words = {"none": UNLIMITED, "true": True, "false": False}
+    for cells in ([cell.strip(" `*") for cell in row.split("|")] for row in rows):
+        if (written := cells[column]) != "\N{EN DASH}":
+            value = words[written] if written in words else float(written)
+            assert value == pytest.approx(preset.default(cells[0]), rel=1e-4), cells[0]
+
+
+def test_every_example_is_listed():
+    assert [name for name in EXAMPLES if f"`{name}`" not in UNITS_PAGE] == []
 
 
 def test_every_key_of_a_series_is_documented():

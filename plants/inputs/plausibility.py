@@ -51,7 +51,7 @@ def check_physics(case: Case) -> None:
         least_mw = stack.power_at_flow_mw(fleet, least_flow, hottest_c)
     require(
         limit_mw > 1e-3 * fleet.rectifier_limit_mw,
-        "it reaches cell_voltage_limit_v or current_limit_a_m2 at almost no load; check those, "
+        "it reaches current_limit_a_m2 or cell_voltage_limit_v at almost no load; check those, "
         "voltage_factor, cell_area_m2 and rectifier_limit_mw",
     )
     require(

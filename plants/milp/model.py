@@ -228,6 +228,10 @@ class UnitModel:
             # The line reaches zero where the unit can be, so it forbids no cold unit.
             zero_c = min(unit.coolant_c, self._coldest_c[step + 1] - 1e-6)
             rows.add(cooling_mw <= most_mw * (end_c - zero_c) / (unit.hottest_c - zero_c))
+            if most_mw < unit.rectifier_mw / 2:
+                # So small a cooler limits the load, and takes no more than at the step's start.
+                zero_c = min(unit.coolant_c, self._coldest_c[step] - 1e-6)
+                rows.add(cooling_mw <= most_mw * (start_c - zero_c) / (unit.hottest_c - zero_c))
         if (low_c := self._coldest_c[step + 1] - 1e-6) < unit.coldest_c:
             rows.add(end_c >= low_c + (unit.coldest_c - low_c) * model.producing[step])
 

@@ -8,6 +8,7 @@ import numpy as np
 from plants.case import Array
 from plants.dp import step
 from plants.dp.tables import Tables
+from plants.milp.breakpoints import best_breakpoints
 from plants.milp.options import MilpOptions
 
 _SAMPLES = 24
@@ -51,15 +52,23 @@ def fit_planes(
     terms = np.c_[flows, starts_c, np.ones_like(flows)]
     # Relative error counts, and the curve bends most at low flows.
     weights = 1 / np.sqrt(stack_mw)
-    parts = _bins(np.sqrt(flows), grid.flow_planes) * grid.temperature_planes
-    parts += _bins(starts_c, grid.temperature_planes)
+    if unit["warming_k_per_mw"] > 1e-6:
+        parts = _bins(np.sqrt(flows), grid.flow_planes) * grid.temperature_planes
+        parts += _bins(starts_c, grid.temperature_planes)
+    else:
+        # At a fixed temperature there is one curve, and all planes go to its best pieces.
+        curve = starts_c == starts_c[0]
+        count = min(grid.flow_planes * grid.temperature_planes - 1, (curve.sum() - 1) // 3)
+        starts = best_breakpoints(flows[curve], stack_mw[curve], count)[0]
+        parts = np.searchsorted(flows[curve][starts], flows, side="right")
     stack = _fit_highest(terms, unit["hydrogen_sign"] * stack_mw, weights, parts)
     fitted_mw = (terms @ stack.T).max(axis=1)
     roof = _least_squares(terms, fitted_mw, weights)
     roof[2] += (fitted_mw - terms @ roof).max() + 2e-3 * unit["rectifier_mw"]
 
     # Power beyond the curve would become heat. It is credited at less than the heater gives.
-    credit = 0.9 / unit["heating_draw"]
+    # Without a heater it is credited in full, which makes the rest of the heat nearly a plane.
+    credit = 0.9 / unit["heating_draw"] if unit["heater_mw"] else 1.0
     heat = np.r_[credit, _least_squares(terms, heat_mw - credit * fitted_mw, weights)]
 
     nodes_c = unit["table_first_c"] + unit["table_span_k"] * np.linspace(0, 1, limits_mw.size)
@@ -86,7 +95,11 @@ def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float
     unit, surface, limits_mw = (table[index] for table in tables)
     # Below about a tenth of full load the curve bends the other way, and planes would flatter it.
     ramp = min(unit["ramp_up"], unit["ramp_down"])
+    if unit["power_ramped"]:
+        edge_mw = min(unit["start_limit_mw"], unit["stop_limit_mw"])
+        ramp = min(ramp, step.flow_at_stack(unit, surface, edge_mw, unit["coldest_c"]))
     least_flow = max(unit["least_flow"], min(0.08 * unit["top_flow"], 0.6 * ramp))
+    most_cooling_mw = unit["cooler_mw_per_k"] * (unit["hottest_c"] - unit["coolant_c"])
     samples = []
     for start_c in np.linspace(max(coldest_c, unit["coldest_c"]), unit["hottest_c"], _SAMPLES):
         passive = step.passive_response(unit, start_c, ambient_c)
@@ -95,7 +108,8 @@ def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float
             line = step.production_response(unit, surface, start_c, ambient_c, flow, 0.0)[0]
             cooling_mw = max((line.end_c - unit["hottest_c"]) / line.end_k_per_mw, 0.0)
             stack_mw = line.stack_mw - line.stack_per_mw * cooling_mw
-            if stack_mw > 1.03 * limit_mw and flow > 1.2 * least_flow:
+            uncooled = cooling_mw > 1.1 * most_cooling_mw > 0
+            if (stack_mw > 1.03 * limit_mw or uncooled) and flow > 1.2 * least_flow:
                 break
             end_c = line.end_c - line.end_k_per_mw * cooling_mw
             heat_mw = (end_c - passive.end_c) / passive.end_k_per_mw + cooling_mw

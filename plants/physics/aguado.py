@@ -2,7 +2,7 @@
 Performance through dynamic pressure and temperature control".
 
 It has a feed heater, gas crossover and a compressor. Equation numbers are the paper's, and
-docs/cell-models.md lists the corrections to them.
+docs/model.md lists the corrections to them.
 """
 
 from collections.abc import Callable, Hashable
@@ -126,25 +126,26 @@ class AguadoPem(Unit):
         thermal_v, membrane_m = water.thermal_voltage_v(kelvin), 1e-6 * _SWELLING * self.membrane_um
         enthalpy_j, entropy_j = water.splitting_j_per_mol(kelvin)
 
-        shares = (2 / 3, 1 / 3) if paper.mixed_gases else (1.0, 1.0)
-        hydrogen_bar = shares[0] * bar + _BAR_PER_A_M2 * density_a_m2
-        oxygen_bar = shares[1] * _ANODE_BAR
+        vapour_bar = water.vapour_pressure_bar(kelvin)
+        hydrogen_bar, oxygen_bar = bar - vapour_bar, _ANODE_BAR - vapour_bar
+        if paper.mixed_gases:
+            hydrogen_bar, oxygen_bar = 2 / 3 * bar, _ANODE_BAR / 3
+        at_membrane_bar = hydrogen_bar + _BAR_PER_A_M2 * density_a_m2
         # From permeabilities in mol/(cm·s·Pa) to shares of the hydrogen that the current makes.
         per_bar = 1e7 * _CHARGE_C_PER_MOL / (membrane_m * density_a_m2)
-        lost = 1.9e-19 * np.exp(0.0225 * kelvin) * hydrogen_bar * per_bar
+        lost = 1.9e-19 * np.exp(0.0225 * kelvin) * at_membrane_bar * per_bar
         recombined = 2 * 3e-19 * np.exp(0.0191 * kelvin) * oxygen_bar * per_bar
         faraday_efficiency = np.maximum(1 - lost - recombined, 1e-3)
 
         open_circuit_v = (enthalpy_j - entropy_j) / _CHARGE_C_PER_MOL
         if not paper.no_nernst:
-            open_circuit_v = open_circuit_v + water.nernst_v(kelvin, bar, _ANODE_BAR)
+            open_circuit_v = open_circuit_v + water.nernst_v(kelvin, hydrogen_bar, oxygen_bar)
         slowing = self.activation_j_per_mol / GAS_J_PER_MOL_K * (1 / kelvin - 1 / _REFERENCE_K)
         tafel = np.log(density_a_m2 / self.anode_exchange_a_m2) + slowing
         conductivity_s_m = 100 * 1.6887**3 * np.exp(-10_440 / (GAS_J_PER_MOL_K * kelvin))
         ohmic_v = density_a_m2 * (self.contact_ohm_m2 + membrane_m / conductivity_s_m)
         cell_v = open_circuit_v + thermal_v / (2 * self.anode_transfer) * tafel + ohmic_v
 
-        vapour_bar = water.vapour_pressure_bar(kelvin)
         wet_bar = 0.0 if paper.dry_gases else vapour_bar
         vapour = vapour_bar * (1 / (bar - wet_bar) + 0.5 / (_ANODE_BAR - wet_bar))
         latent_j = (
@@ -210,10 +211,11 @@ class AguadoPem(Unit):
         )
 
     def readings(self, density_a_m2: Any, temperature_c: Any, cooling_mw: Any) -> dict[str, Any]:
-        """Between steps of production the stack waits at the set-points of its lowest load."""
+        """Outside production there are no set-points."""
         bar, celsius = self.set_points(np.maximum(density_a_m2, _LEAST_A_M2), temperature_c)
         steady = {} if self.thermal_dynamics else {"temperature_set_c": celsius}
-        return {"pressure_set_bar": bar} | steady
+        columns = {"pressure_set_bar": bar} | steady
+        return {name: np.where(density_a_m2 > 1, own, np.nan) for name, own in columns.items()}
 
     def batch_key(self) -> Hashable:
         """Each different unit has a map of its own."""

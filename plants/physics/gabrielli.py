@@ -1,7 +1,7 @@
 """The PEM electrolyzer and fuel cell of Gabrielli et al., "Modeling for optimal operation of PEM
 fuel cells and electrolyzers", with their converter and pump.
 
-The paper prints no kinetic parameters. docs/cell-models.md says where these come from.
+The paper prints no kinetic parameters. docs/model.md says where these come from.
 """
 
 from typing import Annotated, Any, ClassVar

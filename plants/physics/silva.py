@@ -1,7 +1,7 @@
 """The first-principles alkaline and PEM cells of Silva's thesis, "Market-aware optimal control of
 electrolyzer systems" (2025).
 
-Equation numbers are the thesis's. docs/cell-models.md lists the corrections to them.
+Equation numbers are the thesis's. docs/model.md lists the corrections to them.
 """
 
 from typing import Annotated, Any

@@ -76,7 +76,7 @@ def _gather(shape: tuple[int, ...], parts: list[tuple[list[int], Any]]) -> Any:
 @_by_cell_model
 def operating_point(unit: Any, density_a_m2: Any, temperature_c: Any) -> OperatingPoint:
     """The stack at a current density."""
-    return unit.operating_point(density_a_m2, _in_range(temperature_c))
+    return unit.operating_point(*_aligned(density_a_m2, temperature_c))
 
 
 @_by_cell_model
@@ -89,8 +89,8 @@ def readings(unit: Any, stack_mw: Any, temperature_c: Any, cooling_mw: Any) -> d
 @_by_cell_model
 def density_at_power(unit: Any, stack_mw: Any, temperature_c: Any, *guess_a_m2: Any) -> Any:
     """Current density (A/m²) at a power set-point, optionally from a guess."""
-    celsius, area_m2 = _in_range(temperature_c), unit.cells * unit.cell_area_m2
-    stack_mw = np.maximum(stack_mw, 1e-18 * area_m2)
+    area_m2 = unit.cells * unit.cell_area_m2
+    stack_mw, celsius = _aligned(np.maximum(stack_mw, 1e-18 * area_m2), temperature_c)
     guess = guess_a_m2[0] if guess_a_m2 else stack_mw * 1e6 / area_m2 / 1.9
     return _invert(lambda density: unit.stack_mw(density, celsius), stack_mw, guess, 1.15)
 
@@ -98,7 +98,7 @@ def density_at_power(unit: Any, stack_mw: Any, temperature_c: Any, *guess_a_m2: 
 @_by_cell_model
 def density_at_flow(unit: Any, hydrogen_nm3_h: Any, temperature_c: Any) -> Any:
     """Current density (A/m²) that makes, or consumes, a positive hydrogen flow."""
-    celsius = _in_range(temperature_c)
+    hydrogen_nm3_h, celsius = _aligned(hydrogen_nm3_h, temperature_c)
     return _invert(
         lambda density: unit.operating_point(density, celsius).hydrogen_nm3_h,
         hydrogen_nm3_h,
@@ -150,6 +150,13 @@ def lowest_flow_nm3_h(unit: Any, temperature_c: Any) -> Any:
 
 def _in_range(temperature_c: Any) -> Any:
     return np.minimum(np.maximum(temperature_c, COLDEST_C), HOTTEST_C)
+
+
+def _aligned(load: Any, temperature_c: Any) -> tuple[Any, Any]:
+    """The load takes the temperature's shape too, since a cell model may ignore the latter."""
+    if np.shape(load) != np.shape(temperature_c):
+        load = load + np.zeros_like(temperature_c, float)
+    return load, _in_range(temperature_c)
 
 
 def _last_before(passed: Callable[[Any], Any], high: Any) -> Any:

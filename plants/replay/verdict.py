@@ -62,6 +62,8 @@ class Verdict:
     """The replay's account of a schedule. Money is in the currency of the case's prices.
 
     ``profit`` is the two revenues less the three costs. ``final_value`` is not part of it.
+    ``hydrogen_nm3`` and ``energy_mwh`` are what is made and drawn. What fuel cells consume and
+    give is apart, in ``consumed_nm3`` and ``generated_mwh``.
     """
 
     violations: tuple[Violation, ...]
@@ -75,6 +77,8 @@ class Verdict:
     power_revenue: float = 0.0
     shortfall_cost: float = 0.0
     final_value: float = 0.0
+    consumed_nm3: float = 0.0
+    generated_mwh: float = 0.0
     margins: tuple[Margin, ...] = field(default=(), repr=False)
 
     @property
@@ -132,8 +136,10 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
         profit=revenue - account.power_cost - account.shortfall_cost - start_cost + 0.0,
         **account._asdict(),
         start_cost=start_cost,
-        hydrogen_nm3=hours * float(hydrogen_nm3_h.sum()),
-        energy_mwh=hours * float(power_mw.sum() + flows.compression_mw(case).sum()),
+        hydrogen_nm3=hours * float(hydrogen_nm3_h.clip(0).sum()),
+        energy_mwh=hours * float(power_mw.clip(0).sum() + flows.compression_mw(case).sum()),
+        consumed_nm3=hours * float((-hydrogen_nm3_h).clip(0).sum()),
+        generated_mwh=hours * float((-power_mw).clip(0).sum()),
         starts=int(starts.sum()),
         final_value=final_value,
         margins=tuple(_margin(case, limit, excess[limit]) for limit in SAFETY_LIMITS),

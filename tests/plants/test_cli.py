@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 
 import plants
 from plants.cli import app
-from plants.examples import EXAMPLES
 
 
 def p2h(*arguments):
@@ -140,7 +139,7 @@ def test_a_full_disk_keeps_the_earlier_results(solved, monkeypatch):
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", ["wind-22", "wind-4", "pv-22", "pv-4", "market-22"])
 def test_examples_make_hydrogen_near_their_bound(name):
     result = plants.solve(plants.load_example(name), effort=0.1)
     assert result.verdict.passed

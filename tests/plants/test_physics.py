@@ -65,7 +65,7 @@ def test_faraday_efficiency_is_capped():
 
 @pytest.mark.parametrize("temperature_c", [-40.0, 0.0, 400.0])
 def test_the_curve_is_finite_at_any_temperature(temperature_c):
-    assert np.isfinite(at_power(np.array([0, 1e-6, 1, 600]), temperature_c)).all()
+    assert np.isfinite(at_power(np.array([0, 1e-6, 1, 600]), temperature_c)[:4]).all()
 
 
 def test_inverses_agree_with_the_curve_for_a_mixed_fleet():

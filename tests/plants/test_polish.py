@@ -5,7 +5,7 @@ from scipy import optimize
 
 import plants
 from plants.physics import stack
-from plants.polish.riccati import solve_band
+from plants.polish.links import lay_out, solve_system, supply_links
 
 
 def test_power_is_split_as_a_general_solver_splits_it():
@@ -25,7 +25,7 @@ def test_power_is_split_as_a_general_solver_splits_it():
     result = plants.solve(case)
     assert result.schedule["stack_mw"][:2].tolist() == pytest.approx(best.x, abs=2e-3)
     assert result.verdict.hydrogen_nm3 == pytest.approx(-best.fun / 4, rel=1e-6)
-    margin = 0.38 * (hydrogen([*best.x, 10.001 - best.x.sum()]) + best.fun) / 0.001 - 34.7
+    margin = 0.38 * (hydrogen([*best.x, 10.001 - best.x.sum()]) + best.fun) / 0.001
     assert result.plant["shadow_price_per_mwh"][0] == pytest.approx(margin, rel=0.03)
 
 
@@ -34,7 +34,10 @@ def test_band_solver_agrees_with_a_dense_one(width):
     random, size = np.random.default_rng(width), 9
     lower = np.tril(np.triu(random.normal(size=(size, size)), 1 - width), -1)
     matrix, right = lower + lower.T + 12 * np.eye(size), random.normal(size=size)
-    padded = np.pad(matrix, ((0, 0), (width - 1, 0)))
-    expected = np.linalg.solve(matrix, right)
-    solve_band(np.array([padded[row, row : row + width] for row in range(size)]), right)
-    assert right == pytest.approx(expected)
+    links = supply_links(np.zeros(size))
+    lay_out(links, width)
+    rows = links.rows
+    rows["move"] = right
+    system = np.concatenate([matrix[row, rows["first"][row] : row + 1] for row in range(size)])
+    solve_system(rows, system, np.empty(size))
+    assert rows["move"] == pytest.approx(np.linalg.solve(matrix, right))
