@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
     from plants.result import Result
+    from plants.rolling.roll import roll
     from plants.solver import solve
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "build_case",
     "load_case",
     "load_example",
+    "roll",
     "solve",
     "solve_batch",
     "verify",
@@ -43,6 +45,7 @@ _HOMES = {
     "build_case": "inputs.cases",
     "load_case": "inputs.cases",
     "load_example": "examples",
+    "roll": "rolling.roll",
     "solve": "solver",
     "solve_batch": "batch",
     "verify": "replay.verify",

@@ -55,7 +55,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             )
             outcome = recovery.verified()
         except decomp.BlockError as error:
-            raise NoScheduleError(f"no schedule exists: {error}") from None
+            raise NoScheduleError(f"no schedule was found: {error}") from None
     gap = decomp.relative_gap(outcome.worth, found.bound, maximize=True)
     if found.status == decomp.Status.INTERRUPTED:
         status: decomp.Status = found.status

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from plants.errors import InputError
@@ -17,8 +17,11 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{existing}: no permission to write here")
 
 
-def write_together(folder: Path, texts: Mapping[str, str | bytes]) -> None:
-    """Write every text under a temporary name, and only then move them all into place."""
+def write_together(folder: Path, texts: Mapping[str, str | bytes | Iterable[str]]) -> None:
+    """Write every text under a temporary name, and only then move them all into place.
+
+    A long text may come in pieces.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / name: folder / f".{name}.{uuid.uuid4().hex}.tmp" for name in texts}
     for target in staged:
@@ -27,7 +30,8 @@ def write_together(folder: Path, texts: Mapping[str, str | bytes]) -> None:
     try:
         for temporary, text in zip(staged.values(), texts.values(), strict=True):
             with temporary.open("xb") as file:
-                file.write(text.encode(errors="replace") if isinstance(text, str) else text)
+                for piece in [text] if isinstance(text, str | bytes) else text:
+                    file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
                 file.flush()
                 os.fsync(file.fileno())
         for target, temporary in staged.items():

@@ -1,7 +1,7 @@
 """A verified schedule with its account, as tables and as files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -22,11 +22,14 @@ from plants.schedule import schedule_table
 from plants.site.rows import ShadowPrices
 from plants.site.table import site_columns
 from plants.spreadsheet import as_text
+from plants.state import state_record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+
+_ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +38,8 @@ class Result:
 
     Money is in the currency of the case's prices. ``profit`` and ``verdict`` are the replay's.
     The MILP methods add ``model_profit`` and ``repair``. Their ``bound`` and ``gap`` refer to the
-    linearised model, and are ``None`` if time ran out before there was a bound.
+    linearised model, and are ``None`` if time ran out before there was a bound. `roll` adds
+    ``rolling``, and on request ``foresight_profit``.
     """
 
     status: str
@@ -53,6 +57,8 @@ class Result:
     _shadow: ShadowPrices = field(repr=False)
     model_profit: float | None = None
     repair: Mapping[str, float] | None = field(default=None, repr=False)
+    foresight_profit: float | None = None
+    rolling: Mapping[str, Any] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         shown = figures(self)
@@ -99,29 +105,37 @@ class Result:
         account = ("hydrogen_nm3", "energy_mwh", "starts", "final_value")
         money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
         linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
+        rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in own},
             **{name: getattr(self.verdict, name) for name in account},
             "breakdown": {name: getattr(self.verdict, name) for name in money},
             **({} if self.repair is None else linearised),
+            **({} if self.rolling is None else rolled),
             "notes": self.notes,
         }
+
+    @property
+    def final_state(self) -> dict[str, Any]:
+        """The content of ``state.json``, which a later case can take as its initial state."""
+        return state_record(self.case, self._replay)
 
     def plot(self) -> "Figure":
         """Draw the schedule with Matplotlib, which the ``plot`` extra installs."""
         return plot(self, self._replay)
 
     def write(self, folder: str | PathLike[str], *, xlsx: bool = False) -> None:
-        """Write ``schedule.csv``, ``plant.csv``, ``summary.json`` and ``report.html``.
+        """Write ``schedule.csv``, ``plant.csv``, ``summary.json``, ``state.json`` and the report.
 
         ``xlsx`` adds ``results.xlsx``. The folder is created, and earlier files are replaced only
         once all the new ones are complete.
         """
-        contents: dict[str, str | bytes] = {
-            "schedule.csv": _csv(self.schedule.assign(unit=self.schedule["unit"].map(as_text))),
+        contents: dict[str, str | bytes | Iterable[str]] = {
+            "schedule.csv": _csv(self.schedule),
             "plant.csv": _csv(self.plant),
-            "summary.json": json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
+            "summary.json": _json(self.summary),
+            "state.json": _json(self.final_state),
             "report.html": report_html(self, self._replay),
         }
         if xlsx:
@@ -131,7 +145,16 @@ class Result:
         write_together(Path(folder), contents)
 
 
-def _csv(table: pd.DataFrame) -> str:
+def _json(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def _csv(table: pd.DataFrame) -> Iterator[str]:
     codes, times = pd.factorize(table["time"])
-    stamps = np.array([time.isoformat() for time in times])[codes]
-    return table.assign(time=stamps).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    stamps = np.array([time.isoformat() for time in times], dtype=object)
+    for first in range(0, len(table), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        part = table[rows].assign(time=stamps[codes[rows]])
+        if "unit" in part:
+            part["unit"] = part["unit"].map(as_text)
+        yield part.to_csv(index=False, header=not first, lineterminator="\n", float_format="%.12g")

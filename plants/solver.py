@@ -2,30 +2,21 @@
 
 import time
 from contextlib import ExitStack
-from dataclasses import replace
 from os import PathLike
-from typing import Any
-
-import numpy as np
 
 import decomp
 from plants.case import Case
-from plants.dp_method import solve_by_dp
-from plants.errors import InputError, suggest
+from plants.errors import InputError, NoScheduleError
+from plants.method import Method
 from plants.milp.options import MilpOptions
 from plants.parts import digest
 from plants.result import Result
 from plants.run import Callback, Run
+from plants.site.promises import proven_shortfall, shortfall_words
 from plants.warm_start import from_result
 from plants.warmup import load_kernels
 
-METHODS = ("dp", "milp", "monolithic")
-
-# Neither kind of pricing is as exact as the library's default tolerances.
-DEFAULT_OPTIONS = decomp.Options(
-    tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
-)
-_MILP_GAP = 1e-3
+MOST_STEPS_AT_ONCE = 10_000
 
 
 def solve(
@@ -64,19 +55,18 @@ def solve(
             best schedule so far, as Ctrl-C does.
 
     Raises:
-        InputError: The earlier result or the checkpoint cannot be used.
+        InputError: The horizon is too long, or the earlier result or checkpoint is of no use.
         NoScheduleError: No schedule exists, or none was found.
         decomp.SolverError: The MILP solver is missing or not licensed for the model.
     """
-    if method not in METHODS:
-        raise ValueError(f"unknown method {method!r}; {suggest(method, METHODS)}")
-    if not 0 < effort < np.inf:
-        raise ValueError(f"effort must be above 0, not {effort!r}")
-    if options is None:
-        options = DEFAULT_OPTIONS if method == "dp" else replace(DEFAULT_OPTIONS, gap=_MILP_GAP)
-    overrides: dict[str, Any] = {"gap": gap, "time_limit_s": time_limit_s}
-    options = replace(options, **{k: v for k, v in overrides.items() if v is not None})
     milp = milp or MilpOptions()
+    chosen = Method(method, effort, seed, solver, milp)
+    options = chosen.options(options, gap=gap, time_limit_s=time_limit_s)
+    if case.horizon.steps > MOST_STEPS_AT_ONCE:
+        raise InputError(
+            f"horizon: {case.horizon.steps:,} steps is past the limit of {MOST_STEPS_AT_ONCE:,} "
+            "that are solved at once; roll over them instead (p2h roll)"
+        )
     if (resume and checkpoint is None) or (checkpoint is not None and method == "monolithic"):
         raise InputError("resuming needs a checkpoint, and the monolithic method has none")
     saving = None
@@ -88,17 +78,18 @@ def solve(
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         run = Run(case, options, executor, callback, warm, saving, time.perf_counter())
+        if shortfall := proven_shortfall(case):
+            raise NoScheduleError(
+                f"proven infeasible: even with every unit at its best, {shortfall}", proven=True
+            )
         try:
-            if method == "dp":
-                return solve_by_dp(run, effort, seed)
-            from plants.milp.methods import solve_linearised
-
-            if milp.dp_start:
-                own = replace(DEFAULT_OPTIONS, time_limit_s=options.time_limit_s)
-                first = solve_by_dp(
-                    replace(run, options=own, callback=None, checkpoint=None), effort, seed
-                )
-                run = replace(run, warm=from_result(case, first))
-            return solve_linearised(run, method, solver, milp)
+            result = chosen.insist(run, chosen.attempt(run))
         except decomp.CheckpointError as error:
             raise InputError(str(error)) from None
+    if not result.verdict.passed:
+        raise NoScheduleError(
+            f"no schedule was found that keeps the firm promises, though one may exist: in the "
+            f"closest ({result.status}), {shortfall_words(case, result._replay.flows)}. A "
+            "shortfall price, or a lower final level, lets a schedule fall short"
+        )
+    return result

@@ -42,17 +42,18 @@ def positive_option(description: str) -> typer.models.OptionInfo:
     return typer.Option(help=description, callback=_positive)
 
 
+def gap_option(default: str) -> typer.models.OptionInfo:
+    words = f"Stop within this fraction of the bound [default: {default}]"
+    return typer.Option(help=words, callback=_fraction)
+
+
 CaseFile = Annotated[Path | None, typer.Argument(help="The case file.")]
 Example = Annotated[
     str | None, typer.Option(help="A bundled case in place of CASE, such as wind-22.")
 ]
-Gap = Annotated[
-    float | None,
-    typer.Option(
-        help="Stop within this fraction of the bound [default: 0.0001, or 0.001 for the MILPs]",
-        callback=_fraction,
-    ),
-]
+Gap = Annotated[float | None, gap_option("0.0001, or 0.001 for the MILPs")]
+Out = Annotated[Path, typer.Option(help="Folder for the result files.")]
+Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write results.xlsx.")]
 MethodChoice = Annotated[
     Method, typer.Option(help="Decomposition with DP or MILP pricing, or one large MILP.")
 ]

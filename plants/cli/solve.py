@@ -16,7 +16,7 @@ from plants.milp.options import MilpOptions
 
 def solve(
     case: options.CaseFile = None,
-    out: Annotated[Path, typer.Option(help="Folder for the result files.")] = Path("results"),
+    out: options.Out = Path("results"),
     example: options.Example = None,
     method: options.MethodChoice = Method.DP,
     gap: options.Gap = None,
@@ -24,7 +24,7 @@ def solve(
     effort: options.Effort = 1.0,
     workers: options.Workers = None,
     ray: options.Ray = None,
-    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write results.xlsx.")] = False,
+    xlsx: options.Xlsx = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")] = False,
     checkpoint: Annotated[Path | None, typer.Option(help="Save progress to this file.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
@@ -42,7 +42,7 @@ def solve(
         bool, typer.Option("--dp-start", help="Start a MILP method from the dp schedule.")
     ] = False,
 ) -> None:
-    """Schedule a plant, and write schedule.csv, plant.csv, summary.json and report.html."""
+    """Schedule a plant, and write the verified schedule with its account and a report."""
     with exit_on_error():
         check_writable(out)
         if checkpoint is not None:

@@ -1,12 +1,14 @@
 """What the command shows: progress on standard error, and the outcome on standard output."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.live import Live
+from rich.progress import MofNCompleteColumn, Progress
 from rich.spinner import Spinner
 from rich.text import Text
 
@@ -40,6 +42,30 @@ def progress(quiet: bool) -> Iterator[Callable[["Iteration"], None]]:
         yield show
 
 
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A callback for the windows done and in all: a bar on a terminal, or a line now and then."""
+    if quiet:
+        yield lambda done, total: None
+    elif sys.stderr.isatty():
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(_STARTING, total=None)
+            yield lambda done, total: bar.update(
+                task, description="windows", completed=done, total=total
+            )
+    else:
+        shown_s = time.monotonic()
+
+        def show(done: int, total: int) -> None:
+            nonlocal shown_s
+            if done == total or time.monotonic() - shown_s >= 5 * _PLAIN_INTERVAL_S:
+                shown_s = time.monotonic()
+                print(f"window {done} of {total}", file=sys.stderr, flush=True)
+
+        yield show
+
+
 def _describe(line: "Iteration") -> str:
     profit, gap = _or_dash(line.objective, ",.2f"), _or_dash(line.gap, ".3%")
     return (
@@ -64,15 +90,43 @@ def account(verdict: "Verdict") -> dict[str, str]:
 def summary(result: "Result") -> dict[str, str]:
     """The lines that end a solve."""
     notes = [note for note in result.notes if note not in result.case.notes]
+    bound = f"{_or_dash(result.bound, ',.2f')} ({result.bound_kind}), "
+    bound += f"gap {_or_dash(result.gap, '.3%')}"
     return {
         "status": f"{result.status}; the replay found no broken limit",
         **account(result.verdict),
-        "bound": f"{_or_dash(result.bound, ',.2f')} ({result.bound_kind}), "
-        f"gap {_or_dash(result.gap, '.3%')}",
+        **_site(result),
+        **({} if result.rolling and result.bound is None else {"bound": bound}),
         **_repair(result),
+        **_rolling(result),
         "time": f"{result.seconds:.2f} s, {result.iterations} iterations",
         **({"note": "; ".join(notes)} if notes else {}),
     }
+
+
+def _site(result: "Result") -> dict[str, str]:
+    plant, site, lines = result.plant, result.case.site, {}
+    amounts = result.case.horizon.step_hours * plant.drop(columns="time").sum()
+    if site.grid.import_limit_mw.any() or site.grid.export_limit_mw.any():
+        lines["grid"] = f"{amounts['bought_mw']:,.1f} MWh bought, {amounts['sold_mw']:,.1f} sold"
+    if site.demands:
+        short = f"{plant['shortfall_nm3'].sum():,.0f} short"
+        lines["demand"] = f"{amounts['delivered_nm3_h']:,.0f} Nm3 delivered, {short}"
+    if site.storage:
+        levels = f"{site.storage.initial_nm3:,.0f} to {plant['storage_nm3'].iloc[-1]:,.0f}"
+        lines["storage"] = f"from {levels} Nm3"
+    if result.verdict.final_value:
+        lines["end value"] = f"{result.verdict.final_value:,.2f}, in the bound but not the profit"
+    return lines
+
+
+def _rolling(result: "Result") -> dict[str, str]:
+    if (rolling := result.rolling) is None:
+        return {}
+    lines = {"windows": f"{rolling['windows']}, with load shed in {rolling['windows_shed']}"}
+    if result.foresight_profit is not None:
+        lines["foresight"] = f"{result.foresight_profit:,.2f} with no forecast error"
+    return lines
 
 
 def _repair(result: "Result") -> dict[str, str]:

@@ -16,7 +16,7 @@ def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
     text, guessed = decode(path, read_bytes(path, _MOST_BYTES))
     # A path pasted from Windows has backslashes, which TOML would take for escapes.
     text = re.sub(
-        r'(\bfile\s*=\s*")([^"\n]*)',
+        r'(\b(?:file|initial_state)\s*=\s*")([^"\n]*)',
         lambda found: found[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", found[2]),
         text,
     )

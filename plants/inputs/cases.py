@@ -18,6 +18,7 @@ from plants.inputs.keys import check_keys, tables, whole_number
 from plants.inputs.plausibility import check_physics
 from plants.inputs.series import SeriesReader
 from plants.inputs.site import read_final_value, read_site
+from plants.inputs.state_file import InitialState
 from plants.unit import LOWEST_C, Unit
 
 MOST_UNITS = 20_000
@@ -81,7 +82,10 @@ def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> 
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
         raise InputError(f"electrolyzer: {uses} units are named {name!r}; names must differ")
-    site, forecast = read_site(data, horizon, series)
+    state = None
+    if "initial_state" in general:
+        state = InitialState(general["initial_state"], folder, horizon)
+    site, forecast = read_site(state.into_tables(data) if state else data, horizon, series)
     case = Case(
         horizon,
         names,
@@ -93,6 +97,7 @@ def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> 
         forecast,
         notes=(*notes, *series.notes),
     )
+    case = state.into_units(case) if state else case
     check_physics(case)
     return case
 

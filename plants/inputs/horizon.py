@@ -10,7 +10,7 @@ from plants.errors import InputError
 from plants.inputs.keys import check_keys, instant, whole_number
 from plants.inputs.zones import read_zone
 
-MOST_STEPS = 10_000
+MOST_STEPS = 110_000
 
 
 def read_horizon(table: Any, days_later: int = 0) -> Horizon:

@@ -163,10 +163,9 @@ def _storage(table: Any, valued: bool) -> Storage:
             )
     return Storage(
         capacity_nm3,
-        *(
-            float(np.clip(nm3, min(min_nm3, capacity_nm3), capacity_nm3))
-            for nm3 in (min_nm3, initial_nm3, final_nm3)
-        ),
+        (min_nm3 := min(min_nm3, capacity_nm3)),
+        min(max(initial_nm3, min_nm3), capacity_nm3),
+        min(max(final_nm3, min_nm3), capacity_nm3),
         amounts.number("inflow_limit_{}_h", math.inf),
         amounts.number("outflow_limit_{}_h", math.inf),
         amounts.number("compression_kwh_per_{}", 0.0) / 1000,

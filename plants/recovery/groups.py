@@ -73,7 +73,7 @@ class Recovery:
             return None
         self._joined = joined
         trajectories = np.concatenate([answer[2] for answer in answers])[back]
-        return plant.plans(trajectories, sum(answer[3] for answer in answers))
+        return plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
 
 
 def _portions(plant: Plant, blended: Array, groups: Sequence[Indices]) -> list[tuple[Array, float]]:

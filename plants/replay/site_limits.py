@@ -25,6 +25,8 @@ PROMISES = ("demand", "final_storage")
 
 # Flows that come from a linear programme are only this exact.
 _ROUNDING_MW, _ROUNDING_NM3 = 1e-6, 2e-4
+# A horizon that is replayed whole and in parts gives flows that differ by less than this share.
+_INTEGRATION = 1e-7
 
 
 def site_excesses(
@@ -77,7 +79,7 @@ def _hydrogen_excesses(case: Case, hydrogen_nm3_h: Array, flows: Flows) -> dict[
     )
     excess = {
         "surplus_hydrogen": -lack_nm3_h - LEFT_OVER * np.abs(hydrogen_nm3_h).sum(axis=0),
-        "lack_of_hydrogen": lack_nm3_h,
+        "lack_of_hydrogen": lack_nm3_h - _INTEGRATION * np.abs(hydrogen_nm3_h).sum(axis=0),
         "hydrogen_flow": np.max(over_nm3_h, axis=0),
     }
     if storage is not None:

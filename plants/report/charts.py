@@ -24,10 +24,16 @@ def chart_data(result: "Result", replay: "Replay") -> dict[str, Any]:
     def limits(name: str) -> list[float]:
         return [getattr(unit, name) for unit in case.units]
 
-    by_step = {name: plant[name].to_numpy() for name in plant if name != "time"}
+    by_step = {name: plant[name].to_numpy() for name in plant.columns if name != "time"}
     # With too little power for one unit's standby, the shadow price can take any value.
     starved = case.available_mw <= min(limits("auxiliary_mw"))
     by_step["shadow_price_per_mwh"] = np.where(starved, np.nan, by_step["shadow_price_per_mwh"])
+    site, grid = case.site, case.site.grid
+    by_step["buy_price"] = np.where(grid.import_limit_mw, site.sources[-1].price_per_mwh, np.nan)
+    by_step["sell_price"] = np.where(grid.export_limit_mw, grid.sell_price_per_mwh, np.nan)
+    by_step["sales_price"] = np.where(site.sales_limit_nm3_h, site.hydrogen_price_per_nm3, np.nan)
+    for name in [name for name in by_step if name.startswith(("supply_", "demand_"))]:
+        del by_step[name]
     voltage_v = np.where(points.state == PRODUCTION, trace.peak_voltage_v, np.nan)
     temperature_c = np.column_stack([case.initial_temperature_c, trace.end_c])
     hto_percent = np.column_stack([limits("initial_hto_percent"), trace.end_hto_percent])
@@ -37,6 +43,8 @@ def chart_data(result: "Result", replay: "Replay") -> dict[str, Any]:
         "clock": [edge.isoformat(timespec="minutes") for edge in edges],
         "names": case.names,
         "plant": {name: [_finite(v) for v in values.tolist()] for name, values in by_step.items()},
+        "storage": site.storage and [site.storage.initial_nm3, site.storage.capacity_nm3],
+        "hydrogenIsCoupled": site.couples_hydrogen,
         "state": _text(points.state.astype(np.uint8)),
         "load": _packed(points.stack_mw, limits("rectifier_limit_mw")),
         "temperature": _packed(temperature_c, limits("temperature_limit_c")),

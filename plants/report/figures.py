@@ -12,6 +12,8 @@ _STATUS_WORDS = {
     "feasible": "The search ran its course",
     "time_limit": "The search ended at its time limit",
     "interrupted": "The search was interrupted",
+    "incomplete": "The rolling horizon stopped at a window that had no schedule",
+    "promise_missed": "The rolling horizon missed a firm promise",
 }
 
 
@@ -29,14 +31,21 @@ class Figure(NamedTuple):
 
 def figures(result: "Result") -> dict[str, Figure]:
     verdict, hours = result.verdict, result.case.horizon.step_hours
-    available_mwh = hours * float(result.plant["available_mw"].sum())
-    curtailed_mwh = hours * float(result.plant["curtailed_mw"].sum())
+
+    def total(column: str) -> float:
+        return hours * float(result.plant[column].sum())
+
+    available_mwh, curtailed_mwh = total("available_mw"), total("curtailed_mw")
     hydrogen_kg, energy_kwh = verdict.hydrogen_nm3 * KG_PER_NM3, 1000 * verdict.energy_mwh
     return {
         "profit": Figure("Profit", result.profit, "", ",.2f"),
         "revenue": Figure("Hydrogen sold", verdict.hydrogen_revenue, "", ",.2f"),
+        "power_revenue": Figure("Power sold", verdict.power_revenue, "", ",.2f"),
         "power_cost": Figure("Cost of power", verdict.power_cost, "", ",.2f"),
         "start_cost": Figure("Cost of starts", verdict.start_cost, "", ",.2f"),
+        "shortfall_cost": Figure("Cost of shortfall", verdict.shortfall_cost, "", ",.2f"),
+        "final_value": Figure("Value of the final state", verdict.final_value, "", ",.2f"),
+        "foresight": Figure("Profit with foresight", result.foresight_profit, "", ",.2f"),
         "hydrogen": Figure("Hydrogen", verdict.hydrogen_nm3, "Nm³"),
         "mass": Figure("Hydrogen by mass", hydrogen_kg, "kg"),
         "energy": Figure("Energy used", verdict.energy_mwh, "MWh", ",.1f"),
@@ -49,6 +58,10 @@ def figures(result: "Result") -> dict[str, Figure]:
         "curtailment": Figure(
             "Curtailment", _ratio(100 * curtailed_mwh, available_mwh), "%", ".1f"
         ),
+        "bought": Figure("Energy bought", total("bought_mw"), "MWh", ",.1f"),
+        "sold": Figure("Energy sold", total("sold_mw"), "MWh", ",.1f"),
+        "delivered": Figure("Delivered", total("delivered_nm3_h"), "Nm³"),
+        "shortfall": Figure("Shortfall", float(result.plant["shortfall_nm3"].sum()), "Nm³"),
         "starts": Figure("Starts", verdict.starts),
         "gap": Figure("Gap", None if result.gap is None else 100 * result.gap, "%", ".3f"),
         "bound": Figure(f"Bound ({result.bound_kind})", result.bound, "", ",.2f"),

@@ -54,20 +54,32 @@ def _cards(result: "Result") -> str:
 
     def rows(*keys: str) -> str:
         cells = (f"<dt>{escape(shown[key].label)}</dt><dd>{shown[key]}</dd>" for key in keys)
-        return f"<dl>{''.join(cells)}</dl>"
+        return f"<dl>{''.join(cells)}</dl>" if keys else ""
 
     bound = f"to the {escape(result.bound_kind)} bound of {shown['bound']}"
     if result.bound is None:
         bound = "no bound was found in time"
     if result.model_profit is not None:
         bound += f"<br>for the linearised model, whose profit is {shown['model_profit']}"
-    if result.status in ("time_limit", "interrupted"):
+    if result.verdict.final_value and result.bound is not None:
+        bound += f"<br>with {shown['final_value']} for the final state"
+    if (rolling := result.rolling) is not None:
+        windows = f"{rolling['windows']} windows, with load shed in {rolling['windows_shed']}"
+        bound = windows if result.bound is None else f"{bound}<br>{windows}"
+    if result.status not in ("within_gap", "feasible"):
         bound += f"<br><b>{status_words(result)}</b>"
+
+    def used(*keys: str) -> list[str]:
+        return [key for key in keys if shown[key].value]
+
+    owed = ["delivered", "shortfall"] if result.case.site.demands else []
+    money = ["revenue", *used("power_revenue"), "power_cost", "start_cost"]
     details = {
-        "profit": rows("revenue", "power_cost", "start_cost"),
-        "hydrogen": f"{shown['mass']}<br>from {shown['energy']}",
+        "profit": rows(*money, *used("shortfall_cost", "foresight")),
+        "hydrogen": f"{shown['mass']}<br>from {shown['energy']}{rows(*owed)}",
         "specific": f"{shown['by_volume']}<br>with all auxiliaries",
-        "curtailment": f"{shown['curtailed']}<br>of {shown['available']}",
+        "curtailment": f"{shown['curtailed']}<br>of {shown['available']}"
+        + rows(*used("bought", "sold")),
         "starts": "from idle",
         "gap": bound,
     }

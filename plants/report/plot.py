@@ -25,15 +25,19 @@ def plot(result: "Result", replay: "Replay") -> "Figure":
     case, plant, trace = result.case, result.plant, replay.trace
     zone, count = case.horizon.local_zone, len(case.units)
     edges = dates.date2num([case.horizon.local(edge_s) for edge_s in case.horizon.edges_s])
+    heights = [2, 1, 3, 1, 1, 1, 1] + [1] * (case.site.storage is not None)
     figure, axes = pyplot.subplots(
-        7, sharex=True, figsize=(10, 13), layout="constrained", height_ratios=[2, 1, 3, 1, 1, 1, 1]
+        len(heights), sharex=True, figsize=(10, 13), layout="constrained", height_ratios=heights
     )
-    power, price, states, *by_unit = axes
+    power, price, states, *by_unit = axes[:7]
     figure.suptitle(f"Profit {result.profit:,.2f}, hydrogen {result.verdict.hydrogen_nm3:,.0f} Nm³")
     power.stairs(plant["available_mw"], edges, fill=True, color="#cfe6d5", label="available")
     power.stairs(plant["used_mw"], edges, baseline=None, color=_STATE_COLOURS[-1], label="used")
+    for name, colour in (("bought", "#c0392b"), ("sold", "#111820")):
+        if plant[f"{name}_mw"].any():
+            power.stairs(plant[f"{name}_mw"], edges, baseline=None, color=colour, label=name)
     power.set_ylabel("Power, MW")
-    power.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    power.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
     price.stairs(plant["price_per_mwh"], edges, baseline=None)
     price.set_ylabel("Price per MWh")
 
@@ -57,6 +61,9 @@ def plot(result: "Result", replay: "Replay") -> "Figure":
     for axis, (label, grid, key) in zip(by_unit, panels, strict=True):
         _draw_units(axis, edges, grid, [getattr(unit, key) for unit in case.units])
         axis.set_ylabel(label)
+    if (storage := case.site.storage) is not None:
+        axes[-1].plot(edges, np.r_[storage.initial_nm3, plant["storage_nm3"]], color="#2e8b57")
+        axes[-1].set_ylabel("Storage, Nm³")
     locator = dates.AutoDateLocator(tz=zone)
     axes[-1].xaxis.set(
         major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, tz=zone)

@@ -13,8 +13,9 @@ const BLUE = "#1673b1",
   PALE = "#1673b133",
   GREEN = "#2e8b57",
   RED = "#c0392b",
+  PURPLE = "#9b59b6",
   INK = "#111820";
-const UNIT_COLOURS = [BLUE, "#e69f00", GREEN, "#9b59b6", "#56b4e9", "#8c564b"];
+const UNIT_COLOURS = [BLUE, "#e69f00", GREEN, PURPLE, "#56b4e9", "#8c564b"];
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 const byId = (id) => document.getElementById(id);
@@ -121,7 +122,9 @@ function addPlantChart(id, title, digits, series, { height = 130, more = () => [
       }
     },
     describe: (step) => [
-      ...series.map(([label, values]) => `${label}: ${format(values[step], digits)}`),
+      ...series.map(
+        ([label, values]) => `${label}: ${format(values[step + values.length - STEPS], digits)}`,
+      ),
       ...more(step),
     ],
   });
@@ -142,9 +145,12 @@ addPlantChart(
   { height: 180, more: (step) => [`curtailed: ${format(plant.curtailed_mw[step], 2)}`] },
 );
 
+const traded = [...plant.buy_price, ...plant.sell_price].some(Number.isFinite);
 addPlantChart("prices", "Prices per MWh", 2, [
-  ["price of power", plant.price_per_mwh, INK],
-  ["shadow price: the gain from one more MWh", plant.shadow_price_per_mwh, "#9b59b6"],
+  ...(traded ? [] : [["price of power", plant.price_per_mwh, INK]]),
+  ["to buy, with the tariff", plant.buy_price, RED],
+  ["to sell", plant.sell_price, INK],
+  ["shadow price: the worth of one more MWh", plant.shadow_price_per_mwh, PURPLE],
 ]);
 
 // ---- Unit states
@@ -429,9 +435,23 @@ addUnitChart("load", "Load of the stack, MW", 3, true);
 addUnitChart("temperature", "Temperature, °C", 2);
 addUnitChart("hto", "Hydrogen in oxygen (HTO), %", 3);
 addUnitChart("voltage", "Cell voltage in production, V", 3, true);
-addPlantChart("hydrogen", "Hydrogen, Nm³/h", 0, [["made", plant.hydrogen_nm3_h, "#8dbbdc", true]]);
-if (plant.storage_nm3.some(Boolean)) {
-  addPlantChart("storage", "Storage, Nm³", 0, [["stored", plant.storage_nm3, GREEN]]);
+addPlantChart("hydrogen", "Hydrogen, Nm³/h", 0, [
+  ["made", plant.hydrogen_nm3_h, "#8dbbdc", true],
+  ...ifUsed("delivered", plant.delivered_nm3_h, GREEN),
+  ...(data.hydrogenIsCoupled ? ifUsed("sold beyond the demand", plant.sales_nm3_h, INK) : []),
+]);
+if (data.storage) {
+  const [initial, capacity] = data.storage;
+  addPlantChart("storage", "Storage, Nm³", 0, [
+    ["level", [initial, ...plant.storage_nm3], GREEN],
+    ["capacity", plant.storage_nm3.map(() => capacity), RED],
+  ]);
+}
+if (data.hydrogenIsCoupled) {
+  addPlantChart("hydrogen-prices", "Prices per Nm³", 3, [
+    ["to sell", plant.sales_price, INK],
+    ["shadow price: the worth of one more Nm³", plant.shadow_price_per_nm3, PURPLE],
+  ]);
 }
 addConvergenceChart();
 charts.forEach(listen);

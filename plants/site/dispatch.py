@@ -1,6 +1,7 @@
 """The most profitable flows of the site, given what the units draw and make."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
 def dearest_price(case: Case) -> float:
     """The largest price at the site, for one MW during one step."""
     site = case.site
-    per_nm3 = [site.hydrogen_price_per_nm3, case.final_value.hydrogen_per_nm3]
+    per_nm3: list[Any] = [site.hydrogen_price_per_nm3, case.final_value.hydrogen_per_nm3]
     for demand in site.demands:
         per_nm3 += [demand.price_per_nm3, demand.shortfall_price_per_nm3]
     per_mwh = [source.price_per_mwh for source in site.sources] + [site.grid.sell_price_per_mwh]

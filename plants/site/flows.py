@@ -63,17 +63,17 @@ class Money(NamedTuple):
 
 def money(case: Case, flows: Flows) -> Money:
     site, hours = case.site, case.horizon.step_hours
-    revenue, shortfall_cost = flows.sales_nm3_h @ site.hydrogen_price_per_nm3, 0.0
+    revenue, shortfall_cost = float(flows.sales_nm3_h @ site.hydrogen_price_per_nm3), 0.0
     for demand, flow, short_nm3 in zip(
         site.demands, flows.delivered_nm3_h, flows.shortfalls_nm3(case), strict=True
     ):
-        revenue += flow @ demand.price_per_nm3
-        if demand.shortfall_price_per_nm3 is not None:
-            shortfall_cost += np.maximum(short_nm3, 0) @ demand.mean(demand.shortfall_price_per_nm3)
+        revenue += float(flow @ demand.price_per_nm3)
+        if (price := demand.shortfall_price_per_nm3) is not None:
+            shortfall_cost += float(np.maximum(short_nm3, 0) @ demand.mean(price))
     prices = [source.price_per_mwh for source in site.sources]
     return Money(
-        hours * float(revenue),
+        hours * revenue,
         hours * float(flows.sold_mw @ site.grid.sell_price_per_mwh) + 0.0,
         hours * float((flows.source_mw * prices).sum()) + 0.0,
-        float(shortfall_cost),
+        shortfall_cost,
     )

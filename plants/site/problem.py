@@ -20,19 +20,22 @@ def site_programme(case: Case, tables: Tables, firmness: float = FIRMNESS) -> Pr
     """``None`` for a plain site, whose rows say only that the units draw at most the supply."""
     if case.site.is_plain:
         return None
+    return Programme(case, size_of(tables), firmness * dearest_price(case))
+
+
+def size_of(tables: Tables) -> Size:
     units = tables.constants
     cooling_mw = units["cooler_mw_per_k"] * np.maximum(units["hottest_c"] - units["coolant_c"], 0)
     thermal_mw = np.maximum(
         units["heater_mw"] * units["heating_draw"], cooling_mw * units["cooling_draw"]
     )
     makes = units["hydrogen_sign"] > 0
-    size = Size(
+    return Size(
         (units["rectifier_mw"] * makes + units["auxiliary_mw"] + thermal_mw).sum(),
         units["most_output_mw"].sum(),
         units["top_flow"][makes].sum(),
         units["top_flow"][~makes].sum(),
     )
-    return Programme(case, size, firmness * dearest_price(case))
 
 
 def linked_problem(

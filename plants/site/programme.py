@@ -140,7 +140,7 @@ class Programme:
         point, site = np.clip(point[: self.gain.size], self.lower, self.upper), self._case.site
 
         def power_mw(name: str) -> Array:
-            return point[self.columns[name]] if name in self.columns else 0.0 * self._steps
+            return point[self.columns[name]] if name in self.columns else np.zeros(self._steps.size)
 
         def flow_nm3_h(name: str) -> Array:
             return power_mw(name) / MW_PER_NM3_H
@@ -245,7 +245,9 @@ class Programme:
         if final > floor:
             row = self._add_rows(np.array([final]), steps[-1:])
             self._put(row, level[-1:], 1.0)
-            self._put(row, self._add("unfilled", -self._firm_price, final - floor, firm=True), 1.0)
+            # If either must fall short, the tank does before a customer.
+            unfilled = self._add("unfilled", -0.5 * self._firm_price, final - floor, firm=True)
+            self._put(row, unfilled, 1.0)
             self._put(row, self._add("overfilled", 0.0, 1.1 * max(ceiling - final, 0.0)), -1.0)
         return most_in, most_out
 
@@ -265,8 +267,8 @@ class Programme:
         """Priced so that a share is broken before the supply, and a promise before either."""
         rows, price = np.arange(self.rows.size), self._firm_price
         prices = np.where(rows < self.rows.share.start, 30 * price, 5 * price)
-        most = 2 * (size.draw_mw + size.output_mw + MW_PER_NM3_H * sum(size[2:])) + 1
-        most = most * np.where(rows < self.rows.share.start, 1, self._steps.size)
+        each = 2 * (size.draw_mw + size.output_mw + MW_PER_NM3_H * sum(size[2:])) + 1
+        most = each * np.where(rows < self.rows.share.start, 1, self._steps.size)
         most += np.abs(self._rhs[0])
         self._put(rows, self._add("excess", -prices, most, firm=True), -1.0)
         self._put(rows, self._add("surplus", -prices, most, firm=True), 1.0)

@@ -125,7 +125,7 @@ def test_short_steps_ramp_down_ahead_of_a_lull():
 
 
 def test_a_unit_that_cannot_ramp_down_in_time_has_no_schedule():
-    with pytest.raises(plants.NoScheduleError, match=r"no schedule exists.*'unit-1'.*00:00:00"):
+    with pytest.raises(plants.NoScheduleError, match=r"no schedule was found.*'unit-1'.*00:00:00"):
         plants.solve(make_case([0.5] * 4, minutes=5, **running(90.0, 1000.0)))
 
 

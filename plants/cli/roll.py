@@ -1,0 +1,81 @@
+"""``p2h roll``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import plants
+from plants.cli import options, terminal
+from plants.cli.exits import exit_on_error
+from plants.cli.options import Method, Solver, positive_option
+from plants.errors import InputError, NoScheduleError
+from plants.files import check_writable
+from plants.interrupts import stop_requests, termination_as_interrupt
+
+
+def _errors_option(series: str) -> typer.models.OptionInfo:
+    words = f"Largest relative forecast error of {series} by day ahead, such as 0.05,0.1,0.2."
+    return typer.Option(metavar="LIST", help=words, show_default=False)
+
+
+def roll(
+    case: options.CaseFile = None,
+    out: options.Out = Path("results"),
+    example: options.Example = None,
+    window_hours: Annotated[
+        float | None, positive_option("How far each plan looks [default: 12 more than it commits]")
+    ] = None,
+    commit_hours: Annotated[
+        float | None, positive_option("How much of it is carried out [default: 24]")
+    ] = None,
+    power_errors: Annotated[str, _errors_option("the supplies")] = "",
+    price_errors: Annotated[str, _errors_option("power prices")] = "",
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the errors and the search.")] = 0,
+    foresight: Annotated[
+        bool, typer.Option("--foresight", help="Also find the profit with perfect foresight.")
+    ] = False,
+    method: options.MethodChoice = Method.DP,
+    gap: Annotated[float | None, options.gap_option("0.001")] = None,
+    time_limit: Annotated[float | None, positive_option("Most seconds for each window.")] = None,
+    effort: options.Effort = 1.0,
+    solver: options.SolverChoice = Solver.HIGHS,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
+    xlsx: options.Xlsx = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Plan on forecasts window by window, settle on what happened, and write the files of solve."""
+    with exit_on_error():
+        check_writable(out)
+        power, price = _fractions("power", power_errors), _fractions("price", price_errors)
+        loaded = options.load(case, example, quiet)
+        with options.open_executor(ray, workers) as executor, termination_as_interrupt():
+            try:
+                with terminal.progress_bar(quiet) as callback:
+                    result = plants.roll(
+                        loaded, window_hours=window_hours, commit_hours=commit_hours,
+                        power_errors=power, price_errors=price, seed=seed, foresight=foresight,
+                        method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
+                        solver=solver.value, executor=executor, callback=callback,
+                    )  # fmt: skip
+            except NoScheduleError as error:
+                if error.partial is None:
+                    raise
+                # Kept apart, so that it is neither lost nor taken for a result.
+                error.partial.write(out / "partial", xlsx=xlsx)
+                where = f"what was committed is in {out / 'partial'}"
+                raise NoScheduleError(f"{error}; {where}") from None
+            with stop_requests():
+                result.write(out, xlsx=xlsx)
+    if not quiet:
+        terminal.show(terminal.summary(result) | {"files": str(out)})
+
+
+def _fractions(name: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")] if text else []
+    except ValueError:
+        raise InputError(
+            f"--{name}-errors: give fractions such as 0.05,0.1, not {text!r}"
+        ) from None

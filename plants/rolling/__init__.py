@@ -1,0 +1,1 @@
+"""The rolling horizon: plan on forecasts, settle on what happened, and carry the state on."""
