@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
     from plants.result import Result
+    from plants.rolling.roll import roll
     from plants.solver import solve
     from plants.unit import Unit
 
@@ -28,6 +29,7 @@ __all__ = [
     "build_case",
     "load_case",
     "load_example",
+    "roll",
     "solve",
     "solve_batch",
     "verify",
@@ -46,6 +48,7 @@ _HOMES = {
     "build_case": "inputs.cases",
     "load_case": "inputs.cases",
     "load_example": "examples",
+    "roll": "rolling.roll",
     "solve": "solver",
     "solve_batch": "batch",
     "verify": "replay.verify",
