@@ -27,4 +27,5 @@ def load_kernels() -> None:
     plant.sweep(trajectories, [0], quote, 1.0, None, coarse=False)
     settle(case, plant, trajectories, quote)
     zones = Zones(np.array([0, 3]), *np.ones((4, 3)))
-    charge_hydrogen(plant.tables.constants, 0, zones, *np.ones((2, 3)), plant.signals[0].copy())
+    made_mw, flows = np.ones((2, 3))
+    charge_hydrogen(plant.tables.constants, 0, zones, made_mw, flows, plant.signals[0].copy())

@@ -50,11 +50,11 @@ class DataSheet(Unit):
         for name in _MEASURES:
             if isinstance(row := values.get(name), tuple) and row and not isinstance(row[0], tuple):
                 values[name] = (row,)
-        loads, rated_mw = values.get("load_percent"), values.get("rated_mw")
+        loads, rated_mw = values.get("load_percent", ()), values.get("rated_mw")
         if _numbers(loads) and _numbers((rated_mw,)):
             values.setdefault("min_stack_mw", rated_mw * min(loads) / 100)
             values.setdefault("rectifier_limit_mw", rated_mw * max(loads) / 100)
-        if _numbers(temperatures_c := values.get("table_temperatures_c")):
+        if _numbers(temperatures_c := values.get("table_temperatures_c", ())):
             values.setdefault("temperature_limit_c", max(temperatures_c))
             values.setdefault("fixed_temperature_c", values["temperature_limit_c"])
         return values

@@ -207,7 +207,9 @@ class TestLesniak:
         assert module_kg_h(100, 13.2) == approx(237.44, abs=0.05)
         for segments, made_kg in ((88, 237.41), (8, 234.0)):
             edges_mw = np.linspace(10, 100, segments + 1)
-            assert np.interp(13.2, edges_mw, module_kg_h(100, edges_mw)) == approx(made_kg, abs=0.05)
+            assert np.interp(13.2, edges_mw, module_kg_h(100, edges_mw)) == approx(
+                made_kg, abs=0.05
+            )
 
     def test_yields(self):
         loads = np.linspace(0.1, 1, 901)
