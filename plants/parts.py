@@ -50,7 +50,7 @@ def first_equals(case: Case) -> list[int]:
 def digest(case: Case) -> str:
     """A fingerprint of everything that a schedule depends on."""
     # Defaults are left out, so that a parameter added in a later release changes no fingerprint.
-    units = "".join(unit.model_dump_json(exclude_defaults=True) for unit in case.units)
+    units = "".join(type(u).__name__ + u.model_dump_json(exclude_defaults=True) for u in case.units)
     found = hashlib.sha256(units.encode())
     for values in (case.horizon.edges_s, case.ambient_c, case.in_outage):
         found.update(np.ascontiguousarray(values, dtype="<f8").tobytes())

@@ -6,14 +6,16 @@ import numpy as np
 
 from plants.case import Case
 from plants.inputs.state_file import STATE_FORMAT_VERSION
+from plants.replay.limits import start_up_steps_left
 from plants.replay.verdict import Replay
 from plants.site.flows import Flows
-from plants.unit import PRODUCTION, STATE_NAMES
+from plants.unit import PRODUCTION, STANDBY, STATE_NAMES, UNLIMITED
 
 
 def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
     """Each unit's ``initial_*`` parameters for a start after so many steps."""
     trace, last, found = replay.trace, steps - 1, []
+    waiting = start_up_steps_left(case, replay.set_points.state[:, :steps])[:, -1]
     for index, unit in enumerate(case.units):
         states = replay.set_points.state[index, :steps]
         name, changes = STATE_NAMES[states[-1]], np.flatnonzero(states != states[-1])
@@ -35,6 +37,11 @@ def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
                 "initial_flow_nm3_h": flow_nm3_h,
             }
         )
+        if unit.power_ramp_mw_per_h < UNLIMITED:
+            stack_mw = min(float(replay.set_points.stack_mw[index, last]), unit.rectifier_limit_mw)
+            found[-1]["initial_stack_mw"] = stack_mw * bool(flow_nm3_h)
+        if states[-1] == STANDBY and waiting[index]:
+            found[-1]["initial_start_up_hours"] = case.horizon.step_hours * int(waiting[index])
     return found
 
 

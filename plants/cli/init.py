@@ -13,7 +13,7 @@ from plants.files import check_writable
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the case.")],
     example: Annotated[
-        str, typer.Option(help="wind-22, wind-4, pv-22, pv-4 or market-22.")
+        str, typer.Option(help="Such as site-22; docs/units.md lists them all.")
     ] = "wind-22",
 ) -> None:
     """Write a commented case and its series to start from."""

@@ -35,8 +35,8 @@ def chart_data(result: "Result", replay: "Replay") -> dict[str, Any]:
     for name in [name for name in by_step if name.startswith(("supply_", "demand_"))]:
         del by_step[name]
     voltage_v = np.where(points.state == PRODUCTION, trace.peak_voltage_v, np.nan)
-    temperature_c = np.column_stack([case.initial_temperature_c, trace.end_c])
-    hto_percent = np.column_stack([limits("initial_hto_percent"), trace.end_hto_percent])
+    temperature_c = np.column_stack([case.initial_temperature_c, trace.cell_c])
+    hto_percent = np.column_stack([limits("initial_hto_percent"), trace.hto_percent])
     edges = [horizon.local(edge_s) for edge_s in horizon.edges_s]
     return {
         "stepMinutes": horizon.step_minutes,

@@ -109,7 +109,9 @@ def _steps(case: Case, name: str, hours: float) -> int:
 
 def _guard_steps(case: Case) -> int:
     units = tabulate(case).constants
-    return min(int(np.ceil((units["top_flow"] / units["ramp_down"]).max())), case.horizon.steps)
+    by_power = (units["rectifier_mw"] - units["stop_limit_mw"]) / units["power_ramp_mw"] + 1
+    steps = np.maximum(units["top_flow"] / units["ramp_down"], by_power * units["power_ramped"])
+    return min(int(np.ceil(steps.max())), case.horizon.steps)
 
 
 def _roll(

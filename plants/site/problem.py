@@ -30,8 +30,9 @@ def size_of(tables: Tables) -> Size:
         units["heater_mw"] * units["heating_draw"], cooling_mw * units["cooling_draw"]
     )
     makes = units["hydrogen_sign"] > 0
+    fixed_mw = units["auxiliary_mw"] + units["start_mw"]
     return Size(
-        (units["rectifier_mw"] * makes + units["auxiliary_mw"] + thermal_mw).sum(),
+        (units["rectifier_mw"] * makes + fixed_mw + thermal_mw).sum(),
         units["most_output_mw"].sum(),
         units["top_flow"][makes].sum(),
         units["top_flow"][~makes].sum(),

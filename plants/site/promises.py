@@ -101,7 +101,7 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     density = stack.density_at_power(fleet, stack_mw, temperatures_c)
     flows = stack.operating_point(fleet, density, temperatures_c).hydrogen_nm3_h
     flows = np.minimum(flows, own["top_flow"])
-    drawn_mw, made_mw = stack_mw + own["auxiliary_mw"], _MARGIN * MW_PER_NM3_H * flows
+    drawn_mw, made_mw = stack_mw + own["running_mw"], _MARGIN * MW_PER_NM3_H * flows
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
 
 
