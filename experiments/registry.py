@@ -9,6 +9,8 @@ STUDIES = {
     "sweep": "experiments.sweep",
     "instances": "experiments.instances",
     "speed": "experiments.speed",
+    "sites": "experiments.sites",
+    "rolling": "experiments.rolling",
     "methods": "experiments.methods",
     "workers": "experiments.workers",
     "scaling": "experiments.scaling",

@@ -49,8 +49,9 @@ class Search:
     ) -> None:
         self._plant, self._seed, self._earlier = plant, seed, earlier
         units, _, steps = plant.signals.shape
-        # Few units or few steps leave few choices.
-        self._effort = effort * min(units / 3, 1.0) * min(steps / 48, 1.0)
+        # Few units or few steps leave few choices, unless a site ties them together.
+        least = 0.0 if plant.problem.shared is None else 0.25
+        self._effort = effort * max(min(units / 3, 1.0) * min(steps / 48, 1.0), least)
         self.leaders: list[Candidate] = []
         self.cut_short = False
 
