@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
     from plants.result import Result
+    from plants.rolling.roll import roll
     from plants.solver import solve
+    from plants.unit import Unit
 
 __all__ = [
     "Case",
@@ -21,11 +23,13 @@ __all__ = [
     "MilpOptions",
     "NoScheduleError",
     "Result",
+    "Unit",
     "Verdict",
     "Violation",
     "build_case",
     "load_case",
     "load_example",
+    "roll",
     "solve",
     "solve_batch",
     "verify",
@@ -38,11 +42,13 @@ _HOMES = {
     "MilpOptions": "milp.options",
     "NoScheduleError": "errors",
     "Result": "result",
+    "Unit": "unit",
     "Verdict": "replay.verdict",
     "Violation": "replay.verdict",
     "build_case": "inputs.cases",
     "load_case": "inputs.cases",
     "load_example": "examples",
+    "roll": "rolling.roll",
     "solve": "solver",
     "solve_batch": "batch",
     "verify": "replay.verify",
