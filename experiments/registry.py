@@ -22,4 +22,5 @@ STUDIES = {
     "methods": "experiments.methods",
     "workers": "experiments.workers",
     "scaling": "experiments.scaling",
+    "large": "experiments.large",
 }
