@@ -27,7 +27,7 @@ class NoScheduleError(RuntimeError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Name the choice nearest to a misspelt word, or list the choices."""
-    choices = list(choices)
+    choices = list(dict.fromkeys(choices))
     if nearest := difflib.get_close_matches(word, choices, n=1):
         return f"did you mean {nearest[0]!r}?"
     listed = ", ".join(map(repr, choices[:12]))

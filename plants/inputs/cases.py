@@ -26,6 +26,9 @@ MOST_UNIT_STEPS = 2_000_000
 
 DEFAULT_AMBIENT_C = 25.0
 
+OPTIONAL_TABLES = ("supply", "grid", "storage", "demand", "site", "final_value")
+SITE_KEYS = ("ambient_c", "min_renewable_share", "initial_state")
+
 Table = Mapping[str, Any]
 
 
@@ -70,12 +73,11 @@ def build_case(
 
 
 def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> Case:
-    optional = ("supply", "grid", "storage", "demand", "site", "final_value")
-    check_keys("", data, ("horizon", "hydrogen", "electrolyzer"), optional)
+    check_keys("", data, ("horizon", "hydrogen", "electrolyzer"), OPTIONAL_TABLES)
     horizon = read_horizon(data["horizon"], days_later)
     series = SeriesReader(horizon, folder)
     general = data.get("site", {})
-    check_keys("site", general, optional=("ambient_c", "min_renewable_share", "initial_state"))
+    check_keys("site", general, optional=SITE_KEYS)
     ambient_c = series.read("site.ambient_c", general.get("ambient_c", DEFAULT_AMBIENT_C), LOWEST_C)
     groups = _groups(data["electrolyzer"], horizon, series, ambient_c)
     names = tuple(name for group in groups for name in group.names)

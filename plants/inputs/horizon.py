@@ -12,10 +12,12 @@ from plants.inputs.zones import read_zone
 
 MOST_STEPS = 110_000
 
+HORIZON_KEYS = ("start", "step_minutes", "steps", "days", "timezone")
+
 
 def read_horizon(table: Any, days_later: int = 0) -> Horizon:
     """A start with a number of steps, or whole local days of 23, 24 or 25 hours."""
-    check_keys("horizon", table, ("start", "step_minutes"), ("steps", "days", "timezone"))
+    check_keys("horizon", table, ("start", "step_minutes"), HORIZON_KEYS)
     given = table["start"]
     zone = getattr(given, "tzinfo", None)
     zone = zone if isinstance(zone, ZoneInfo) else None

@@ -114,7 +114,9 @@ def test_callback_sees_the_history_and_can_stop_the_run():
         random_problem(3), callback=lambda line: seen.append(line) or len(seen) == 3
     )
     assert tuple(seen) == result.history
-    assert (result.status, [line.number for line in seen]) == ("interrupted", [0, 1, 2])
+    assert (result.status, result.iterations) == ("interrupted", 2)
+    assert {line.phase for line in seen[3:]} == {"recovery"}
+    assert result.solution is not None
 
 
 def test_ctrl_c_is_a_status():

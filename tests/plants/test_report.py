@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 from builders import running, set_points
 
-import decomp
+import decompfrom site_builders import make_site
+
 import plants
 from plants.replay.verdict import replay
+from plants.site.rows import ShadowPrices
 from plants.report import workbook
 
 NAMES = [
@@ -47,7 +49,7 @@ def make_result(count, **changes):
         "status": "feasible", "method": "dp", "profit": outcome.verdict.profit, "bound": 900.0,
         "bound_kind": "estimated", "gap": 0.0123, "iterations": 2, "seconds": 0.3,
         "verdict": outcome.verdict, "history": HISTORY, "case": case, "_replay": outcome,
-        "_shadow_price_per_mwh": np.full(100, 3.0),
+        "_shadow": ShadowPrices(*np.full((2, 100), 3.0)),
     }  # fmt: skip
     return plants.Result(**fields | changes)
 
@@ -55,7 +57,7 @@ def make_result(count, **changes):
 def without_bound():
     return make_result(
         4, method="monolithic", bound=None, gap=None, history=(), model_profit=77.0, repair={},
-        _shadow_price_per_mwh=np.full(100, np.nan),
+        _shadow=ShadowPrices(*np.full((2, 100), np.nan)),
     )  # fmt: skip
 
 
@@ -175,11 +177,27 @@ def test_a_plant_that_stays_idle_for_one_step(show):
     idle = replay(case, set_points([0]))
     page = show(
         make_result(
-            4, case=case, _replay=idle, verdict=idle.verdict, _shadow_price_per_mwh=np.zeros(1)
+            4, case=case, _replay=idle, verdict=idle.verdict, _shadow=ShadowPrices(*np.zeros((2, 1)))
         )
     )
     page.click("#zoom-in")
     assert "none" in page.inner_text("#specific")
+
+
+def test_a_rolled_site_shows_its_tank_its_trade_and_its_foresight(show):
+    case = make_site(
+        supply={"available_mw": [9, 9, 0, 0]},
+        grid={"export_limit_mw": 2, "sell_price_per_mwh": 50},
+        storage={"capacity_kg": 40},
+        demand={"name": NAMES[0], "rate_kg_h": 30, "shortfall_price_per_kg": 9},
+        unit=running(),
+    )
+    result = plants.roll(case, commit_hours=2, foresight=True)
+    page = show(result)
+    for label in ("Power sold", "Cost of shortfall", "Profit with foresight"):
+        assert label in page.inner_text("#profit")
+    assert page.locator("#chart-storage, #chart-hydrogen-prices").count() == 2
+    assert result.plot().axes[-1].get_ylabel() == "Storage, Nm³"
 
 
 def test_margins_agree_with_the_schedule():
