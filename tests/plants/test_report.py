@@ -7,13 +7,13 @@ import openpyxl
 import pandas as pd
 import pytest
 from builders import running, set_points
+from site_builders import make_site
 
-import decompfrom site_builders import make_site
-
+import decomp
 import plants
 from plants.replay.verdict import replay
-from plants.site.rows import ShadowPrices
 from plants.report import workbook
+from plants.site.rows import ShadowPrices
 
 NAMES = [
     "</script><script>window.ran=1</script>",
@@ -177,7 +177,11 @@ def test_a_plant_that_stays_idle_for_one_step(show):
     idle = replay(case, set_points([0]))
     page = show(
         make_result(
-            4, case=case, _replay=idle, verdict=idle.verdict, _shadow=ShadowPrices(*np.zeros((2, 1)))
+            4,
+            case=case,
+            _replay=idle,
+            verdict=idle.verdict,
+            _shadow=ShadowPrices(*np.zeros((2, 1))),
         )
     )
     page.click("#zoom-in")
