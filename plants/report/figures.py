@@ -58,8 +58,8 @@ def figures(result: "Result") -> dict[str, Figure]:
         "curtailment": Figure(
             "Curtailment", _ratio(100 * curtailed_mwh, available_mwh), "%", ".1f"
         ),
-        "bought": Figure("Energy bought", total("bought_mw"), "MWh", ",.1f"),
-        "sold": Figure("Energy sold", total("sold_mw"), "MWh", ",.1f"),
+        "bought": Figure("Bought", total("bought_mw"), "MWh", ",.1f"),
+        "sold": Figure("Sold", total("sold_mw"), "MWh", ",.1f"),
         "delivered": Figure("Delivered", total("delivered_nm3_h"), "Nm³"),
         "shortfall": Figure("Shortfall", float(result.plant["shortfall_nm3"].sum()), "Nm³"),
         "starts": Figure("Starts", verdict.starts),

@@ -139,6 +139,7 @@ addPlantChart(
   [
     ["available", plant.available_mw, "#a9d8b6", true],
     ["used", plant.used_mw, "#8dbbdc", true],
+    ...(plant.bought_mw.some(Boolean) ? [["own supplies", plant.available_mw, GREEN]] : []),
     ...ifUsed("bought", plant.bought_mw, RED),
     ...ifUsed("sold", plant.sold_mw, INK),
   ],

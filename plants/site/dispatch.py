@@ -13,7 +13,7 @@ from plants.site.programme import Programme, Size
 from plants.site.rows import Rows
 
 # Relative to the dearest price: what a missed promise costs, and what settles ties.
-_FIRM, _TIE = 1e3, 1e-7
+_FIRM, _TIE = 1e3, 1e-5
 _MOST_SECONDS = 10.0
 
 
@@ -30,7 +30,11 @@ def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
     load = Rows.of(case).usage(power_mw, hydrogen_nm3_h)
     programme = Programme(case, size, _FIRM * dearest, left_over=0.9 * LEFT_OVER * np.abs(load))
     objective = programme.gain.copy()
+    # Of equal profits, the one with the least trade and storing, and then the earliest deliveries.
     objective[programme.pairs] -= _TIE * dearest
+    for number in range(len(case.site.demands)):
+        delivered = programme.columns[f"delivered{number}"]
+        objective[delivered] += _TIE * dearest * np.linspace(1, 0, delivered.size)
 
     def best(exclusive: Mask, upper: Array) -> Array:
         block = programme.block(exclusive, objective=objective, upper=upper, load=load)

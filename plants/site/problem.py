@@ -65,6 +65,7 @@ def linked_problem(
         maximize=True,
         exact_pricing=exact_pricing,
         row_scale=unit_mw * scale,
-        tolerance=TOLERANCE * unit_mw,
+        # The polish leaves a trace in every unit, which settling removes.
+        tolerance=TOLERANCE * unit_mw * (1 if exact_pricing else len(blocks)),
         shared=shared,
     )

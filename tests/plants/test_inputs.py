@@ -97,7 +97,7 @@ def test_bad_series_are_named(load, series, message):
         ("[hydrogen]", "[hydrogn]", "did you mean 'hydrogen'"),
         ("scale", "scael", "did you mean 'scale'"),
         ("steps = 4", "", "the key 'steps' is missing"),
-        ("steps = 4", "steps = 4000000", "horizon.steps: .* 1 to 10000"),
+        ("steps = 4", "steps = 4000000", "horizon.steps: .* 1 to 110000"),
         ("steps = 4", "steps = = 4", "not valid TOML.*line 5"),
         ("step_minutes = 15", "step_minutes = 2", "step_minutes: .* 5 to 60"),
         ("+01:00", "", "horizon.start: .*UTC offset"),

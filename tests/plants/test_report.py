@@ -92,13 +92,13 @@ def show(browser, tmp_path):
     assert problems == []
 
 
-def point_at(page, chart, step):
+def point_at(page, chart, step, steps=100):
     plot = page.locator(f"#chart-{chart} .plot")
     plot.scroll_into_view_if_needed()
     box = plot.bounding_box()
     left, right = page.evaluate("[MARGIN.left, MARGIN.right]")
     page.mouse.move(
-        box["x"] + left + (box["width"] - left - right) * (step + 0.5) / 100, box["y"] + 15
+        box["x"] + left + (box["width"] - left - right) * (step + 0.5) / steps, box["y"] + 15
     )
 
 
@@ -159,14 +159,6 @@ def test_a_report_without_bound_history_or_shadow_prices(show):
     assert "shadow" not in page.inner_text("#chart-prices")
 
 
-def test_storage_is_drawn_when_there_is_some(show):
-    result = make_result(4)
-    result.plant["storage_nm3"] = 10.0 * np.arange(100)
-    page = show(result)
-    point_at(page, "storage", 50)
-    assert "stored: 500" in page.inner_text("#tip")
-
-
 def test_a_plant_that_stays_idle_for_one_step(show):
     case = plants.build_case(
         horizon={"start": "2025-01-01T00:00Z", "step_minutes": 15, "steps": 1},
@@ -201,6 +193,8 @@ def test_a_rolled_site_shows_its_tank_its_trade_and_its_foresight(show):
     for label in ("Power sold", "Cost of shortfall", "Profit with foresight"):
         assert label in page.inner_text("#profit")
     assert page.locator("#chart-storage, #chart-hydrogen-prices").count() == 2
+    point_at(page, "storage", 1, steps=4)
+    assert f"level: {result.plant['storage_nm3'][1]:,.0f}" in page.inner_text("#tip")
     assert result.plot().axes[-1].get_ylabel() == "Storage, Nm³"
 
 

@@ -92,6 +92,7 @@ def test_power_hydrogen_and_money_balance_on_random_sites(seed):
     share = tables.get("site", {}).get("min_renewable_share", 0)
     assert other_mw <= (1 - share) * (given_mw - plant["sold_mw"]).sum() + 1e-3
 
+    assert result.history[-1].objective == pytest.approx(worth(result), rel=2e-3, abs=1)
     parts = result.summary["breakdown"]
     total = sum(money * (1 if "revenue" in name else -1) for name, money in parts.items())
     assert total == pytest.approx(result.profit, abs=1e-6)
