@@ -6,6 +6,7 @@ that is idle and free to start. Actions at a limit (voltage, power, HTO) lie bet
 nodes, and are valued by interpolating between them.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ HTO_VECTORS = 4
 
 # The action tables are kept until the ambient has moved this far.
 _AMBIENT_TOLERANCE_K = 0.5
+
+# The share of a power ramp that is not counted on for coming down, as the tables are not exact.
+_RAMP_RESERVE = 0.02
 
 
 def workspace(vectors: int, rows: int, flows: int) -> tuple[Any, ...]:
@@ -132,11 +136,12 @@ def _offer_production(
     row: int,
     reach: int,
     work: Any,
-) -> tuple[int, bool]:
+) -> tuple[int, float, bool]:
     """Raise the offers, by flow node, to what production with one wish is worth.
 
     Returns:
-        The highest node offered (-1 if none), and whether the cap cut it short.
+        The highest node offered (-1 if none), the share of the way to it at which its offer
+        really lies, and whether the cap cut it short.
     """
     _, scratch, earnings, all_powers_mw, all_cells, all_shares, limits = work
     powers_mw, cells, shares = all_powers_mw[wish, row], all_cells[wish, row], all_shares[wish, row]
@@ -144,7 +149,7 @@ def _offer_production(
     flows, offers = grid.flows, grid.temperatures * grid.flows
     limit = min(limits[wish, row], reach - 1.001)
     if limit < 0 or powers_mw[0] > cap_mw:
-        return -1, False
+        return -1, 0.0, False
     last = int(limit)
     share = limit - last
     while powers_mw[last] > cap_mw:
@@ -179,7 +184,7 @@ def _offer_production(
         at_safe_flow = where_at_most(safe_flow, last_flow, offer, mix(value, offer, safe_share))
         offer = where_at_most(safe_flow, flow, larger(offer, at_safe_flow), FORBIDDEN)
     store(scratch, offers + last + 1, larger(offer, load(scratch, offers + last + 1)))
-    return last + 1, capped
+    return last + 1, share, capped
 
 
 @kernel(inline=True)
@@ -198,7 +203,7 @@ def _standby_value(
     return best
 
 
-@kernel(inline=True)
+@kernel()
 def _start_value(
     unit: Any,
     limits_mw: Array,
@@ -211,8 +216,6 @@ def _start_value(
 ) -> Any:
     """The value of leaving idle, before the start cost. The start-up time is a jump."""
     if unit.start_up_steps == 0:
-        if unit.start_mw == 0:
-            return from_standstill
         # The start's power is priced as if the stack drew none. The forward pass is exact.
         drawn = earning(signals, step, 0.0, unit.start_mw) - signals[ON_BONUS, step]
         fits = signals[CAP, step] >= unit.start_mw + unit.auxiliary_mw
@@ -260,15 +263,20 @@ def _choose_within_ramps(
 
 @kernel(inline=True)
 def _best_offer_after(
-    unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: int, slot: int
+    unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: float, slot: int
 ) -> Any:
-    """The best offer of production that the ramps of power and flow allow after a last flow."""
+    """The best offer of production that the ramps of power and flow allow after a last flow.
+
+    The highest offer lies at the fractional node ``top``, and is kept at the next one.
+    """
     low_mw, high_mw = 0.0, unit.start_limit_mw
     if slot:
         low_mw, high_mw = stack_mw[slot] - unit.power_ramp_mw, stack_mw[slot] + unit.power_ramp_mw
+        low_mw += _RAMP_RESERVE * unit.power_ramp_mw
     best, offers = lanes.spread(FORBIDDEN), grid.temperatures * grid.flows
-    for node in range(max(slot - grid.down, 1), min(slot + grid.up, top) + 1):
-        below_mw, own_mw, offer = stack_mw[node - 1], stack_mw[node], load(scratch, offers + node)
+    for node in range(max(slot - grid.down, 1), min(slot + grid.up, math.ceil(top)) + 1):
+        below_mw, offer = stack_mw[node - 1], load(scratch, offers + node)
+        own_mw = below_mw + min(top - node + 1, 1.0) * (stack_mw[node] - below_mw)
         if below_mw >= high_mw:
             break
         if own_mw < low_mw:
@@ -278,27 +286,31 @@ def _best_offer_after(
             best = larger(best, offer)
             continue
         below, rise_mw = load(scratch, offers + node - 1), own_mw - below_mw
-        best = larger(best, mix(below, offer, min((high_mw - below_mw) / rise_mw, 1.0)))
+        # Mixing with a forbidden offer loses all precision, even at a share of 1.
+        if own_mw <= high_mw:
+            best = larger(best, offer)
+        else:
+            best = larger(best, mix(below, offer, (high_mw - below_mw) / rise_mw))
         if below_mw < low_mw:
             best = larger(best, mix(below, offer, (low_mw - below_mw) / rise_mw))
     return best
 
 
-@kernel(inline=True)
+@kernel()
 def _choose_within_power_ramps(
     unit: Any,
     grid: Any,
     nodes: Array,
     stack_mw: Array,
-    work: Any,
+    values: Any,
+    scratch: Any,
     here: int,
     slots: int,
-    top: int,
+    top: float,
     stopped: Any,
     dead_end: float,
 ) -> Any:
     """As `_choose_within_ramps`, with ramps of power too. Returns the best from a standstill."""
-    values, scratch = work[0], work[1]
     standby = load(scratch, grid.temperatures * grid.flows)
     first = larger(standby, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
     best = larger(first, stopped)
@@ -365,20 +377,21 @@ def fill_values(
             if signals[CAP, step] >= unit.auxiliary_mw:
                 standby = _standby_value(unit, limits_mw, grid, signals, step, start_c, values)
                 store(scratch, offers, standby)
-            top, capped = 0, True
+            top, top_share, capped = 0, 0.0, True
             for wish in range(wishes if reach else 0):
-                node, cut = _offer_production(
+                node, share, cut = _offer_production(
                     grid, nodes, hto_lanes, signals, step, wish, row, reach, work
                 )
                 if node > top:
-                    top, capped = node, cut
+                    top, top_share, capped = node, share, cut
 
             here = value_index(grid, step, row)
             stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
             if unit.power_ramped:
                 from_standstill = _choose_within_power_ramps(
-                    unit, grid, nodes, curves[row, :, 2], work, here, slots, top, stopped, dead_end
-                )
+                    unit, grid, nodes, curves[row, :, 2], values, scratch, here, slots,
+                    top - 1 + max(top_share, 1e-6), stopped, dead_end,
+                )  # fmt: skip
             else:
                 from_standstill = load(scratch, offers)
                 for node in range(1, min(grid.up, top) + 1):
@@ -387,9 +400,11 @@ def fill_values(
                 _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
             waiting_c = passive_response(unit, start_c, ambient_c).end_c
             waiting = _value_at(grid, values, step + 1, waiting_c, memories)
-            started = _start_value(
-                unit, limits_mw, grid, signals, step, start_c, values, from_standstill
-            )
+            started = from_standstill
+            if unit.start_up_steps or unit.start_mw:
+                started = _start_value(
+                    unit, limits_mw, grid, signals, step, start_c, values, from_standstill
+                )
             store(values, here + memories, larger(waiting, add(started, -unit.start_cost)))
 
 

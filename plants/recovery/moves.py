@@ -5,7 +5,7 @@ on overdraft, which let units trade places while it is low and make them fit as 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,9 +157,8 @@ def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candida
     state, constants = trajectories[:, STATE], plant.tables.constants
     spare_mw = np.maximum(plant.available_mw - trajectories[:, POWER].sum(axis=0), 0.0)
     open_mw = plant.available_mw - plant.standby_mw(trajectories).sum(axis=0)
-    odds = (
-        (state == STANDBY) * (open_mw > 0.03 * plant.unit_mw) * (spare_mw + 0.02 * plant.unit_mw)
-    ).ravel()
+    ready = (state == STANDBY) & ~_starting_up(constants, state)
+    odds = (ready * (open_mw > 0.03 * plant.unit_mw) * (spare_mw + 0.02 * plant.unit_mw)).ravel()
     if not odds.any():
         return None
     unit, step = divmod(int(random.choice(odds.size, p=odds / odds.sum())), state.shape[1])
@@ -171,6 +170,14 @@ def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candida
     flow = min(constants["ramp_up"][unit], 0.2 * constants["top_flow"][unit])
     trajectories[unit, [STATE, FLOW], step] = PRODUCTION, flow
     return plant.complete(trajectories, base.quote, base.profit, may_refit=False)
+
+
+def _starting_up(constants: Any, state: Array) -> Mask:
+    """Where a unit's start-up time is not over, which the polish would not notice."""
+    steps, on = np.arange(state.shape[1]), np.c_[constants["initially_on"], state] > 0
+    ready_at = np.where(on[:, 1:] & ~on[:, :-1], steps + constants["start_up_steps"][:, None], 0)
+    ready_at[:, 0] += constants["initial_start_up_steps"]
+    return steps < np.maximum.accumulate(ready_at, axis=1)
 
 
 def _disturb(
