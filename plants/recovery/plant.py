@@ -178,7 +178,9 @@ class Plant:
         """
         trajectories = trajectories.copy()
         standby_mw = self.standby_mw(trajectories)
-        excess_mw = trajectories[:, POWER].sum(axis=0) - self.available_mw
+        # What fuel cells really give is in the sum, and what they could give is no longer on offer.
+        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
+        excess_mw = trajectories[:, POWER].sum(axis=0) - offered_mw
         worst = int(excess_mw.argmax())
         if quote.point.size and excess_mw[worst] <= 1e-4 * self.unit_mw:
             for relative in (10, 50):
