@@ -23,6 +23,11 @@ def check_physics(case: Case) -> None:
             raise InputError(f"unit {case.names[failing.argmax()]!r}: {problem}")
 
     fleet, hours = Fleet(case.units, dimensions=3), case.horizon.step_hours
+    require(
+        (fleet.hydrogen_sign > 0) | case.site.couples_hydrogen,
+        "a fuel cell needs hydrogen from the site; add a [storage], or to feed it from the other "
+        "units set hydrogen.sales_limit_kg_h",
+    )
     ones = np.ones((len(case.units), 1, 1))
     temperatures_c = ones * balances.working_temperatures_c(fleet, 7)
     hottest_c = temperatures_c[..., -1:]

@@ -17,6 +17,10 @@ from plants.final_value import value_if_on, value_per_k
 from plants.milp.options import MilpOptions
 from plants.milp.planes import Planes, fit_planes, most_absorbed_mw
 
+# Bounds on temperature are widened by this. At the solver's own tolerance, its presolve can take
+# a unit at a fixed temperature for infeasible.
+_ROOM_K = 1e-3
+
 
 class UnitModel:
     """The Pyomo ``model`` of a unit, with its ``power_mw`` and ``hydrogen_nm3_h`` by step.
@@ -120,7 +124,10 @@ class UnitModel:
         # Both states are at the end of a step. Purity is ln(limit / HTO).
         model.temperature_c = pyo.Var(
             steps,
-            bounds=lambda _, t: (self._coldest_c[t + 1] - 1e-6, self._hottest_c[t + 1] + 1e-6),
+            bounds=lambda _, t: (
+                self._coldest_c[t + 1] - _ROOM_K,
+                self._hottest_c[t + 1] + _ROOM_K,
+            ),
         )
         model.purity = pyo.Var(steps, bounds=(0, self.planes.most_purity))
         # The states at the start of a step of production, and zero otherwise.
@@ -183,7 +190,7 @@ class UnitModel:
             self._before(model.temperature_c, step, unit.initial_c),
             model.producing_c[step],
         )
-        low_c, high_c = self._coldest_c[step] - 1e-6, self._hottest_c[step] + 1e-6
+        low_c, high_c = self._coldest_c[step] - _ROOM_K, self._hottest_c[step] + _ROOM_K
         rows.add(inside_c >= max(low_c, unit.coldest_c) * producing)
         rows.add(inside_c <= high_c * producing)
         rows.add(start_c - inside_c >= low_c * (1 - producing))
@@ -226,13 +233,13 @@ class UnitModel:
         if most_mw := self._most_cooling_mw():
             rows.add(cooling_mw <= most_mw * model.on[step])
             # The line reaches zero where the unit can be, so it forbids no cold unit.
-            zero_c = min(unit.coolant_c, self._coldest_c[step + 1] - 1e-6)
+            zero_c = min(unit.coolant_c, self._coldest_c[step + 1] - _ROOM_K)
             rows.add(cooling_mw <= most_mw * (end_c - zero_c) / (unit.hottest_c - zero_c))
             if most_mw < unit.rectifier_mw / 2:
                 # So small a cooler limits the load, and takes no more than at the step's start.
-                zero_c = min(unit.coolant_c, self._coldest_c[step] - 1e-6)
+                zero_c = min(unit.coolant_c, self._coldest_c[step] - _ROOM_K)
                 rows.add(cooling_mw <= most_mw * (start_c - zero_c) / (unit.hottest_c - zero_c))
-        if (low_c := self._coldest_c[step + 1] - 1e-6) < unit.coldest_c:
+        if (low_c := self._coldest_c[step + 1] - _ROOM_K) < unit.coldest_c:
             rows.add(end_c >= low_c + (unit.coldest_c - low_c) * model.producing[step])
 
     def _add_impurity(self, step: int) -> None:

@@ -6,8 +6,8 @@ docs/model.md lists the corrections to them.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
 from functools import lru_cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -43,6 +43,13 @@ _LEAST_A_M2 = 800.0
 _MAP_A_M2 = np.geomspace(_LEAST_A_M2, 40_000.0, 120)
 _MAP_TEMPERATURES = 13
 _MAP_SAFETY = 0.95
+_MAP_FACTOR_STEP = 0.005
+_MAP_PARAMETERS = """
+    pressure_bar min_pressure_bar delivery_pressure_bar compressor_stages compressor_efficiency
+    anode_exchange_a_m2 anode_transfer activation_j_per_mol membrane_um contact_ohm_m2
+    hto_limit_percent min_temperature_c fixed_temperature_c temperature_limit_c
+""".split()  # noqa: SIM905
+_map_parameters = attrgetter(*_MAP_PARAMETERS)
 
 
 class Shortcuts(NamedTuple):
@@ -175,22 +182,24 @@ class AguadoPem(Unit):
         """The pressure (bar) and temperature (°C) at which the stack runs."""
         if self.operation == "fixed":
             return self.pressure_bar, temperature_c
-        bars, temperatures_c = _best_map(_Design(self.batch_key(), self))
+        # Ageing moves the best set-points little, so units that differ by a trace share a map.
+        factor = np.round(self.voltage_factor / _MAP_FACTOR_STEP) * _MAP_FACTOR_STEP
+        designs = np.stack(np.broadcast_arrays(factor, *_map_parameters(self)), axis=-1)
+        maps = _best_maps(designs.tobytes(), self.equations, self.thermal_dynamics)
+        own = np.arange(len(maps)).reshape(designs.shape[:-1])
         along = np.log(density_a_m2 / _MAP_A_M2[0]) / np.log(_MAP_A_M2[1] / _MAP_A_M2[0])
         row, share = _cell(along, _MAP_A_M2.size)
+
+        def at_load(column: Any) -> Any:
+            below = maps[own, row, column]
+            return below + share * (maps[own, row + 1, column] - below)
+
         if not self.thermal_dynamics:
-            bar, celsius = (
-                table[row] + share * (table[row + 1] - table[row])
-                for table in (bars, temperatures_c)
-            )
-            return bar, celsius
-        across = (temperature_c - temperatures_c[0]) / (temperatures_c[1] - temperatures_c[0])
+            return at_load(0), at_load(1)
+        span_k = self.temperature_limit_c - self.min_temperature_c
+        across = (temperature_c - self.min_temperature_c) / span_k * (_MAP_TEMPERATURES - 1)
         column, warmer = _cell(across, _MAP_TEMPERATURES)
-        low, high = (
-            bars[at, column] + warmer * (bars[at, column + 1] - bars[at, column])
-            for at in (row, row + 1)
-        )
-        return low + share * (high - low), temperature_c
+        return (1 - warmer) * at_load(column) + warmer * at_load(column + 1), temperature_c
 
     def operating_point(self, density_a_m2: Any, temperature_c: Any) -> OperatingPoint:
         """Anodic hydrogen is a safety limit, so it never takes the paper's shortcuts."""
@@ -218,27 +227,26 @@ class AguadoPem(Unit):
         return {name: np.where(density_a_m2 > 1, own, np.nan) for name, own in columns.items()}
 
     def batch_key(self) -> Hashable:
-        """Each different unit has a map of its own."""
-        return type(self), *(value for name, value in self if not name.startswith("initial_"))
+        return super().batch_key(), self.thermal_dynamics
 
 
-@dataclass(frozen=True)
-class _Design:
-    """A unit as the key of a cache, whatever its initial state."""
+@lru_cache(maxsize=64)
+def _best_maps(designs: bytes, equations: str, dynamic: bool) -> Any:
+    """The maps of some units, each given by its voltage factor and `_MAP_PARAMETERS`."""
+    rows = np.frombuffer(designs).reshape(-1, 1 + len(_MAP_PARAMETERS)).tolist()
+    return np.array([_best_map(tuple(row), equations, dynamic) for row in rows])
 
-    key: Hashable
-    unit: AguadoPem = field(compare=False)
 
-
-@lru_cache(maxsize=4096)
-def _best_map(design: _Design) -> tuple[Any, Any]:
+@lru_cache(maxsize=1024)
+def _best_map(design: tuple[float, ...], equations: str, dynamic: bool) -> Any:
     """The most efficient set-points that keep the anodic hydrogen limit, (47) to (49).
 
     Returns:
-        Pressures and temperatures by `_MAP_A_M2`; with thermal dynamics, pressures by density and
-        temperature, and those temperatures.
+        For each of `_MAP_A_M2`, the pressure and the temperature; if the latter is ``dynamic``,
+        the pressure at each of the even steps through its range.
     """
-    unit = design.unit
+    values: dict[str, Any] = dict(zip(("voltage_factor", *_MAP_PARAMETERS), design, strict=True))
+    unit = AguadoPem.model_construct(**values | {"equations": equations})
 
     def best_pressure(density_a_m2: Any, temperature_c: Any) -> tuple[Any, Any]:
         def merit(log_bar: Any) -> Any:
@@ -249,15 +257,15 @@ def _best_map(design: _Design) -> tuple[Any, Any]:
 
         return _maximise(merit, np.log(unit.min_pressure_bar), np.log(unit.pressure_bar))
 
-    if unit.thermal_dynamics:
+    if dynamic:
         nodes_c = np.linspace(unit.min_temperature_c, unit.temperature_limit_c, _MAP_TEMPERATURES)
-        return np.exp(best_pressure(_MAP_A_M2[:, None], nodes_c)[0]), nodes_c
+        return np.exp(best_pressure(_MAP_A_M2[:, None], nodes_c)[0])
     temperatures_c, _ = _maximise(
         lambda celsius: best_pressure(_MAP_A_M2[:, None], celsius)[1],
         unit.min_temperature_c,
         unit.fixed_temperature_c,
     )
-    return np.exp(best_pressure(_MAP_A_M2, temperatures_c)[0]), temperatures_c
+    return np.c_[np.exp(best_pressure(_MAP_A_M2, temperatures_c)[0]), temperatures_c]
 
 
 def _maximise(merit: Callable[[Any], Any], low: float, high: float) -> tuple[Any, Any]:
@@ -277,6 +285,6 @@ def _maximise(merit: Callable[[Any], Any], low: float, high: float) -> tuple[Any
 
 def _cell(position: Any, nodes: int) -> tuple[Any, Any]:
     """The cell of an even grid that holds a position, and the share of it below the position."""
-    inside = np.clip(np.nan_to_num(position), 0, nodes - 1)
+    inside = np.fmin(np.fmax(position, 0), nodes - 1)
     cell = np.minimum(inside.astype(int), nodes - 2)
     return cell, inside - cell
