@@ -97,9 +97,10 @@ def draw(table: pd.DataFrame, figure: Figure) -> None:
             axes.plot(rows["units"], rows[column].astype(float), "o-", label=method)
         axes.set(xscale="log", xlabel="units", ylabel=label)
         if column.endswith("percent"):
-            axes.set_yscale("symlog", linthresh=0.01)
+            axes.set_yscale("symlog", linthresh=0.1)
+            axes.set_ylim(min(-0.02, 2 * part["units"][column].min()), 150)
     by_units[0].semilogy(list(_PAPER_S), list(_PAPER_S.values()), "k*", label="Qiu et al.")
-    by_units[1].set_ylim(bottom=0)
+    by_units[1].set_ylim(0, 1.1 * part["units"]["peak_mb"].max())
     for axes, (column, label) in zip(by_days, _LABELS.items(), strict=True):
         axes.plot(part["horizon"]["days"], part["horizon"][column].astype(float), "o-")
         axes.set(xlabel=f"days, with {part['horizon']['units'].iloc[0]} units", ylabel=label)

@@ -43,8 +43,8 @@ _VARIANTS: dict[str, tuple[dict[str, Any], tuple[float, ...]]] = {
 }
 _BASELINES = {
     "subgradient, Polyak": (1.0, 1.8),
-    "subgradient, diminishing": (0.1, 0.3, 1.0),
-    "ADMM": (0.03, 0.1, 0.3, 1.0, 3.0),
+    "subgradient, diminishing": (0.03, 0.1, 0.3, 1.0),
+    "ADMM": (0.01, 0.03, 0.1, 0.3, 1.0),
 }
 
 

@@ -24,7 +24,7 @@ from experiments.journal import Row
 from experiments.peers import installs
 from experiments.study import Settings, Skipped, Study
 
-_LIMIT_S, _QUICK_LIMIT_S, _GAP = 30, 1, 1e-4
+_LIMIT_S, _QUICK_LIMIT_S, _GAP = 20, 1, 1e-4
 _FWPH_PENALTIES = (5.0, 30.0)
 
 # FWPH looks at the clock only between iterations. This is for a solver that never does.
@@ -75,7 +75,12 @@ def _solve(
             command = _block_command(solver, _block_files(source, Path(folder)), limit_s)
         before = os.times()
         ended = subprocess.run(
-            [sys.executable, *command], capture_output=True, text=True, timeout=_GIVE_UP_AFTER_S
+            [sys.executable, *command],
+            capture_output=True,
+            text=True,
+            timeout=_GIVE_UP_AFTER_S,
+            # mpi-sppy leaves its logs where it runs.
+            cwd=folder if solver == "FWPH" else None,
         )
         after = os.times()
     try:

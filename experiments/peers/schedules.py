@@ -19,7 +19,7 @@ from experiments.peers import commitment, installs, rules
 from experiments.study import Settings, Study, effort_of, shortfall_percent, solve_serially
 from plants.warmup import load_kernels
 
-_CASES = ("pv-4", "wind-4", "lull-4", "pv-22", "wind-22", "gusty-22", "market-22")
+_CASES = ("pv-4", "lull-4", "pv-22", "wind-22", "market-22")
 _START_ABOVE_MW, _LOOK_AHEAD_H = (3.0, 4.0, 5.0, 6.0), (0.0, 1.0, 3.0)
 _PYPSA_LIMIT_S = 20.0
 
