@@ -12,6 +12,7 @@ from plants.milp.options import MilpOptions
 from plants.recovery.settle import missed_nm3
 from plants.result import Result
 from plants.run import Run
+from plants.site.promises import overstated
 from plants.warm_start import from_result
 
 METHODS = ("dp", "milp", "monolithic")
@@ -61,9 +62,22 @@ class Method:
         return solve_linearised(run, self.name, self.solver, self.milp)
 
     def insist(self, run: Run, first: Result) -> Result:
-        """If an attempt missed a promise and time is left, try again with that far dearer."""
+        """If an attempt missed a promise and time is left, try again with that far dearer.
+
+        A near miss comes from the choice of states, which the relaxation's prices do not see. So
+        the states are first chosen for a little more than was promised, and offered as a start.
+        """
         missed = missed_nm3(first._replay)
-        if not missed or first.status.startswith("interrupted") or run.seconds_left <= 0:
+        run = replace(run, firmness=_FIRMER * run.firmness, checkpoint=None)
+        if missed and self.name == "dp" and _may_go_on(run, first):
+            more = self.attempt(replace(run, case=overstated(run.case, first._replay.flows)))
+            run = replace(run, warm=from_result(run.case, more))
+            first = replace(first, status=more.status)
+        if not (missed and _may_go_on(run, first)):
             return first
-        second = self.attempt(replace(run, firmness=_FIRMER * run.firmness, checkpoint=None))
+        second = self.attempt(run)
         return second if missed_nm3(second._replay) < missed else first
+
+
+def _may_go_on(run: Run, last: Result) -> bool:
+    return run.seconds_left > 0 and not last.status.startswith("interrupted")

@@ -195,13 +195,16 @@ class SiteCoupling(Coupling):
         return self.programme.compression * np.maximum(inflow - outflow, 0.0)
 
     def _paid(self, quote: Quote) -> Mask:
-        """The storage's pairs in steps where running the compressor for nothing would pay."""
+        """The storage's pairs in steps where running the compressor for nothing would pay.
+
+        Where it already runs so, it has taken the price up to zero.
+        """
         if not self._cycling.any():
             return self._cycling
         own = self.programme.own_prices
         prices = (own + quote.prices[: own.size])[self._rows.power]
         steps = (self.programme.pairs[:, 0] - self.programme.columns["inflow"][0]) % prices.size
-        return self._cycling & (prices[steps] < -1e-3 * np.abs(own).mean())
+        return self._cycling & (prices[steps] < 1e-3 * np.abs(own).mean())
 
     def _trade_bounds(self, quote: Quote, load_mw: Array) -> Array:
         """Where buying to sell would pay, only the cheaper of the two at this load stays open."""

@@ -1,5 +1,7 @@
 """Firm promises: prove that they cannot be kept, and say where they are missed."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -103,6 +105,20 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     flows = np.minimum(flows, own["top_flow"])
     drawn_mw, made_mw = stack_mw + own["running_mw"], _MARGIN * MW_PER_NM3_H * flows
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
+
+
+def overstated(case: Case, flows: Flows) -> Case:
+    """The case with more promised wherever the flows fall short: twice what they miss."""
+    site, demands = case.site, []
+    for demand, short_nm3 in zip(site.demands, flows.shortfalls_nm3(case), strict=True):
+        more_nm3 = 2 * short_nm3.clip(0) / np.diff(demand.edges)
+        more_nm3 *= demand.shortfall_price_per_nm3 is None
+        share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
+        demands.append(replace(demand, share_nm3=share_nm3))
+    if (storage := site.storage) is not None:
+        more = 2 * max(storage.final_nm3 - flows.storage_nm3(case)[-1], 0.0)
+        storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))
+    return replace(case, site=replace(site, demands=tuple(demands), storage=storage))
 
 
 def shortfall_words(case: Case, flows: Flows, qualifier: str = "") -> str:

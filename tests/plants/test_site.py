@@ -177,6 +177,14 @@ def test_what_a_schedule_makes_is_never_proven_impossible_and_nearly_all_is_foun
     assert result.verdict.hydrogen_nm3 >= demand["total_nm3"] - 1e-3
 
 
+def test_a_firm_rate_just_under_that_of_a_known_schedule_is_met_in_every_step():
+    tables = random_site_tables(155, most_steps=40, most_units=6)
+    rate_nm3_h = 0.995 * plants.solve(plants.build_case(**tables)).plant["delivered_nm3_h"].clip(0)
+    tables |= {"demand": {"rate_nm3_h": rate_nm3_h.to_numpy()}, "hydrogen": {"price_per_nm3": 0.01}}
+    made_nm3_h = plants.solve(plants.build_case(**tables)).plant["hydrogen_nm3_h"]
+    assert (made_nm3_h >= rate_nm3_h - 2e-3).all()
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_firm_demand_is_met_however_dear_it_is(method):
     unit = {"start_cost": 5000.0, "initial_temperature_c": 80.0}
