@@ -39,7 +39,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
                 # Recovery scales the shares of the supply, so the blend need only roughly fit it.
                 residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
                 options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
-            elif prices is not None:
+            elif warm is not None and warm.covers:
                 options = replace(options, rough_tolerance=None)
             if plant.problem.shared is not None:
                 # The first plans may all be idle, and then say nothing of the problem's scale.

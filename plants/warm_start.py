@@ -25,10 +25,14 @@ _PRICES = ("shadow_price_per_mwh", "shadow_price_per_nm3", "price_per_mwh")
 
 
 class WarmStart(NamedTuple):
-    """Prices of the linking rows, and, if the units are as many, trajectories that may not fit."""
+    """Prices of the linking rows, and, if the units are as many, trajectories that may not fit.
+
+    ``covers`` says whether they are for the case's own hours, all of them.
+    """
 
     prices: Array
     trajectories: Array | None
+    covers: bool
 
 
 def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
@@ -53,12 +57,14 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
         raise InputError(f"{earlier}: no earlier result can be read here ({error})") from None
     apart_s = case.horizon.edges_s[:-1] - times_s[0]
     length_s = np.ptp(times_s) + 60 * case.horizon.step_minutes
-    apart_s = np.where((apart_s >= 0) & (apart_s < length_s), apart_s, apart_s % 86_400)
+    within = (apart_s >= 0) & (apart_s < length_s)
+    apart_s = np.where(within, apart_s, apart_s % 86_400)
     picks = np.maximum(np.searchsorted(times_s - times_s[0], apart_s, side="right") - 1, 0)
     matching = len(trajectories) == len(case.units)
     return WarmStart(
         row_prices(case, ShadowPrices(per_mwh[picks], per_nm3[picks])),
         np.ascontiguousarray(trajectories[:, :, picks]) if matching else None,
+        bool(within.all()),
     )
 
 
