@@ -6,6 +6,7 @@ const { plant, names, clock } = data;
 const STEPS = clock.length - 1,
   UNITS = names.length;
 const MOST_LINES = 30,
+  MOST_POINTS = 1500,
   NO_VALUE = 65535;
 const STATES = ["idle", "standby", "production"];
 const STATE_COLOURS = ["#e3e7ec", "#e69f00", "#1673b1"];
@@ -70,9 +71,21 @@ function timeTicks(chart) {
 function points(values) {
   const result = [],
     held = values.length === STEPS;
+  if (view.end - view.first > 2 * MOST_POINTS) return extremes(values);
   for (let n = view.first; n < view.end + !held; n++) {
     result.push([n, values[n]]);
     if (held) result.push([n + 1, values[n]]);
+  }
+  return result;
+}
+
+// Where many steps share a pixel, their lowest and highest value draw the same picture.
+function extremes(values) {
+  const result = [],
+    width = Math.ceil((view.end - view.first) / MOST_POINTS);
+  for (let first = view.first; first < view.end; first += width) {
+    const known = values.slice(first, Math.min(first + width, view.end)).filter(Number.isFinite);
+    result.push([first, Math.min(...known)], [first + width / 2, Math.max(...known)]);
   }
   return result;
 }
