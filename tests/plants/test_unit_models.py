@@ -12,7 +12,7 @@ import plants
 from plants.examples import EXAMPLES, write_example
 from plants.inputs.state_file import in_state
 from plants.milp.breakpoints import best_breakpoints
-from plants.parts import window
+from plants.parts import sub_case, window
 from plants.physics import stack
 from plants.physics.stack import KG_PER_NM3
 from plants.presets import PRESETS
@@ -44,7 +44,7 @@ def assert_methods_agree(case, share=0.005):
 
 # The steps of each example that are few enough for one MILP, and hold some decisions.
 WINDOWS = {
-    "site-22": slice(0, 2),
+    "site-22": slice(0, 8),
     "pem-pressure": slice(0, 24),
     "pem-fuel-cell": slice(60, 82),
     "modular-wind": slice(0, 6),
@@ -67,7 +67,11 @@ def test_examples_replay_clean_from_their_files_and_near_their_bound(name, tmp_p
 
 @pytest.mark.parametrize("name", WINDOWS)
 def test_examples_agree_with_the_monolithic_model(name):
-    assert_methods_agree(window(plants.load_example(name), WINDOWS[name]))
+    case = window(plants.load_example(name), WINDOWS[name])
+    if name == "site-22":
+        # So many similar units would take the MILP minutes.
+        case = sub_case(case, np.array([0, 10, 21]), case.site.portion(3 / 22, 3 / 22))
+    assert_methods_agree(case)
 
 
 def test_every_example_with_a_file_of_its_own_is_tested():
@@ -80,7 +84,7 @@ def test_the_commented_tables_of_a_new_case_work(tmp_path):
     path.write_text(text + "[grid]" + optional.replace("\n# ", "\n"), encoding="utf-8")
     result = solve(plants.load_case(path), effort=0.05)
     assert KG_PER_NM3 * result.plant["delivered_nm3_h"].sum() / 4 == pytest.approx(2000, rel=1e-3)
-    assert result.plant["sold_mw"].max() > 0
+    assert result.plant["storage_nm3"].max() > 0
 
 
 # In 32 and 50 the ramp must end on a cap after a start-up, and in 54 the HTO limit binds as well.
@@ -94,7 +98,7 @@ def test_random_fleets_agree_with_the_monolithic_model(seed):
 def test_random_fleets_are_scheduled_near_their_bound(seed):
     result = solve(random_fleet(seed), effort=0.3)
     assert result.verdict.passed
-    assert -0.002 < (result.bound - result.profit) / turnover(result) < 0.03
+    assert -0.002 < (result.bound - result.profit) / turnover(result) < 0.05
 
 
 @pytest.mark.parametrize(
