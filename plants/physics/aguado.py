@@ -246,7 +246,8 @@ def _best_map(design: tuple[float, ...], equations: str, dynamic: bool) -> Any:
         the pressure at each of the even steps through its range.
     """
     values: dict[str, Any] = dict(zip(("voltage_factor", *_MAP_PARAMETERS), design, strict=True))
-    unit = AguadoPem.model_construct(**values | {"equations": equations})
+    values["equations"] = equations
+    unit = AguadoPem.model_construct(**values)
 
     def best_pressure(density_a_m2: Any, temperature_c: Any) -> tuple[Any, Any]:
         def merit(log_bar: Any) -> Any:
