@@ -12,6 +12,9 @@ from experiments.journal import Row
 from experiments.study import Settings, Study, effort_of, finished
 from plants.physics.stack import KG_PER_NM3
 
+# One unit leaves the search little to find.
+_EFFORT = 0.2
+
 
 def run(study: Study) -> pd.DataFrame:
     jobs = [{"operation": operation} for operation in OPERATIONS]
@@ -36,9 +39,9 @@ def _roll(settings: Settings, operation: str) -> list[Row]:
     days, commit_hours = (2, 24) if settings.quick else (365, 168)
     result = plants.roll(
         plant(settings, range(days), operation),
-        window_hours=commit_hours * 1.5,
+        window_hours=commit_hours + 24,
         commit_hours=commit_hours,
-        effort=effort_of(settings),
+        effort=min(effort_of(settings), _EFFORT),
         executor=decomp.SerialExecutor(),
     )
     totals = account(finished(result)) | labels(settings)

@@ -48,7 +48,9 @@ def _breakpoints(segments: int) -> tuple[Array, Array]:
     """Loads and their hydrogen per MW of rating. The outer ones only keep the curve rising."""
     loads = np.r_[np.linspace(0.1, 1, segments + 1), np.linspace(1.1, 4, 30)]
     flows = stack.flow_at_power_nm3_h(_MODULE.unit(rated_mw=1.0), loads, 90.0)
-    return np.r_[0, loads], np.r_[0, flows]
+    # The first segment goes on below the least load, since a kink there would spoil the tables.
+    lower_flow = flows[0] - 0.05 * (flows[1] - flows[0]) / (loads[1] - loads[0])
+    return np.r_[0, 0.05, loads], np.r_[0, lower_flow, flows]
 
 
 def run(study: Study) -> pd.DataFrame:

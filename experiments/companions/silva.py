@@ -37,7 +37,7 @@ def run(study: Study) -> pd.DataFrame:
     for unit, rows in base.groupby("unit"):
         full = rows["price_per_mwh"][rows["stack_mw"] > 0.99]
         study.compare(
-            f"{unit}, base case: full load up to (EUR/MWh)",
+            f"{unit}, base case: 99% of full-load steps under (EUR/MWh)",
             f"a threshold; {_UNITS[str(unit)][2]} by its model",
             f"{full.quantile(0.99):.1f}",
         )
@@ -53,13 +53,13 @@ def run(study: Study) -> pd.DataFrame:
             f"{key[0]}, {key[1]} week at {key[2]:g} EUR/kg: profit (EUR)",
             _PAPER_PROFITS.get(key, "less hydrogen, 3 days at the minimum"),
             f"{row['profit']:,.0f} ({row['foresight_profit']:,.0f} with foresight), "
-            f"{row['hydrogen_kg']:,.0f} kg, {row['days_at_minimum']} days at the minimum",
+            f"{row['hydrogen_kg']:,.0f} kg, days at the minimum: {row['days_at_minimum']}",
         )
     study.note(
         "The thesis's weeks and random draws are not recorded, so profits differ. Price errors "
         "cost next to nothing: they touch only days 3 and 4 of a window, which are planned again, "
         "and only a few hours of warmth link one day to the next. Part load pays above the "
-        "threshold, and the daily minimum can call for full load above it."
+        "threshold, and a warm-up or the daily minimum can call for full load above it."
     )
     return pd.concat([weeks, base], ignore_index=True)
 
