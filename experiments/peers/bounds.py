@@ -154,4 +154,6 @@ def draw(table: pd.DataFrame, figure: Figure) -> None:
         for container in axes.containers:
             axes.bar_label(container, fmt="%.3g", fontsize="x-small")
         axes.set_yscale("symlog", linthresh=0.1)
-        axes.margins(y=0.15)
+        axes.set_ylim(0, 3 * max(table[column].max(), 0.1))
+        axes.legend().remove()
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(bars.T))

@@ -21,7 +21,7 @@ from plants.warmup import load_kernels
 
 _CASES = ("pv-4", "lull-4", "pv-22", "wind-22", "market-22")
 _START_ABOVE_MW, _LOOK_AHEAD_H = (3.0, 4.0, 5.0, 6.0), (0.0, 1.0, 3.0)
-_PYPSA_LIMIT_S = 20.0
+_PYPSA_LIMIT_S = 60.0
 
 
 def run(study: Study) -> pd.DataFrame:

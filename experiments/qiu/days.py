@@ -13,6 +13,10 @@ from experiments.qiu.models import FULL, TRADITIONAL, scores
 from experiments.study import Settings, Study
 
 _UNITS = 4
+
+# There are 500 solves, so both models search less than by default.
+_EFFORT = 0.25
+
 _DAYS = {"wind": 25, "pv": 100}
 _SERIES = {"wind": (cases.TURBINE, cases.WIND_FARM), "pv": (cases.SMALL_PV, cases.LARGE_PV)}
 
@@ -51,7 +55,7 @@ def run(study: Study) -> pd.DataFrame:
         )
     study.note(
         "The days are not the paper's. Ours are spread over whole years, so they include calm and "
-        "dull ones, on which units stay cool and near their least load, and the gain is largest."
+        "dull ones. These earn little, and their large percentages lift the mean."
     )
     return table
 
@@ -59,11 +63,11 @@ def run(study: Study) -> pd.DataFrame:
 def _both_models(settings: Settings, kind: str, day: int) -> Row:
     series = _SERIES[kind][day % len(_SERIES[kind])]
     supply = cases.day_of(settings, series, day * 365 // _DAYS[kind], seed=day)
-    (full,) = scores(settings, supply, _UNITS, FULL, None)
+    (full,) = scores(settings, supply, _UNITS, FULL, None, _EFFORT)
     tried = [
         {"fixed_c": fixed_c} | row
         for fixed_c in fixed_temperatures_c(settings.quick)
-        for row in scores(settings, supply, _UNITS, TRADITIONAL, fixed_c)
+        for row in scores(settings, supply, _UNITS, TRADITIONAL, fixed_c, _EFFORT)
     ]
     best = max(tried, key=lambda row: row["profit"])
     columns = ("profit", "hydrogen_nm3", "gap_percent")

@@ -38,7 +38,7 @@ def _on_named_case(settings: Settings, case: str, model: str, fixed_c: float | N
 
 
 def scores(
-    settings: Settings, day: Day, units: int, model: str, fixed_c: float | None
+    settings: Settings, day: Day, units: int, model: str, fixed_c: float | None, effort: float = 1.0
 ) -> list[Row]:
     """Plan with a model, and run the plan on units that have both dynamics.
 
@@ -48,7 +48,7 @@ def scores(
     thermal, hto = MODELS[model]
     parameters: dict[str, Any] = {"thermal_dynamics": thermal, "hto_dynamics": hto}
     parameters |= {} if thermal else {"fixed_temperature_c": fixed_c}
-    result = solve_serially(day.case(units, **parameters), effort=effort_of(settings))
+    result = solve_serially(day.case(units, **parameters), effort=effort * effort_of(settings))
     real = day.case(units)
     if thermal:
         accounts = [account(real, result.schedule)]
