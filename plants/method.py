@@ -1,6 +1,7 @@
 """One of the three methods with its settings."""
 
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from plants.milp.options import MilpOptions
 from plants.recovery.settle import missed_nm3
 from plants.result import Result
 from plants.run import Run
-from plants.site.promises import overstated
+from plants.site.promises import hydrogen_only
+from plants.site.rows import row_prices
 from plants.warm_start import from_result
 
 METHODS = ("dp", "milp", "monolithic")
@@ -25,6 +27,7 @@ _MILP_GAP = 1e-3
 
 # A promise that was missed may only have been dear, as when it takes a start for a few kg.
 _FIRMER = 100.0
+_TRIES = 2
 
 
 @dataclass(frozen=True)
@@ -65,18 +68,24 @@ class Method:
         """If an attempt missed a promise and time is left, try again with that far dearer.
 
         A near miss comes from the choice of states, which the relaxation's prices do not see. So
-        the states are first chosen for a little more than was promised, and offered as a start.
+        ``dp`` first chooses states for the most hydrogen, with a little more promised.
         """
-        missed = missed_nm3(first._replay)
+        best, last, first_prices = first, first, row_prices(run.case, first._shadow)
         run = replace(run, firmness=_FIRMER * run.firmness, checkpoint=None)
-        if missed and self.name == "dp" and _may_go_on(run, first):
-            more = self.attempt(replace(run, case=overstated(run.case, first._replay.flows)))
-            run = replace(run, warm=from_result(run.case, more))
-            first = replace(first, status=more.status)
-        if not (missed and _may_go_on(run, first)):
-            return first
-        second = self.attempt(run)
-        return second if missed_nm3(second._replay) < missed else first
+        for _ in range(_TRIES if self.name == "dp" else 1):
+            if not (missed_nm3(best._replay) and _may_go_on(run, last)):
+                break
+            if self.name == "dp":
+                case = hydrogen_only(run.case, last._replay.flows)
+                last = self.attempt(
+                    Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
+                )
+                if not _may_go_on(run, last):
+                    return replace(best, status=last.status)
+                run = replace(run, warm=from_result(run.case, last)._replace(prices=first_prices))
+            last = self.attempt(run)
+            best = min(best, last, key=lambda result: missed_nm3(result._replay))
+        return best
 
 
 def _may_go_on(run: Run, last: Result) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from plants.case import Array, Case
+from plants.case import Array, Case, FinalValue
 from plants.dp.tables import Tables, tabulate
 from plants.physics import stack
 from plants.site.flows import Flows
-from plants.site.parts import MW_PER_NM3_H
+from plants.site.parts import MW_PER_NM3_H, Grid
 from plants.site.problem import size_of
 from plants.site.programme import Programme
 from plants.unit import Fleet
@@ -19,6 +19,8 @@ from plants.unit import Fleet
 _MARGIN = 1.005
 _POWERS, _TEMPERATURES, _SLOPES = 48, 12, 8
 _UNITS_AT_ONCE = 500
+
+_OVERSTATED = 4
 
 _LEAST_NM3 = 1e-3
 _MOST_LISTED = 3
@@ -107,18 +109,28 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
 
 
-def overstated(case: Case, flows: Flows) -> Case:
-    """The case with more promised wherever the flows fall short: twice what they miss."""
-    site, demands = case.site, []
+def hydrogen_only(case: Case, flows: Flows) -> Case:
+    """The case in which only hydrogen counts, with more promised wherever the flows fall short."""
+    site, none, demands = case.site, np.zeros(case.horizon.steps), []
     for demand, short_nm3 in zip(site.demands, flows.shortfalls_nm3(case), strict=True):
-        more_nm3 = 2 * short_nm3.clip(0) / np.diff(demand.edges)
-        more_nm3 *= demand.shortfall_price_per_nm3 is None
+        firm = demand.shortfall_price_per_nm3 is None
+        more_nm3 = firm * _OVERSTATED * short_nm3.clip(0) / np.diff(demand.edges)
         share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
-        demands.append(replace(demand, share_nm3=share_nm3))
+        prices = {"price_per_nm3": none + 1, "shortfall_price_per_nm3": None if firm else none}
+        demands.append(replace(demand, share_nm3=share_nm3, **prices))
     if (storage := site.storage) is not None:
-        more = 2 * max(storage.final_nm3 - flows.storage_nm3(case)[-1], 0.0)
+        more = _OVERSTATED * max(storage.final_nm3 - flows.storage_nm3(case)[-1], 0.0)
         storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))
-    return replace(case, site=replace(site, demands=tuple(demands), storage=storage))
+    site = replace(
+        site,
+        supplies=tuple(replace(supply, price_per_mwh=none) for supply in site.supplies),
+        grid=Grid(site.grid.import_limit_mw, site.grid.export_limit_mw, none, none, none),
+        hydrogen_price_per_nm3=none + 1,
+        storage=storage,
+        demands=tuple(demands),
+    )
+    units = tuple(unit.model_copy(update={"start_cost": 0.0}) for unit in case.units)
+    return replace(case, site=site, units=units, final_value=FinalValue())
 
 
 def shortfall_words(case: Case, flows: Flows, qualifier: str = "") -> str:

@@ -93,7 +93,7 @@ def test_repair_pauses_production_that_cannot_be_safe():
     careless = replace(case, units=(case.units[0].model_copy(update={"crossover_mol_s": 0.0}),))
     plant = MilpPlant(careless, plants.MilpOptions(), "highs")
     solution = plant.read(decomp.solve_monolithic(plant.problem).solution)
-    outcome, changes = repair(case, solution)
+    outcome, changes = repair(case, solution, np.zeros(4), firmness=1.0)
     assert solution.trajectories[0, STATE].tolist() == [2, 2, 2, 2]
     assert outcome.set_points.state.tolist() == [[2, 1, 1, 1]]
     assert (outcome.verdict.passed, changes["states_changed"]) == (True, 3)

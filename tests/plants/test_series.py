@@ -395,7 +395,7 @@ def test_a_local_day_takes_a_daily_value_in_the_case_zone(build, day, hours):
     [
         ({"start": "2024-10-27"}, "horizon.timezone"),
         ({"start": "2024-10-27T02:30", "timezone": "Europe/Berlin", "steps": 2}, "skip or repeat"),
-        ({"start": "2024-10-27", "timezone": "UTC", "days": 500}, "up to 10,000"),
+        ({"start": "2024-10-27", "timezone": "UTC", "days": 5000}, "up to 110,000"),
         ({"start": "2024-10-27", "timezone": "UTC", "days": 1, "steps": 2}, "either steps or days"),
     ],
 )
