@@ -1,6 +1,7 @@
 """One of the three methods with its settings."""
 
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from plants.milp.options import MilpOptions
 from plants.recovery.settle import missed_nm3
 from plants.result import Result
 from plants.run import Run
+from plants.site.promises import hydrogen_only
+from plants.site.rows import row_prices
 from plants.warm_start import from_result
 
 METHODS = ("dp", "milp", "monolithic")
@@ -24,6 +27,7 @@ _MILP_GAP = 1e-3
 
 # A promise that was missed may only have been dear, as when it takes a start for a few kg.
 _FIRMER = 100.0
+_TRIES = 2
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,28 @@ class Method:
         return solve_linearised(run, self.name, self.solver, self.milp)
 
     def insist(self, run: Run, first: Result) -> Result:
-        """If an attempt missed a promise and time is left, try again with that far dearer."""
-        missed = missed_nm3(first._replay)
-        if not missed or first.status.startswith("interrupted") or run.seconds_left <= 0:
-            return first
-        second = self.attempt(replace(run, firmness=_FIRMER * run.firmness, checkpoint=None))
-        return second if missed_nm3(second._replay) < missed else first
+        """If an attempt missed a promise and time is left, try again with that far dearer.
+
+        A near miss comes from the choice of states, which the relaxation's prices do not see. So
+        ``dp`` first chooses states for the most hydrogen, with a little more promised.
+        """
+        best, last, first_prices = first, first, row_prices(run.case, first._shadow)
+        run = replace(run, firmness=_FIRMER * run.firmness, checkpoint=None)
+        for _ in range(_TRIES if self.name == "dp" else 1):
+            if not (missed_nm3(best._replay) and _may_go_on(run, last)):
+                break
+            if self.name == "dp":
+                case = hydrogen_only(run.case, last._replay.flows)
+                last = self.attempt(
+                    Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
+                )
+                if not _may_go_on(run, last):
+                    return replace(best, status=last.status)
+                run = replace(run, warm=from_result(run.case, last)._replace(prices=first_prices))
+            last = self.attempt(run)
+            best = min(best, last, key=lambda result: missed_nm3(result._replay))
+        return best
+
+
+def _may_go_on(run: Run, last: Result) -> bool:
+    return run.seconds_left > 0 and not last.status.startswith("interrupted")

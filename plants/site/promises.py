@@ -1,14 +1,16 @@
 """Firm promises: prove that they cannot be kept, and say where they are missed."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from plants.case import Array, Case
+from plants.case import Array, Case, FinalValue
 from plants.dp.tables import Tables, tabulate
 from plants.physics import stack
 from plants.site.flows import Flows
-from plants.site.parts import MW_PER_NM3_H
+from plants.site.parts import MW_PER_NM3_H, Grid
 from plants.site.problem import size_of
 from plants.site.programme import Programme
 from plants.unit import Fleet
@@ -17,6 +19,8 @@ from plants.unit import Fleet
 _MARGIN = 1.005
 _POWERS, _TEMPERATURES, _SLOPES = 48, 12, 8
 _UNITS_AT_ONCE = 500
+
+_OVERSTATED = 4
 
 _LEAST_NM3 = 1e-3
 _MOST_LISTED = 3
@@ -103,6 +107,30 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     flows = np.minimum(flows, own["top_flow"])
     drawn_mw, made_mw = stack_mw + own["running_mw"], _MARGIN * MW_PER_NM3_H * flows
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
+
+
+def hydrogen_only(case: Case, flows: Flows) -> Case:
+    """The case in which only hydrogen counts, with more promised wherever the flows fall short."""
+    site, none, demands = case.site, np.zeros(case.horizon.steps), []
+    for demand, short_nm3 in zip(site.demands, flows.shortfalls_nm3(case), strict=True):
+        firm = demand.shortfall_price_per_nm3 is None
+        more_nm3 = firm * _OVERSTATED * short_nm3.clip(0) / np.diff(demand.edges)
+        share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
+        prices = {"price_per_nm3": none + 1, "shortfall_price_per_nm3": None if firm else none}
+        demands.append(replace(demand, share_nm3=share_nm3, **prices))
+    if (storage := site.storage) is not None:
+        more = _OVERSTATED * max(storage.final_nm3 - flows.storage_nm3(case)[-1], 0.0)
+        storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))
+    site = replace(
+        site,
+        supplies=tuple(replace(supply, price_per_mwh=none) for supply in site.supplies),
+        grid=Grid(site.grid.import_limit_mw, site.grid.export_limit_mw, none, none, none),
+        hydrogen_price_per_nm3=none + 1,
+        storage=storage,
+        demands=tuple(demands),
+    )
+    units = tuple(unit.model_copy(update={"start_cost": 0.0}) for unit in case.units)
+    return replace(case, site=site, units=units, final_value=FinalValue())
 
 
 def shortfall_words(case: Case, flows: Flows, qualifier: str = "") -> str:
