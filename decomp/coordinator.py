@@ -43,12 +43,14 @@ def solve(
     """
     run = _Run(problem, options or Options(), executor or SerialExecutor(), callback, checkpoint)
     run.begin(start or Start())
-    for stage in (run.find_bound, lambda: run.recover(recovery)):
-        try:
-            stage()
-        except KeyboardInterrupt:
-            run.interrupted = True
-    return run.result()
+    while True:
+        for stage in (run.find_bound, lambda: run.recover(recovery)):
+            try:
+                stage()
+            except KeyboardInterrupt:
+                run.interrupted = True
+        if not run.may_go_on():
+            return run.result()
 
 
 class _Run:
@@ -71,21 +73,22 @@ class _Run:
         self._start_plans: Sequence[Sequence[Plan]] = ()
         self._bound_stop = "interrupted"
         self.interrupted = False
-        self._dual = Dual(problem, options, executor, lambda: self._limit_s / 2 - self._seconds())
+        self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
+        self._dual = Dual(problem, options, executor, lambda: self._bound_until_s - self._seconds())
 
     def begin(self, start: Start) -> None:
         if self._store is not None and (saved := self._store.load()) is not None:
             self._dual.restore(saved)
         else:
             self._dual.begin(start)
-        self._start_plans = start.plans
+        self._start_plans, self._round_s = start.plans, self._seconds()
 
     def find_bound(self) -> None:
-        dual, round_s = self._dual, self._seconds()
+        dual = self._dual
         self._end_round()
         while not self.interrupted:
             began_s, reason = self._seconds(), dual.stop_reason()
-            if not reason and began_s + round_s > self._limit_s / 2:
+            if not reason and began_s + self._round_s > self._bound_until_s:
                 reason = "time_limit"
             if reason == "time_limit" or (reason and not dual.rough):
                 self._bound_stop = reason
@@ -95,7 +98,7 @@ class _Run:
                 self._end_round()
             else:
                 self._end_round(**dual.iterate()._asdict())
-            round_s = self._seconds() - began_s
+            self._round_s = self._seconds() - began_s
         if self._store is not None:
             self._store.save(dual.arrays())
 
@@ -129,6 +132,16 @@ class _Run:
                 solution is not None and self._within_gap()
             ):
                 return
+
+    def may_go_on(self) -> bool:
+        """Give a proven bound that was cut short half of whatever time recovery has left over."""
+        left_s = self._limit_s - self._seconds()
+        self._bound_until_s = self._limit_s - left_s / 2
+        unfinished = self._bound_stop == "time_limit" and not self._within_gap()
+        worth_it = self._problem.exact_pricing and left_s > max(
+            3 * self._round_s, self._limit_s / 50
+        )
+        return unfinished and worth_it and not self.interrupted
 
     def result(self) -> Result:
         if self._dual.rough:

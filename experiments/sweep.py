@@ -28,7 +28,7 @@ _SERIES = (
 
 def run(study: Study) -> pd.DataFrame:
     days, sizes = ([1], (4,)) if study.quick else (range(_DAYS), (4, 22))
-    jobs = [{"day": day, "units": units} for units in sizes for day in days]
+    jobs = [{"day": day, "units": units} for day in days for units in sizes]
     table = study.measure(_solve_day, jobs, parallel=True)
     print(table.nlargest(5, "shortfall_percent").round(4).to_string(index=False))
     for units, group in table.groupby("units"):

@@ -116,8 +116,8 @@ def hydrogen_only(case: Case, flows: Flows) -> Case:
         firm = demand.shortfall_price_per_nm3 is None
         more_nm3 = firm * _OVERSTATED * short_nm3.clip(0) / np.diff(demand.edges)
         share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
-        prices = {"price_per_nm3": none + 1, "shortfall_price_per_nm3": None if firm else none}
-        demands.append(replace(demand, share_nm3=share_nm3, **prices))
+        own = replace(demand, share_nm3=share_nm3, price_per_nm3=none + 1)
+        demands.append(own if firm else replace(own, shortfall_price_per_nm3=none))
     if (storage := site.storage) is not None:
         more = _OVERSTATED * max(storage.final_nm3 - flows.storage_nm3(case)[-1], 0.0)
         storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))

@@ -119,6 +119,19 @@ def test_callback_sees_the_history_and_can_stop_the_run():
     assert result.solution is not None
 
 
+def test_time_that_recovery_leaves_over_goes_to_the_bound(monkeypatch):
+    problem = random_problem(3)
+    needed, clock = decomp.solve(problem, recovery=lambda _: ()), [0.0]
+
+    def tick(line):
+        clock[0] = float(line.number)
+
+    monkeypatch.setattr("decomp.coordinator.time.perf_counter", lambda: clock[0])
+    options = decomp.Options(time_limit_s=1.9 * needed.iterations)
+    result = decomp.solve(problem, options, recovery=lambda _: (), callback=tick)
+    assert (result.iterations, result.bound) == (needed.iterations, needed.bound)
+
+
 def test_ctrl_c_is_a_status():
     def press(line):
         if line.number == 2:
