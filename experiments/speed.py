@@ -18,6 +18,7 @@ from experiments.commands import P2H, peak_memory_mb
 from experiments.journal import Row
 from experiments.study import Settings, Study, finished, solve_serially
 from plants.recovery.plant import Plant
+from plants.site.rows import row_prices
 
 
 def run(study: Study) -> pd.DataFrame:
@@ -56,7 +57,7 @@ def _measure(settings: Settings, case: str) -> Row:
 def _time(case_file: Path, out: Path, repeats: int) -> Row:
     case = plants.load_case(case_file)
     blocks = Plant(case).blocks
-    prices = plants.solve(case).plant["shadow_price_per_mwh"].to_numpy() * case.horizon.step_hours
+    prices = row_prices(case, plants.solve(case)._shadow)
     command = [*P2H, "solve", str(case_file), "--out", str(out), "--quiet"]
     signals = [block.priced(prices) for block in blocks]
     pairs, per_unit_ms = list(zip(blocks, signals, strict=True)), 1e3 / len(blocks)
