@@ -102,7 +102,8 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``."""
         own = ("status", "method", "profit", "bound", "bound_kind", "gap", "iterations", "seconds")
-        account = ("hydrogen_nm3", "energy_mwh", "starts", "final_value")
+        totals = ("hydrogen_nm3", "energy_mwh", "consumed_nm3", "generated_mwh")
+        account = (*totals, "starts", "final_value")
         money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
         linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
         rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}

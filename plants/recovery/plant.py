@@ -201,7 +201,9 @@ class Plant:
                     continue
                 signals = self._site_signals(unit, quote)
                 room_mw = own[POWER] - np.where(over, excess_mw, np.minimum(excess_mw, 0.0))
-                room_mw = np.maximum(room_mw + POWER_SLACK_MW, floors_mw[unit])
+                # A fuel cell must go on giving what the others count on.
+                floor_mw = np.where(own[POWER] < 0, own[POWER] + POWER_SLACK_MW, floors_mw[unit])
+                room_mw = np.maximum(room_mw + POWER_SLACK_MW, floor_mw)
                 signals[CAP] = np.minimum(signals[CAP], room_mw)
                 if self.blocks[unit].fine.respond(signals, trial) >= 0:
                     trial[:] = self.blocks[unit].wind_down()
