@@ -15,6 +15,7 @@ from decomp import Plan, Relaxation, relative_gap
 from plants.case import Array
 from plants.dp.step import STATE
 from plants.recovery import moves
+from plants.recovery.lengthen import lengthened
 from plants.recovery.moves import Attempt, Blend
 from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE
@@ -22,6 +23,9 @@ from plants.unit import IDLE
 _TASKS_PER_ROUND = 8
 _CHANGES_PER_TASK = 3
 _LEADERS = 3
+
+# Among so few running units, a single step of production shows in the profit.
+_FEW_UNITS = 6
 
 # The work worth spending at effort 1, by the gap that is left: a small gap leaves little to find.
 _GAPS = (1e-4, 3e-4, 1e-3, 3e-3)
@@ -83,6 +87,8 @@ class Search:
             # Another round must leave time to settle, which takes about as long as one.
             if not done and relaxation.seconds_left() < 2 * (time.perf_counter() - began):
                 done = self.cut_short = True
+            if done and self.leaders and used <= _FEW_UNITS and not self.cut_short:
+                self._rank(lengthened(plant, self.leaders[0]))
             yield None if premature and not done else self._plans()
             if done:
                 return

@@ -134,6 +134,19 @@ def test_units_that_cannot_all_ramp_down_get_none_found():
         plants.solve(make_case([4.0] * 4, minutes=5, count=2, **running(90.0, 1000.0)))
 
 
+def test_a_last_step_that_only_just_keeps_the_hto_limit_is_found(reference):
+    wind = {"file": reference / "data/series/wind_farm_la_haute_borne_2014_15min.csv"}
+    case = plants.build_case(
+        horizon={"start": "2014-03-28T00:00:00Z", "step_minutes": 15, "steps": 96},
+        supply={"available_mw": wind | {"column": "wind_pu", "scale": 26}, "price_per_mwh": 34.7},
+        hydrogen={"price_per_nm3": 0.38},
+        electrolyzer={"model": "alkaline-5mw", "voltage_factor": 0.975},
+    )
+    result = plants.solve(case)
+    assert (result.schedule["state"] == "production").sum() == 20
+    assert result.profit > 397
+
+
 def test_every_executor_gives_the_same_schedule(ray_executor):
     case = plants.load_example("wind-4")
     with decomp.ThreadExecutor(3) as threads:
