@@ -15,7 +15,7 @@ from decomp import Plan, Relaxation, relative_gap
 from plants.case import Array
 from plants.dp.step import STATE
 from plants.recovery import moves
-from plants.recovery.lengthen import lengthened
+from plants.recovery.ends import with_better_ends
 from plants.recovery.moves import Attempt, Blend
 from plants.recovery.plant import Candidate, Plant
 from plants.unit import IDLE
@@ -88,7 +88,7 @@ class Search:
             if not done and relaxation.seconds_left() < 2 * (time.perf_counter() - began):
                 done = self.cut_short = True
             if done and self.leaders and used <= _FEW_UNITS and not self.cut_short:
-                self._rank(lengthened(plant, self.leaders[0]))
+                self._rank(with_better_ends(plant, self.leaders[0]))
             yield None if premature and not done else self._plans()
             if done:
                 return

@@ -119,11 +119,17 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
         )  # fmt: skip
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
-        outcome = replay(case, _set_points(case, trajectories))
+        before, outcome = outcome, replay(case, _set_points(case, trajectories))
+        # A polish that does not quite converge still gains from the wider margin.
+        stuck = not polished.fits and _summed_excess(outcome) > 0.8 * _summed_excess(before)
         kept = not missed_nm3(outcome) or plant.coupling.missed(quote.point)
-        if (is_clean(outcome) and kept) or (attempt > 0 and not polished.fits):
+        if (is_clean(outcome) and kept) or (attempt > 0 and stuck):
             break
     return outcome
+
+
+def _summed_excess(outcome: Replay) -> float:
+    return sum(max(float(excess.max()), 0.0) for excess in outcome.excess.values())
 
 
 def _reserve(plant: Plant, outcome: Replay, margin: float) -> Array:

@@ -147,6 +147,19 @@ def test_a_last_step_that_only_just_keeps_the_hto_limit_is_found(reference):
     assert result.profit > 397
 
 
+def test_settling_three_days_keeps_the_profit_that_the_search_found(reference):
+    wind = {"file": reference / "data/series/wind_farm_la_haute_borne_2014_15min.csv"}
+    spread = {"from": 0.975, "to": 1.025}
+    case = plants.build_case(
+        horizon={"start": "2014-01-21T00:00:00Z", "step_minutes": 15, "steps": 288},
+        supply={"available_mw": wind | {"column": "wind_pu", "scale": 143}, "price_per_mwh": 34.7},
+        hydrogen={"price_per_nm3": 0.38},
+        electrolyzer={"model": "alkaline-5mw", "count": 22, "voltage_factor": spread},
+    )
+    result = plants.solve(case)
+    assert result.profit == pytest.approx(result.history[-1].objective, rel=5e-4)
+
+
 def test_every_executor_gives_the_same_schedule(ray_executor):
     case = plants.load_example("wind-4")
     with decomp.ThreadExecutor(3) as threads:
