@@ -69,7 +69,7 @@ def proven_shortfall(case: Case) -> str | None:
 
 def _ceiling(case: Case, tables: Tables) -> tuple[Array, Array]:
     """Lines above the plant's hydrogen against its power, in MW: slopes, and heights by step."""
-    constants, count = tables.constants, len(case.units)
+    constants = tables.constants
     makers = np.flatnonzero(constants["hydrogen_sign"] > 0)
     parts = [_curves(case, tables, units) for units in _batches(makers)]
     if not parts:
@@ -79,7 +79,7 @@ def _ceiling(case: Case, tables: Tables) -> tuple[Array, Array]:
     slopes = yields.max() * np.r_[0.0, np.linspace(0.65, 1.0, _SLOPES)]
     steps_on = 1 + np.arange(case.horizon.steps) - constants["initial_rest_steps"][:, None]
     ramped = constants["initial_flow"][:, None] + constants["ramp_up"][:, None] * steps_on.clip(0)
-    reach_mw = (_MARGIN * MW_PER_NM3_H * ramped * ~case.in_outage).reshape(count, -1)[makers]
+    reach_mw = (_MARGIN * MW_PER_NM3_H * ramped * ~case.in_outage)[makers]
     heights_mw = [
         np.minimum(
             (made_mw - slope * drawn_mw).max(axis=1).clip(0)[:, None],
@@ -102,9 +102,7 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     # The highest limit is allowed at every temperature, which leaves no corner to miss.
     top_mw = np.minimum(tables.limits_mw[units].max(axis=1)[:, None, None], own["rectifier_mw"])
     stack_mw = top_mw * np.linspace(0, 1, _POWERS + 1)[1:, None] ** 2 + 0 * temperatures_c
-    density = stack.density_at_power(fleet, stack_mw, temperatures_c)
-    flows = stack.operating_point(fleet, density, temperatures_c).hydrogen_nm3_h
-    flows = np.minimum(flows, own["top_flow"])
+    flows = np.minimum(stack.flow_at_power_nm3_h(fleet, stack_mw, temperatures_c), own["top_flow"])
     drawn_mw, made_mw = stack_mw + own["running_mw"], _MARGIN * MW_PER_NM3_H * flows
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
 
