@@ -8,11 +8,11 @@ from pathlib import Path
 
 import plants
 from decomp.executors import worker_count
-from experiments.data import Data
-from experiments.journal import OtherSettingsError
+from experiments.framework.data import Data
+from experiments.framework.journal import OtherSettingsError
+from experiments.framework.runner import run_study
+from experiments.framework.study import Settings, Skipped
 from experiments.registry import STUDIES
-from experiments.runner import run_study
-from experiments.study import Settings, Skipped
 from plants.files import check_writable
 
 

@@ -4,18 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from plants.batch import solve_batch
-    from plants.case import Case
-    from plants.errors import InputError, NoScheduleError
+    from plants.case.case import Case
+    from plants.case.loading import build_case, load_case
+    from plants.errors import InputError
     from plants.examples import load_example
-    from plants.inputs.cases import build_case, load_case
-    from plants.milp.options import MilpOptions
+    from plants.methods.milp.options import MilpOptions
+    from plants.methods.solve import solve
+    from plants.operation.batch import solve_batch
+    from plants.operation.rolling.roll import roll
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
-    from plants.result import Result
-    from plants.rolling.roll import roll
-    from plants.solver import solve
-    from plants.unit import Unit
+    from plants.results.errors import NoScheduleError
+    from plants.results.result import Result
+    from plants.units.unit import Unit
 
 __all__ = [
     "Case",
@@ -37,20 +38,20 @@ __all__ = [
 
 # Names are imported on first use, so that the command answers --help without loading numba.
 _HOMES = {
-    "Case": "case",
+    "Case": "case.case",
     "InputError": "errors",
-    "MilpOptions": "milp.options",
-    "NoScheduleError": "errors",
-    "Result": "result",
-    "Unit": "unit",
+    "MilpOptions": "methods.milp.options",
+    "NoScheduleError": "results.errors",
+    "Result": "results.result",
+    "Unit": "units.unit",
     "Verdict": "replay.verdict",
     "Violation": "replay.verdict",
-    "build_case": "inputs.cases",
-    "load_case": "inputs.cases",
+    "build_case": "case.loading",
+    "load_case": "case.loading",
     "load_example": "examples",
-    "roll": "rolling.roll",
-    "solve": "solver",
-    "solve_batch": "batch",
+    "roll": "operation.rolling.roll",
+    "solve": "methods.solve",
+    "solve_batch": "operation.batch",
     "verify": "replay.verify",
 }
 

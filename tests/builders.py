@@ -4,7 +4,7 @@ import numpy as np
 
 import plants
 from plants.replay.simulate import SetPoints
-from plants.unit import IDLE, PRODUCTION
+from plants.units.unit import IDLE, PRODUCTION
 
 START = "2025-01-01T00:00:00Z"
 

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from plants.examples import EXAMPLES
-from plants.inputs.source import SOURCE_KEYS
-from plants.presets import PRESETS
-from plants.unit import UNLIMITED, Unit
+from plants.tables.source import PowerFileKeys
+from plants.units.presets import PRESETS
+from plants.units.unit import UNLIMITED, Unit
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,4 +59,4 @@ def test_every_example_is_listed():
 def test_every_key_of_a_series_is_documented():
     text = (ROOT / "docs/series.md").read_text(encoding="utf-8")
     documented = re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)
-    assert sorted(documented) == sorted([*SOURCE_KEYS, "file", "scale", "unit", "fill"])
+    assert sorted(documented) == sorted(PowerFileKeys.model_fields)

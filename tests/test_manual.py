@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 
 import decomp
 import plants
+from plants.case.loading import TABLES
 from plants.cli import app
 from plants.examples.profiles import price_per_mwh, wind_pu
-from plants.inputs import cases, demands, fleet, horizon, site
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -99,24 +99,25 @@ def keys_in(name, title, column=0):
 
 
 @pytest.mark.parametrize(
-    ("name", "title", "keys"),
+    ("name", "title", "table"),
     [
-        ("site.md", "Supplies", site.SUPPLY_KEYS),
-        ("site.md", "Grid", site.GRID_KEYS),
-        ("site.md", "Hydrogen", site.HYDROGEN_KEYS),
-        ("site.md", "Storage", site.STORAGE_KEYS),
-        ("site.md", "Demands", demands.DEMAND_KEYS),
-        ("rolling.md", "A value for the final state", site.FINAL_VALUE_KEYS),
+        ("site.md", "Supplies", "supply"),
+        ("site.md", "Grid", "grid"),
+        ("site.md", "Hydrogen", "hydrogen"),
+        ("site.md", "Storage", "storage"),
+        ("site.md", "Demands", "demand"),
+        ("rolling.md", "A value for the final state", "final_value"),
     ],
 )
-def test_the_site_reference_has_the_keys_of_the_schema(name, title, keys):
-    assert keys_in(name, title) == {key for key in keys if "nm3" not in key}
+def test_the_site_reference_has_the_keys_of_the_schema(name, title, table):
+    keys = TABLES[table]
+    assert keys_in(name, title) == {keys.spellings(key)[-1] for key in keys.model_fields}
 
 
 def test_the_case_reference_has_the_keys_of_the_schema():
-    keys = {*horizon.HORIZON_KEYS, *cases.SITE_KEYS, *fleet.GROUP_KEYS, "model", "file"}
-    assert keys_in("case.md", "Tables", column=1) == keys
-    assert [table for table in cases.OPTIONAL_TABLES if f"`{table}`" not in read("case.md")] == []
+    keys = {key for own in ("horizon", "site", "electrolyzer") for key in TABLES[own].model_fields}
+    assert keys_in("case.md", "Tables", column=1) == keys - {"sheet", "decimal", "encoding"}
+    assert [table for table in TABLES if f"`{table}`" not in read("case.md")] == []
 
 
 def test_the_result_reference_has_the_columns_and_keys_of_the_files():

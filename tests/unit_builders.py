@@ -4,7 +4,7 @@ import numpy as np
 from builders import START
 
 import plants
-from plants.presets import PRESETS
+from plants.units.presets import PRESETS
 
 SHEET = {
     "model": "data-sheet",

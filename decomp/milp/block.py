@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decomp.milp.matrices import Milp
-from decomp.milp.solvers import Limits, Session, SolverName, open_session
+from decomp.milp.sessions import open_session
+from decomp.milp.solvers import Limits, Session, SolverName
 from decomp.problem import Array, BlockError, Hints, Plan
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 from decomp.executors import worker_count
 from decomp.milp.block import MilpBlock
 from decomp.milp.matrices import Milp
-from decomp.milp.solvers import Limits, Outcome, Watcher, open_session
+from decomp.milp.sessions import open_session
+from decomp.milp.solvers import Limits, Outcome, Watcher
 from decomp.options import Options
 from decomp.problem import Array, Plan, Problem
 from decomp.result import Iteration, Result, Status, relative_gap

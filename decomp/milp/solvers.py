@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from decomp.milp.matrices import Milp
 from decomp.problem import Array
 
 SolverName = Literal["highs", "gurobi"]
@@ -50,19 +49,6 @@ class Session(Protocol):
 
         The answer does not depend on earlier calls.
         """
-
-
-def open_session(milp: Milp, solver: str, threads: int = 1) -> Session:
-    """Load a programme into a solver."""
-    if solver == "highs":
-        from decomp.milp.highs import HighsSession
-
-        return HighsSession(milp, threads)
-    if solver == "gurobi":
-        from decomp.milp.gurobi import GurobiSession
-
-        return GurobiSession(milp, threads)
-    raise ValueError(f"solver must be 'highs' or 'gurobi', not {solver!r}")
 
 
 def run_interruptibly(run: Callable[[], object], cancel: Callable[[], object]) -> bool:

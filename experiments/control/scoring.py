@@ -7,7 +7,7 @@ import pandas as pd
 
 import plants
 from experiments.control.protection import Controller, LoadPlan
-from experiments.journal import Row
+from experiments.framework.journal import Row
 
 _ACCOUNT = ("profit", "hydrogen_nm3", "power_cost", "start_cost")
 

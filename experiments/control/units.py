@@ -6,8 +6,8 @@ import numpy as np
 
 import plants
 from decomp.problem import Array
-from plants.physics import balances, stack
-from plants.unit import Fleet
+from plants.units import balances, stack
+from plants.units.unit import Fleet
 
 _SUBSTEPS = 3
 _CURVE_POINTS = 1201

@@ -1,7 +1,7 @@
 """Which peers can run here."""
 
-from experiments.provenance import installed_version
-from experiments.study import Study
+from experiments.framework.provenance import installed_version
+from experiments.framework.study import Study
 
 _DISTRIBUTIONS = {
     "PyPSA": ("pypsa", "linopy"),

@@ -10,14 +10,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import plants
-from experiments.cases import named_day, units_of
-from experiments.charts import grouped_bars
 from experiments.control import scoring
 from experiments.control.protection import LoadPlan
-from experiments.journal import Row
+from experiments.framework.cases import named_day, units_of
+from experiments.framework.charts import grouped_bars
+from experiments.framework.journal import Row
+from experiments.framework.study import (
+    Settings,
+    Study,
+    effort_of,
+    shortfall_percent,
+    solve_serially,
+)
 from experiments.peers import commitment, installs, rules
-from experiments.study import Settings, Study, effort_of, shortfall_percent, solve_serially
-from plants.warmup import load_kernels
+from plants.methods.warmup import load_kernels
 
 _CASES = ("pv-4", "lull-4", "pv-22", "wind-22", "market-22")
 _START_ABOVE_MW, _LOOK_AHEAD_H = (3.0, 4.0, 5.0, 6.0), (0.0, 1.0, 3.0)

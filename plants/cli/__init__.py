@@ -6,6 +6,7 @@ from plants.cli.batch import batch
 from plants.cli.export import export
 from plants.cli.init import init
 from plants.cli.roll import roll
+from plants.cli.schema import schema
 from plants.cli.series import series
 from plants.cli.solve import solve
 from plants.cli.validate import validate
@@ -19,5 +20,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (solve, init, verify, series, roll, batch, validate, export):
+for command in (solve, init, verify, series, roll, batch, validate, export, schema):
     app.command()(command)

@@ -11,7 +11,7 @@ from plants.cli import options, terminal
 from plants.cli.exits import BAD_INPUT, FAILED, exit_on_error
 from plants.cli.options import Method, Solver, positive_option
 from plants.files import check_writable
-from plants.interrupts import termination_as_interrupt
+from plants.methods.interrupts import termination_as_interrupt
 
 
 def batch(

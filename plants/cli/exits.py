@@ -7,7 +7,8 @@ from typing import NoReturn
 
 import typer
 
-from plants.errors import InputError, NoScheduleError
+from plants.errors import InputError
+from plants.results.errors import NoScheduleError
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -9,7 +9,7 @@ from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
 from plants.errors import InputError
 from plants.files import check_writable
-from plants.milp.options import MilpOptions
+from plants.methods.milp.options import MilpOptions
 
 
 def export(
@@ -21,11 +21,9 @@ def export(
 ) -> None:
     """Write the monolithic MILP, with a .dec file of its blocks beside it."""
     import decomp
-    from plants.milp.plant import MilpPlant
+    from plants.methods.milp.plant import MilpPlant
 
-    milp = MilpOptions(
-        flow_planes=flow_planes, temperature_planes=temperature_planes, hto_planes=hto_planes
-    )
+    milp = options.planes(flow_planes, temperature_planes, hto_planes)
     with exit_on_error():
         if file.suffix != ".mps":
             raise InputError(f"{file}: the name must end in .mps")

@@ -10,6 +10,7 @@ import typer
 import plants
 from plants.cli import terminal
 from plants.errors import InputError
+from plants.methods.milp.options import MilpOptions
 
 if TYPE_CHECKING:
     from decomp import Executor
@@ -78,6 +79,10 @@ def load(case: Path | None, example: str | None, quiet: bool) -> "plants.Case":
     loaded = plants.load_case(case) if case else plants.load_example(str(example))
     terminal.show_notes(() if quiet else loaded.notes)
     return loaded
+
+
+def planes(flow: int, temperature: int, hto: int) -> MilpOptions:
+    return MilpOptions(flow_planes=flow, temperature_planes=temperature, hto_planes=hto)
 
 
 def open_executor(ray: str | None, workers: int | None) -> "Executor":

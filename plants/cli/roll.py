@@ -9,9 +9,10 @@ import plants
 from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
 from plants.cli.options import Method, Solver, positive_option
-from plants.errors import InputError, NoScheduleError
+from plants.errors import InputError
 from plants.files import check_writable
-from plants.interrupts import stop_requests, termination_as_interrupt
+from plants.methods.interrupts import stop_requests, termination_as_interrupt
+from plants.results.errors import NoScheduleError
 
 
 def _errors_option(series: str) -> typer.models.OptionInfo:

@@ -29,21 +29,18 @@ def series(
     encoding: Annotated[_Text, typer.Option(help="A code page, such as cp1251.")] = None,
 ) -> None:
     """Print a series as it is understood: interval starts in UTC, oldest first."""
-    from plants.inputs.listing import list_series
-    from plants.inputs.source import read_source
+    given = dict(locals())
+    from plants.tables.listing import list_series
+    from plants.tables.source import Source
 
     notes: list[str] = []
     with exit_on_error():
         if any("=" not in pair for pair in where or []):
             raise InputError("--where must be NAME=VALUE")
         pairs = [[part.strip() for part in pair.split("=", 1)] for pair in where or []]
-        keys = {
-            "column": column, "timezone": timezone, "where": dict(pairs), "sheet": sheet,
-            "time_column": time_column, "stamp": stamp, "date_order": date_order, "date": date,
-            "period_minutes": period_minutes, "decimal": decimal, "encoding": encoding,
-        }  # fmt: skip
+        keys = {key: given[key] for key in Source.model_fields} | {"where": dict(pairs)}
         try:
-            source = read_source({key: value for key, value in keys.items() if value is not None})
+            source = Source.read("", {key: own for key, own in keys.items() if own is not None})
             text = list_series(file, source, notes)
         except InputError as error:
             flags = [

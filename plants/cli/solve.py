@@ -1,5 +1,6 @@
 """``p2h solve``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +11,8 @@ from plants.cli import options, terminal
 from plants.cli.exits import exit_on_error
 from plants.cli.options import Method, Solver, positive_option
 from plants.files import check_writable
-from plants.interrupts import stop_requests, termination_as_interrupt
-from plants.milp.options import MilpOptions
+from plants.methods.interrupts import stop_requests, termination_as_interrupt
+from plants.methods.milp.options import MilpOptions
 
 
 def solve(
@@ -48,32 +49,18 @@ def solve(
         if checkpoint is not None:
             check_writable(checkpoint.parent)
         loaded = options.load(case, example, quiet)
-        milp = MilpOptions(
-            flow_planes=flow_planes,
-            temperature_planes=temperature_planes,
-            hto_planes=hto_planes,
-            block_time_limit_s=block_time_limit,
-            dp_start=dp_start,
-        )
+        planes = options.planes(flow_planes, temperature_planes, hto_planes)
+        milp = replace(planes, block_time_limit_s=block_time_limit, dp_start=dp_start)
         with (
             terminal.progress(quiet) as callback,
             options.open_executor(ray, workers) as executor,
             termination_as_interrupt(),
         ):
             result = plants.solve(
-                loaded,
-                method=method.value,
-                gap=gap,
-                time_limit_s=time_limit,
-                effort=effort,
-                solver=solver.value,
-                milp=milp,
-                warm_start=warm_start,
-                checkpoint=checkpoint,
-                resume=resume,
-                executor=executor,
-                callback=callback,
-            )
+                loaded, method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
+                solver=solver.value, milp=milp, warm_start=warm_start, checkpoint=checkpoint,
+                resume=resume, executor=executor, callback=callback,
+            )  # fmt: skip
             with stop_requests():
                 result.write(out, xlsx=xlsx)
     if not quiet:

@@ -15,7 +15,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     from decomp import Iteration
     from plants.replay.verdict import Verdict
-    from plants.result import Result
+    from plants.results.result import Result
 
 _STARTING = "loading the solver (the first run compiles it, which takes up to a minute)"
 _PLAIN_INTERVAL_S = 2.0

@@ -10,7 +10,7 @@ import plants
 from plants.cli import options, terminal
 from plants.cli.exits import FAILED, exit_on_error
 from plants.cli.options import Solver, positive_option
-from plants.milp.options import MilpOptions
+from plants.methods.milp.options import MilpOptions
 
 
 def validate(
@@ -27,11 +27,9 @@ def validate(
     hto_planes: options.HtoPlanes = MilpOptions.hto_planes,
 ) -> None:
     """Solve a case by all three methods, compare them, and fail if they contradict each other."""
-    from plants.validation import comparison, contradictions
+    from plants.operation.validation import comparison, contradictions
 
-    milp = MilpOptions(
-        flow_planes=flow_planes, temperature_planes=temperature_planes, hto_planes=hto_planes
-    )
+    milp = options.planes(flow_planes, temperature_planes, hto_planes)
     results = []
     with exit_on_error():
         loaded = options.load(case, example, quiet)

@@ -8,11 +8,11 @@ from pathlib import Path
 from string import Template
 from typing import NamedTuple
 
-from plants.case import Case
+from plants.case.case import Case
+from plants.case.loading import load_case
 from plants.errors import InputError, suggest
 from plants.examples import profiles
 from plants.files import write_together
-from plants.inputs.cases import load_case
 
 CASE_FILE = "case.toml"
 

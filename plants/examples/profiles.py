@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plants.case import Array
+from plants.arrays import Array
 
 
 def wind_pu(steps: int, step_minutes: int, seed: int) -> Array:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.case import Array, Case, Mask
-from plants.physics import balances
+from plants.arrays import Array, Mask
+from plants.case.case import Case
 from plants.replay.simulate import SetPoints, Trace
-from plants.unit import IDLE, PRODUCTION, Fleet
+from plants.units import balances
+from plants.units.unit import IDLE, PRODUCTION, Fleet
 
 
 class Limit(NamedTuple):

@@ -11,9 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from plants.case import Array, Case, Indices
-from plants.physics import balances, stack
-from plants.unit import PRODUCTION, Fleet
+from plants.arrays import Array, Indices
+from plants.case.case import Case
+from plants.units import balances, stack
+from plants.units.unit import PRODUCTION, Fleet
+
+# Set-points are rounded to this many decimals of a MW before they are replayed.
+DECIMALS = 7
 
 _SUBSTEP_S = 60.0
 _CONTINUITY_K = 1e-5

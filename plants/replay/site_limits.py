@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from plants.case import Array, Case
+from plants.arrays import Array
+from plants.case.case import Case
 from plants.replay.limits import Limit
-from plants.site.flows import LEFT_OVER, Flows
+from plants.site.part import LEFT_OVER, Flows
 
 SITE_LIMITS = {
     "supply": Limit("the plant draws more than is available", "MW", 1e-5),
@@ -39,23 +40,26 @@ def site_excesses(
     site, load_mw = case.site, power_mw.sum(axis=0)
     if site.is_plain:
         return {"supply": load_mw - site.available_mw}
-    lack_mw = load_mw + flows.compression_mw(case) + flows.sold_mw - flows.source_mw.sum(axis=0)
-    limits_mw = [source.available_mw for source in site.sources]
+    source_mw, sold_mw = np.array([flows[source.flow] for source in site.sources]), flows["sold"]
+    lack_mw = load_mw + site.total(flows, "compression_mw") + sold_mw - source_mw.sum(axis=0)
     over_mw = (
-        *(flows.source_mw - limits_mw),
-        *-flows.source_mw,
-        flows.sold_mw - site.grid.export_limit_mw,
-        np.minimum(flows.sold_mw, flows.source_mw[-1]),
-        -flows.sold_mw,
+        *(source_mw - [source.available_mw for source in site.sources]),
+        *-source_mw,
+        sold_mw - site.grid.export_limit_mw,
+        np.minimum(sold_mw, source_mw[-1]),
+        -sold_mw,
     )
     excess = {
         "supply": lack_mw,
         "surplus_power": -lack_mw - LEFT_OVER * np.abs(power_mw).sum(axis=0),
         "grid": np.max(over_mw, axis=0),
     }
-    if site.share_ends:
-        last = np.array(site.share_ends) - 1
-        excess["renewable_share"] = _at(case, last, -flows.spare_mwh(case)[last])
+    if site.rows.shares:
+        other_mw = source_mw[[not source.renewable for source in site.sources]].sum(axis=0)
+        allowed_mw = (1 - site.share.least) * (source_mw.sum(axis=0) - sold_mw)
+        over_mwh = flows.hours * (other_mw - allowed_mw).cumsum() - site.share.spare_mwh
+        last = np.array(site.rows.share_ends) - 1
+        excess["renewable_share"] = _at(case, last, over_mwh[last])
     excess = {limit: values - _ROUNDING_MW for limit, values in excess.items()}
     if site.couples_hydrogen:
         hydrogen = _hydrogen_excesses(case, hydrogen_nm3_h, flows)
@@ -65,17 +69,19 @@ def site_excesses(
 
 def _hydrogen_excesses(case: Case, hydrogen_nm3_h: Array, flows: Flows) -> dict[str, Array]:
     site, storage = case.site, case.site.storage
-    taken_nm3_h = flows.sales_nm3_h + flows.stored_nm3_h + flows.delivered_nm3_h.sum(axis=0)
+    stored_nm3_h = storage.stored_nm3_h(flows) if storage else 0 * flows["sales"]
+    delivered_nm3_h = [flows[demand.flow] for demand in site.demands]
+    taken_nm3_h = flows["sales"] + stored_nm3_h + sum(delivered_nm3_h)
     lack_nm3_h = taken_nm3_h - hydrogen_nm3_h.sum(axis=0)
     most_in, most_out = (
         (storage.inflow_limit_nm3_h, storage.outflow_limit_nm3_h) if storage else (0, 0)
     )
     over_nm3_h = (
-        flows.sales_nm3_h - site.sales_limit_nm3_h,
-        flows.stored_nm3_h - most_in,
-        -flows.stored_nm3_h - most_out,
-        -flows.sales_nm3_h,
-        *-flows.delivered_nm3_h,
+        flows["sales"] - site.sales.limit_nm3_h,
+        stored_nm3_h - most_in,
+        -stored_nm3_h - most_out,
+        -flows["sales"],
+        *np.negative(delivered_nm3_h),
     )
     excess = {
         "surplus_hydrogen": -lack_nm3_h - LEFT_OVER * np.abs(hydrogen_nm3_h).sum(axis=0),
@@ -83,13 +89,13 @@ def _hydrogen_excesses(case: Case, hydrogen_nm3_h: Array, flows: Flows) -> dict[
         "hydrogen_flow": np.max(over_nm3_h, axis=0),
     }
     if storage is not None:
-        level_nm3 = flows.storage_nm3(case)
+        level_nm3 = storage.level_nm3(flows)
         excess["storage"] = np.maximum(
             level_nm3 - storage.capacity_nm3, storage.min_nm3 - level_nm3
         )
         excess["final_storage"] = _at(case, -1, storage.final_nm3 - level_nm3[-1])
-    for demand, short_nm3 in zip(site.demands, flows.shortfalls_nm3(case), strict=True):
-        due_nm3, most_nm3 = demand.range_nm3
+    for demand in site.demands:
+        (due_nm3, most_nm3), short_nm3 = demand.range_nm3, demand.shortfall_nm3(flows)
         found = {"delivery": due_nm3 - short_nm3 - most_nm3}
         if demand.shortfall_price_per_nm3 is None:
             found["demand"] = short_nm3

@@ -5,16 +5,19 @@ from datetime import datetime
 
 import numpy as np
 
-from plants.case import Array, Case
-from plants.final_value import value_of_units
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.dispatch.flows import dispatch
 from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, operation
 from plants.replay.simulate import SetPoints, Trace, simulate
-from plants.replay.site_limits import SITE_LIMITS, site_excesses
-from plants.site.dispatch import dispatch
-from plants.site.flows import Flows, money
-from plants.unit import IDLE, Fleet
+from plants.replay.site_limits import PROMISES, SITE_LIMITS, site_excesses
+from plants.site.part import Flows
+from plants.units.unit import IDLE, Fleet
 
 _LIMITS = SITE_LIMITS | UNIT_LIMITS
+
+# An excess no larger than this is none at all.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,18 @@ class Replay:
         """What a solve maximises: the profit with the value of the final state."""
         return self.verdict.profit + self.verdict.final_value
 
+    @property
+    def is_clean(self) -> bool:
+        """Whether no limit is exceeded at all, promises aside. The verdict is less strict."""
+        limits = (excess for limit, excess in self.excess.items() if limit not in PROMISES)
+        return max(excess.max() for excess in limits) <= ROUNDING
+
+    @property
+    def missed_nm3(self) -> float:
+        """By how much the firm promises are missed."""
+        missed = (self.excess[limit] for limit in PROMISES if limit in self.excess)
+        return sum(float(excess[excess > ROUNDING].sum()) for excess in missed)
+
 
 def replay(case: Case, set_points: SetPoints) -> Replay:
     """Simulate set-points on the nonlinear physics and check every limit at every instant."""
@@ -125,11 +140,13 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
         if limit in excess
     }
 
-    account = money(case, flows)
+    account = case.site.money(flows)
     start_cost = float((starts * Fleet(case.units).start_cost).sum())
     revenue = account.hydrogen_revenue + account.power_revenue
-    final_value = value_of_units(case, set_points.state[:, -1] != IDLE, trace.end_c[:, -1])
-    final_value += case.final_value.hydrogen_per_nm3 * float(flows.storage_nm3(case)[-1])
+    value, above_k = case.final_value, trace.end_c[:, -1] - case.ambient_c[:, -1]
+    ends = zip(case.units, set_points.state[:, -1] != IDLE, above_k, strict=True)
+    final_value = sum(on * value.if_on(unit) + k * value.per_k(unit) for unit, on, k in ends)
+    final_value += value.hydrogen_per_nm3 * case.site.total(flows, "storage_nm3")[-1]
     violations = (_worst(case, limit, values) for limit, values in excess.items())
     verdict = Verdict(
         violations=tuple(violation for violation in violations if violation is not None),
@@ -137,11 +154,12 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
         **account._asdict(),
         start_cost=start_cost,
         hydrogen_nm3=hours * float(hydrogen_nm3_h.clip(0).sum()),
-        energy_mwh=hours * float(power_mw.clip(0).sum() + flows.compression_mw(case).sum()),
+        energy_mwh=hours
+        * float(power_mw.clip(0).sum() + case.site.total(flows, "compression_mw").sum()),
         consumed_nm3=hours * float((-hydrogen_nm3_h).clip(0).sum()),
         generated_mwh=hours * float((-power_mw).clip(0).sum()),
         starts=int(starts.sum()),
-        final_value=final_value,
+        final_value=float(final_value),
         margins=tuple(_margin(case, limit, excess[limit]) for limit in SAFETY_LIMITS),
     )
     return Replay(verdict, set_points, trace, power_mw, excess, flows)

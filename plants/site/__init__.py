@@ -1,1 +1,1 @@
-"""Everything around the units: supplies, grid, storage and demand."""
+"""Everything around the units, one module for each part."""

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.case import Array, Case
-from plants.site.parts import MW_PER_NM3_H
+from plants.arrays import Array
+
+# Hydrogen is counted by about the power that makes it wherever rows of both must be of one size.
+MW_PER_NM3_H = 0.005
 
 
 class Rows(NamedTuple):
@@ -16,12 +18,11 @@ class Rows(NamedTuple):
 
     steps: int
     hydrogen_steps: int
-    shares: int
+    share_ends: tuple[int, ...]
 
-    @classmethod
-    def of(cls, case: Case) -> "Rows":
-        steps = case.horizon.steps
-        return cls(steps, steps * case.site.couples_hydrogen, len(case.site.share_ends))
+    @property
+    def shares(self) -> int:
+        return len(self.share_ends)
 
     @property
     def size(self) -> int:
@@ -49,28 +50,3 @@ class Rows(NamedTuple):
     def worth_of_flow(self, prices: Array) -> Array | float:
         """What the prices pay for one Nm³/h during each step."""
         return MW_PER_NM3_H * prices[self.hydrogen] if self.hydrogen_steps else 0.0
-
-
-class ShadowPrices(NamedTuple):
-    """What one more MWh, and one more Nm³, would be worth in each step if it were free."""
-
-    per_mwh: Array
-    per_nm3: Array
-
-
-def shadow_prices(case: Case, prices: Array) -> ShadowPrices:
-    """From the prices of the rows, which leave out what the units pay and earn by themselves."""
-    rows, hours = Rows.of(case), case.horizon.step_hours
-    return ShadowPrices(
-        case.price_per_mwh + prices[rows.power] / hours,
-        case.hydrogen_price_per_nm3 + rows.worth_of_flow(prices) / hours,
-    )
-
-
-def row_prices(case: Case, shadow: ShadowPrices) -> Array:
-    """The reverse of `shadow_prices`. A shadow price that is not known counts as the units' own."""
-    power_per_mwh = shadow.per_mwh - case.price_per_mwh
-    hydrogen_per_mwh = (shadow.per_nm3 - case.hydrogen_price_per_nm3) / MW_PER_NM3_H
-    rows = Rows.of(case)
-    prices = np.r_[power_per_mwh, hydrogen_per_mwh[: rows.hydrogen_steps], np.zeros(rows.shares)]
-    return case.horizon.step_hours * np.nan_to_num(prices, posinf=0, neginf=0)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import plants
-from experiments.cases import Day, named_day
 from experiments.control.protection import Controller, LoadPlan
 from experiments.control.scoring import account, controllers
+from experiments.framework.cases import Day, named_day
+from experiments.framework.study import Settings, solve_serially
 from experiments.peers import commitment, rules
-from experiments.study import Settings, solve_serially
 
 START = named_day(Settings(quick=True), "pv-4").start
 

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import plants
-from experiments import journal
 from experiments.__main__ import main
-from experiments.cases import named_day, units_of
-from experiments.data import Data
+from experiments.framework import journal
+from experiments.framework.cases import named_day, units_of
+from experiments.framework.data import Data
+from experiments.framework.study import Settings, Skipped, solve_serially
 from experiments.registry import STUDIES
-from experiments.study import Settings, Skipped, solve_serially
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import decomp
-from experiments.algorithm import baselines, problems
-from experiments.algorithm.comparison import summary
-from experiments.journal import Journal
+from experiments.framework.journal import Journal
+from experiments.framework.study import Settings, Study
+from experiments.papers.algorithm import baselines, problems
+from experiments.papers.algorithm.comparison import summary
 from experiments.peers import bounds, installs
-from experiments.study import Settings, Study
 
 
 class Knapsack:

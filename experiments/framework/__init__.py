@@ -1,0 +1,1 @@
+"""What every study works with: settings, cases, saved measurements and records."""

@@ -1,0 +1,1 @@
+"""The studies of the source papers, repeated; the manual has their results."""

@@ -1,0 +1,1 @@
+"""A plant and its day, and the case file that describes them."""

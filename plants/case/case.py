@@ -1,0 +1,109 @@
+"""A scheduling case with every series resolved to one value per step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plants.arrays import Array, Indices, Mask
+from plants.case.final_value import FinalValue
+from plants.site.rows import MW_PER_NM3_H
+from plants.site.site import Site
+from plants.tables.horizon import Horizon
+from plants.units.stack import power_at_flow_mw
+from plants.units.unit import UNLIMITED, Unit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A plant and its day. Make one with `load_case` or `build_case`, which check the input.
+
+    Attributes:
+        ambient_c: Air temperature, by unit and step.
+        in_outage: Whether a unit must be idle, by unit and step.
+        forecast: The site as a rolling horizon expects it, if that differs.
+        notes: What the readers of its files inferred, filled, clipped or left out.
+    """
+
+    horizon: Horizon
+    names: tuple[str, ...]
+    units: tuple[Unit, ...]
+    site: Site
+    ambient_c: Array
+    in_outage: Mask
+    final_value: FinalValue = FinalValue()  # noqa: RUF009
+    forecast: Site | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def available_mw(self) -> Array:
+        """The most power that supplies and grid can give, by step."""
+        return self.site.available_mw
+
+    @cached_property
+    def price_per_mwh(self) -> Array:
+        """The price of the cheapest power, by step. Units pay it, and the site pays the rest.
+
+        It is below zero wherever wasting power could pay, as it can to meet a renewable share.
+        """
+        lowest = self.site.lowest_price_per_mwh
+        return np.minimum(lowest, -1e-9) if self.site.rows.shares else lowest
+
+    @cached_property
+    def hydrogen_price_per_nm3(self) -> Array:
+        """What units are paid for hydrogen, by step. The site gains or loses the difference.
+
+        Where it is owed or stored, a sales price says little of its worth, and may be zero.
+        """
+        site = self.site
+        if not site.couples_hydrogen:
+            return site.sales.price_per_nm3
+        paid = [np.abs(s.price_per_mwh).mean() for s in site.sources if s.available_mw.any()]
+        cost_per_nm3 = MW_PER_NM3_H * max([*paid, 1.0])
+        return np.maximum(site.sales.price_per_nm3, 0.5 * cost_per_nm3)
+
+    @cached_property
+    def initial_temperature_c(self) -> Array:
+        """Each unit's temperature at the start: fixed, given, or else ambient."""
+        temperature_c = self.ambient_c[:, 0].copy()
+        for index, unit in enumerate(self.units):
+            if not unit.thermal_dynamics:
+                temperature_c[index] = unit.fixed_temperature_c
+            elif unit.initial_temperature_c is not None:
+                temperature_c[index] = unit.initial_temperature_c
+        return temperature_c
+
+    @cached_property
+    def initial_rest_steps(self) -> Indices:
+        """The steps for which each unit must still stay idle at the start."""
+        return np.array(
+            [
+                self.horizon.steps_covering(unit.min_idle_hours - unit.initial_state_hours)
+                if unit.initial_state == "idle" and unit.initial_state_hours is not None
+                else 0
+                for unit in self.units
+            ]
+        )
+
+    @cached_property
+    def initial_start_up_steps(self) -> Indices:
+        """The steps for which each unit is still starting up at the start."""
+        return np.array([self.horizon.steps_covering(u.initial_start_up_hours) for u in self.units])
+
+    @cached_property
+    def initial_stack_mw(self) -> Array:
+        """Where a power ramp counts from: the power given, or else what the initial flow takes."""
+        stack_mw = np.zeros(len(self.units))
+        for index, unit in enumerate(self.units):
+            if unit.initial_flow_nm3_h and unit.power_ramp_mw_per_h < UNLIMITED:
+                stack_mw[index] = unit.initial_stack_mw or power_at_flow_mw(
+                    unit, unit.initial_flow_nm3_h, self.initial_temperature_c[index]
+                )
+        return stack_mw
+
+    def __repr__(self) -> str:
+        horizon = self.horizon
+        return (
+            f"Case({len(self.units)} units, {horizon.steps} steps of {horizon.step_minutes} min "
+            f"from {horizon.start.isoformat()})"
+        )

@@ -1,0 +1,127 @@
+"""Read a case from a TOML file, or build one from the same tables in Python."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.case.final_value import FinalValue, FinalValueKeys
+from plants.case.fleet_table import with_file
+from plants.case.groups import MOST_UNITS, Ambient, Group, GroupKeys, preset_of, read_group
+from plants.case.plausibility import check_physics
+from plants.case.state_file import InitialState
+from plants.errors import InputError
+from plants.site.keys import Saved
+from plants.site.reading import SITE_TABLES, check_names, read_site
+from plants.site.share import ShareKeys
+from plants.tables.horizon import HorizonKeys
+from plants.tables.keys import Keys, as_given, declare
+from plants.tables.series import SeriesReader
+from plants.tables.source import SheetKeys
+from plants.tables.toml import read_toml
+from plants.tables.values import check_keys, tables, whole_number
+
+MOST_UNIT_STEPS = 2_000_000
+
+Table = Mapping[str, Any]
+
+
+class GeneralKeys(ShareKeys):
+    """What holds for the whole site."""
+
+    ambient_c: Ambient = declare("The air's temperature", 25.0)
+    initial_state: Annotated[Any, as_given(str)] = declare("The state.json of the run before", None)
+
+
+REQUIRED_TABLES = ("horizon", "hydrogen", "electrolyzer")
+TABLES: dict[str, type[Keys]] = {"horizon": HorizonKeys, "site": GeneralKeys, **SITE_TABLES}
+TABLES |= {"electrolyzer": GroupKeys, "final_value": FinalValueKeys}
+
+
+def load_case(path: str | PathLike[str], *, days_later: int = 0) -> Case:
+    """Read a case file; docs/case.md describes it. ``days_later`` moves its horizon.
+
+    Raises:
+        InputError: The file, or one that it names, is missing or wrong.
+    """
+    path = Path(path)
+    notes: list[str] = []
+    data = read_toml(path, notes)
+    try:
+        return _build(data, path.parent, notes, days_later)
+    except (InputError, OverflowError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def build_case(
+    *,
+    horizon: Table,
+    hydrogen: Table,
+    electrolyzer: Table | Sequence[Table],
+    supply: Table | Sequence[Table] | None = None,
+    grid: Table | None = None,
+    storage: Table | None = None,
+    demand: Table | Sequence[Table] | None = None,
+    site: Table | None = None,
+    final_value: Table | None = None,
+) -> Case:
+    """Build a case from the tables of a case file, given as dictionaries.
+
+    A series may also be a NumPy array or a pandas series. Files are found from the working folder.
+
+    Raises:
+        InputError: A key or value is wrong.
+    """
+    given = {name: table for name, table in locals().items() if table is not None}
+    return _build(given, Path(), [])
+
+
+def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> Case:
+    check_keys("", data, REQUIRED_TABLES, TABLES)
+    horizon = HorizonKeys.read("horizon", data["horizon"]).horizon(days_later)
+    series = SeriesReader(horizon, folder)
+    general = GeneralKeys.read("site", data.get("site", {}), series)
+    groups = _groups(data["electrolyzer"], series, general.ambient_c)
+    names = tuple(name for group in groups for name in group.names)
+    check_names("electrolyzer", names, "units ")
+    given = general.initial_state
+    state = None if given is None else InitialState(given, folder, horizon)
+    value = FinalValue(**dict(FinalValueKeys.read("final_value", data.get("final_value", {}))))
+    saved = state.site if state else Saved()
+    site, forecast = read_site(data, general, series, saved, value.hydrogen_per_nm3 > 0)
+    units = tuple(unit for group in groups for unit in group.units)
+    ambient_c = np.vstack([group.ambient_c for group in groups])
+    in_outage = np.vstack([group.in_outage for group in groups])
+    remarks = (*notes, *series.notes)
+    case = Case(horizon, names, units, site, ambient_c, in_outage, value, forecast, remarks)
+    case = state.into_units(case) if state else case
+    check_physics(case)
+    return case
+
+
+def _groups(value: Any, series: SeriesReader, ambient_c: Array) -> list[Group]:
+    planned, total, steps = [], 0, series.horizon.steps
+    for position, table in enumerate(tables("electrolyzer", value), start=1):
+        place = f"electrolyzer[{position}]"
+        keys = [*GroupKeys.model_fields, *preset_of(place, table).model.model_fields]
+        unused = () if "file" in table else SheetKeys.model_fields
+        check_keys(place, table, optional=[name for name in keys if name not in unused])
+        if "file" in table:
+            try:
+                table = with_file(table, series.folder, series.notes)
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            place = f"{place} ({table.pop('file')})"
+        count = whole_number(f"{place}.count", table.get("count", 1), 1, MOST_UNITS)
+        planned.append((place, table, range(total + 1, total + count + 1)))
+        total += count
+    if total > MOST_UNITS or total * steps > MOST_UNIT_STEPS:
+        raise InputError(
+            f"{total:,} units over {steps:,} steps is past the limit of {MOST_UNITS:,} "
+            f"units and {MOST_UNIT_STEPS:,} units times steps"
+        )
+    return [read_group(*group, series, ambient_c) for group in planned]

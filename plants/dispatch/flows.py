@@ -1,0 +1,66 @@
+"""The most profitable flows of the site, given what the units draw and make."""
+
+import numpy as np
+
+from decomp import Hints
+from plants.arrays import Array, Mask
+from plants.case.case import Case
+from plants.dispatch.prices import dearest_price
+from plants.dispatch.programme import Programme
+from plants.site.draft import Size
+from plants.site.part import LEFT_OVER, Flows
+
+# Relative to the dearest price: what a missed promise costs, and what settles ties.
+_FIRM, _TIE = 1e3, 1e-5
+_MOST_SECONDS = 10.0
+
+
+def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
+    """Where the site cannot serve the units or keep a promise, the flows fall short of it."""
+    # Absurd set-points are reported as broken limits; here they only have to stay finite.
+    power_mw, hydrogen_nm3_h = (
+        np.clip(np.nan_to_num(values), -1e9, 1e9) for values in (power_mw, hydrogen_nm3_h)
+    )
+    if case.site.is_plain:
+        return _in_order(case, power_mw, hydrogen_nm3_h)
+    size = Size(*(max(x, 0) for own in (power_mw, hydrogen_nm3_h) for x in (own.max(), -own.min())))
+    dearest = dearest_price(case)
+    load = case.site.rows.usage(power_mw, hydrogen_nm3_h)
+    programme = Programme(case, size, _FIRM * dearest, left_over=0.9 * LEFT_OVER * np.abs(load))
+    objective = programme.gain.copy()
+    # Of equal profits, the one with the least trade and storing, and then the earliest deliveries.
+    objective[programme.pairs] -= _TIE * dearest
+    earliness = np.linspace(1, 0, case.horizon.steps)
+    for demand in case.site.demands:
+        objective[programme.columns[demand.flow]] += _TIE * dearest * earliness
+
+    def best(exclusive: Mask, upper: Array) -> Array:
+        block = programme.block(exclusive, objective=objective, upper=upper, load=load)
+        hints = Hints(tolerance=1e-5 * dearest * (1 + size.draw_mw), seconds=_MOST_SECONDS)
+        return block.price_with_hints(np.zeros(load.size), hints).data[: upper.size]
+
+    # Binaries on the storage make a hard problem for a small gain, so its net direction is kept.
+    trading = programme.trading
+    exclusive, upper = programme.tempting & trading, programme.upper
+    point = best(exclusive, upper)
+    least_missed = point[programme.firm].sum()
+    while (
+        both := programme.overlaps(point, 1e-9) & (upper[programme.pairs] > 0).all(axis=1)
+    ).any():
+        upper = programme.closed(upper, point, both)
+        point = best(exclusive, upper)
+    if point[programme.firm].sum() > least_missed + 1e-7:
+        point = best(np.ones_like(exclusive), programme.upper)
+    flows = programme.flows(np.minimum(point, programme.closed(programme.upper, point, trading)))
+    flows.setdefault("sales", hydrogen_nm3_h)
+    return flows
+
+
+def _in_order(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
+    """All power costs the same, so the sources are used in their order."""
+    limits_mw = np.array([source.available_mw for source in case.site.sources])
+    source_mw = np.clip(power_mw - limits_mw.cumsum(axis=0) + limits_mw, 0.0, limits_mw)
+    flows = {source.flow: mw for source, mw in zip(case.site.sources, source_mw, strict=True)}
+    return Flows(
+        case.horizon.step_hours, flows | {"sold": 0 * source_mw[0], "sales": hydrogen_nm3_h}
+    )

@@ -1,0 +1,42 @@
+"""Prices at the site: its dearest, and those of the linking rows in the user's terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.site.rows import MW_PER_NM3_H
+
+
+def dearest_price(case: Case) -> float:
+    """The largest price at the site, for one MW during one step."""
+    series = [item for part in case.site.parts for item in part.series.items()]
+    per_nm3 = [values.max() for name, values in series if name.endswith("price_per_nm3")]
+    hydrogen_per_mwh = max(*per_nm3, case.final_value.hydrogen_per_nm3) / MW_PER_NM3_H
+    power_per_mwh = np.abs(case.site.offers[1]).max()
+    return case.horizon.step_hours * float(max(1.0, power_per_mwh, hydrogen_per_mwh))
+
+
+class ShadowPrices(NamedTuple):
+    """What one more MWh, and one more Nm³, would be worth in each step if it were free."""
+
+    per_mwh: Array
+    per_nm3: Array
+
+
+def shadow_prices(case: Case, prices: Array) -> ShadowPrices:
+    """From the prices of the rows, which leave out what the units pay and earn by themselves."""
+    rows, hours = case.site.rows, case.horizon.step_hours
+    return ShadowPrices(
+        case.price_per_mwh + prices[rows.power] / hours,
+        case.hydrogen_price_per_nm3 + rows.worth_of_flow(prices) / hours,
+    )
+
+
+def row_prices(case: Case, shadow: ShadowPrices) -> Array:
+    """The reverse of `shadow_prices`. A shadow price that is not known counts as the units' own."""
+    power_per_mwh, rows = shadow.per_mwh - case.price_per_mwh, case.site.rows
+    hydrogen_per_mwh = (shadow.per_nm3 - case.hydrogen_price_per_nm3) / MW_PER_NM3_H
+    prices = np.r_[power_per_mwh, hydrogen_per_mwh[: rows.hydrogen_steps], np.zeros(rows.shares)]
+    return case.horizon.step_hours * np.nan_to_num(prices, posinf=0, neginf=0)

@@ -1,1 +1,0 @@
-"""Everything that users hand in: case files, time series and schedules to verify."""

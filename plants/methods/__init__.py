@@ -1,0 +1,1 @@
+"""`solve`, and the three methods behind it."""

@@ -1,0 +1,91 @@
+"""One of the three methods with its settings."""
+
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import decomp
+from plants.dispatch.prices import row_prices
+from plants.errors import suggest
+from plants.methods.dp.method import solve_by_dp
+from plants.methods.milp.options import MilpOptions
+from plants.methods.model.promises import hydrogen_only
+from plants.methods.run import Run
+from plants.methods.warm_start import from_result
+from plants.results.result import Result
+
+METHODS = ("dp", "milp", "monolithic")
+
+# Neither kind of pricing is as exact as the library's default tolerances.
+DEFAULT_OPTIONS = decomp.Options(
+    tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
+)
+_MILP_GAP = 1e-3
+
+# A promise that was missed may only have been dear, as when it takes a start for a few kg.
+_FIRMER = 100.0
+_TRIES = 2
+
+
+@dataclass(frozen=True)
+class Method:
+    """The fields are the arguments of `plants.solve`."""
+
+    name: str = "dp"
+    effort: float = 1.0
+    seed: int = 0
+    solver: str = "highs"
+    milp: MilpOptions = field(default_factory=MilpOptions)
+
+    def __post_init__(self) -> None:
+        if self.name not in METHODS:
+            raise ValueError(f"unknown method {self.name!r}; {suggest(self.name, METHODS)}")
+        if not 0 < self.effort < np.inf:
+            raise ValueError(f"effort must be above 0, not {self.effort!r}")
+
+    def options(self, given: decomp.Options | None, **overrides: Any) -> decomp.Options:
+        """The given options or the method's own, with those overrides that are not ``None``."""
+        own = DEFAULT_OPTIONS if self.name == "dp" else replace(DEFAULT_OPTIONS, gap=_MILP_GAP)
+        return replace(given or own, **{k: v for k, v in overrides.items() if v is not None})
+
+    def attempt(self, run: Run) -> Result:
+        """A schedule that keeps every limit, but may miss a firm promise."""
+        if self.name == "dp":
+            return solve_by_dp(run, self.effort, self.seed)
+        from plants.methods.milp.method import solve_linearised
+
+        if self.milp.dp_start:
+            own = replace(DEFAULT_OPTIONS, time_limit_s=run.options.time_limit_s)
+            quiet = replace(run, options=own, callback=None, checkpoint=None)
+            first = solve_by_dp(quiet, self.effort, self.seed)
+            run = replace(run, warm=from_result(run.case, first))
+        return solve_linearised(run, self.name, self.solver, self.milp)
+
+    def insist(self, run: Run, first: Result) -> Result:
+        """If an attempt missed a promise and time is left, try again with that far dearer.
+
+        A near miss comes from the choice of states, which the relaxation's prices do not see. So
+        ``dp`` first chooses states for the most hydrogen, with a little more promised.
+        """
+        best, last, first_prices = first, first, row_prices(run.case, first.shadow)
+        run = replace(run, firmness=_FIRMER * run.firmness, checkpoint=None)
+        for _ in range(_TRIES if self.name == "dp" else 1):
+            if not (best.replay.missed_nm3 and _may_go_on(run, last)):
+                break
+            if self.name == "dp":
+                case = hydrogen_only(run.case, last.replay.flows)
+                last = self.attempt(
+                    Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
+                )
+                if not _may_go_on(run, last):
+                    return replace(best, status=last.status)
+                run = replace(run, warm=from_result(run.case, last)._replace(prices=first_prices))
+            last = self.attempt(run)
+            best = min(best, last, key=lambda result: result.replay.missed_nm3)
+        return best
+
+
+def _may_go_on(run: Run, last: Result) -> bool:
+    return run.seconds_left > 0 and not last.status.startswith("interrupted")

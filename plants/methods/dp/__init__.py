@@ -1,0 +1,1 @@
+"""The default method: pricing by dynamic programming, the polish, and recovery."""

@@ -1,0 +1,133 @@
+"""One unit as a block of the decomposition."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from decomp import BlockError, Plan, kernel
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.methods.dp.polish.interior import polish
+from plants.methods.dp.pricing.programme import COARSE, FINE, Programme, Resolution
+from plants.methods.model import signals as rows
+from plants.methods.model.signals import CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
+from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE, TRAJECTORY_ROWS
+from plants.methods.model.tables import Tables
+from plants.units.unit import IDLE
+
+# Lets units share a supply that covers their standby exactly, despite rounding in the sum.
+POWER_SLACK_MW = 1e-10
+
+
+class UnitBlock:
+    """Prices a unit: the dynamic programme picks its states, and the polish its exact load.
+
+    Attributes:
+        signals: The unit's own prices and caps. Copy them before adjusting them.
+    """
+
+    def __init__(
+        self, case: Case, tables: Tables, index: int, resolution: Resolution = FINE
+    ) -> None:
+        self._name, self._horizon = case.names[index], case.horizon
+        self._tables = tables.part(slice(index, index + 1))
+        self._resolution = resolution
+        self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
+        signals = self.signals = np.zeros((rows.SIGNAL_ROWS, case.horizon.steps))
+        self._rows, self._sign = case.site.rows, float(tables.constants["hydrogen_sign"][index])
+        signals[REVENUE] = self._sign * case.hydrogen_price_per_nm3 * case.horizon.step_hours
+        signals[PRICE] = case.price_per_mwh * case.horizon.step_hours
+        signals[rows.AMBIENT] = case.ambient_c[index]
+        signals[ON_BONUS, -1] = case.final_value.if_on(case.units[index])
+        signals[END_VALUE, -1] = case.final_value.per_k(case.units[index])
+        # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
+        most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
+        signals[CAP] = np.where(case.in_outage[index], -1.0, most_mw + POWER_SLACK_MW)
+
+    @cached_property
+    def fine(self) -> Programme:
+        """Built on first use, and so on the worker that needs it."""
+        return Programme(self._tables, self._ambient_c, self._dynamic, self._resolution)
+
+    @cached_property
+    def coarse(self) -> Programme:
+        return Programme(self._tables, self._ambient_c, self._dynamic, COARSE)
+
+    def price(self, prices: Array) -> Plan:
+        """The best plan when the linking rows cost ``prices`` on top of the unit's own."""
+        signals = self.priced(prices)
+        trajectory = self.best_trajectory(signals)
+        plans = [self.plan(trajectory)]
+
+        def worth(plan: Plan) -> float:
+            return plan.objective - float(prices @ plan.usage)
+
+        if trajectory[STATE].any():
+            polished = polish(self._tables, signals[None], trajectory[None], None)
+            if polished.fits:
+                plans.append(self.plan(polished.trajectories[0]))
+        # The grid can make a run look just worth its start when it is not.
+        if max(map(worth, plans)) < 0:
+            plans.append(self.plan(self.wind_down()))
+        return max(plans, key=worth)
+
+    def price_roughly(self, prices: Array) -> Plan:
+        """`price` on the coarse grid and without the polish, in a quarter of the time."""
+        signals, trajectory = self.priced(prices), self._blank()
+        if self.coarse.respond(signals, trajectory) >= 0:
+            trajectory = self.best_trajectory(signals)
+        return self.plan(trajectory)
+
+    def best_trajectory(self, signals: Array) -> Array:
+        """The dynamic programme's answer to signals whose caps are the unit's own."""
+        trajectory = self._blank()
+        return trajectory if self.fine.respond(signals, trajectory) < 0 else self.wind_down()
+
+    def wind_down(self) -> Array:
+        """The trajectory that does the least: idle as soon as the ramp allows."""
+        trajectory = self._blank()
+        unit = self._tables.constants[0]
+        frugal = self.signals.copy()
+        frugal[REVENUE], frugal[ON_BONUS], frugal[END_VALUE] = 0.0, -1.0, 0.0
+        # A fuel cell draws the least at full load, so it is charged for its hydrogen instead.
+        frugal[PRICE] = (self._sign > 0) * 100 / unit["rectifier_mw"]
+        frugal[REVENUE] = (self._sign < 0) * -100 / unit["top_flow"]
+        if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
+            raise BlockError(
+                f"unit {self._name!r} cannot ramp down from its initial flow within its limits "
+                f"and the power available at {self._horizon.times[stuck].isoformat()}"
+            )
+        return trajectory
+
+    def profit(self, trajectory: Array) -> float:
+        """Revenue less power and start costs, with the worth of the final state."""
+        return _profit(self._tables.constants, self.signals, trajectory)
+
+    def plan(self, trajectory: Array) -> Plan:
+        """A trajectory in the coordinator's terms."""
+        usage = self._rows.usage(trajectory[POWER], self._sign * trajectory[FLOW])
+        return Plan(self.profit(trajectory), usage, trajectory)
+
+    def priced(self, prices: Array) -> Array:
+        """The unit's signals with ``prices`` added to its own."""
+        signals = self.signals.copy()
+        signals[PRICE] += prices[self._rows.power]
+        signals[REVENUE] += self._sign * self._rows.worth_of_flow(prices)
+        return signals
+
+    def _blank(self) -> Array:
+        return np.empty((TRAJECTORY_ROWS, self._horizon.steps))
+
+
+@kernel()
+def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
+    profit, was_on = 0.0, constants[0].initially_on != 0
+    for step in range(trajectory.shape[1]):
+        on = trajectory[STATE, step] != IDLE
+        profit += signals[REVENUE, step] * trajectory[FLOW, step]
+        profit -= signals[PRICE, step] * trajectory[POWER, step]
+        profit -= constants[0].start_cost * (on and not was_on)
+        was_on = on
+    above_k = trajectory[TEMPERATURE, -1] - signals[rows.AMBIENT, -1]
+    return profit + signals[ON_BONUS, -1] * was_on + signals[END_VALUE, -1] * above_k

@@ -1,0 +1,95 @@
+"""Run the ``dp`` method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import decomp
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.case.subsets import sub_case
+from plants.dispatch.prices import shadow_prices
+from plants.methods.dp.recovery.groups import Recovery
+from plants.methods.dp.recovery.plant import Plant
+from plants.methods.dp.recovery.search import Search
+from plants.methods.interrupts import stop_requests
+from plants.methods.run import Run
+from plants.results.errors import NoScheduleError
+from plants.results.result import Result
+
+# Recovery after an interruption: a full first start for a small plant, a quick one for a large.
+_GRACE_S = 2.0
+
+# So many different units start from the prices of a sample. Rough pricing would only spoil them.
+_LARGE, _SAMPLE = 200, 32
+_LARGE_RESIDUAL = 0.03
+
+
+def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
+    """SDM-GS-ALM with dynamic programming, recovery, and settling on the replay."""
+    case, warm, executor = run.case, run.warm, run.executor
+    with stop_requests() as stop:
+
+        def callback(line: decomp.Iteration) -> bool:
+            return (run.callback is not None and run.callback(line) is True) or stop.is_set()
+
+        plant = Plant(case, run.firmness)
+        search = Search(plant, effort, seed, None if warm is None else warm.trajectories)
+        recovery = Recovery(case, plant, search)
+        try:
+            prices, options = None if warm is None else warm.prices, run.within(1)
+            if len(set(plant.blocks)) >= _LARGE:
+                prices = (
+                    _sample_prices(case, plant, options, executor) if prices is None else prices
+                )
+                # Recovery scales the shares of the supply, so the blend need only roughly fit it.
+                residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
+                options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
+            elif warm is not None and warm.covers:
+                options = replace(options, rough_tolerance=None)
+            if plant.problem.shared is not None:
+                # The first plans may all be idle, and then say nothing of the problem's scale.
+                options = replace(options, penalty=options.penalty or plant.turnover)
+            found = decomp.solve(
+                plant.problem,
+                replace(options, grace_s=_GRACE_S),
+                start=decomp.Start(plant.first_prices() if prices is None else prices),
+                executor=executor,
+                recovery=recovery,
+                checkpoint=run.checkpoint,
+                callback=callback,
+            )
+            outcome = recovery.verified()
+        except decomp.BlockError as error:
+            raise NoScheduleError(f"no schedule was found: {error}") from None
+    gap = decomp.relative_gap(outcome.worth, found.bound, maximize=True)
+    if found.status == decomp.Status.INTERRUPTED:
+        status: decomp.Status = found.status
+    elif found.status == decomp.Status.TIME_LIMIT or search.cut_short:
+        status = decomp.Status.TIME_LIMIT
+    else:
+        status = decomp.Status.WITHIN_GAP if gap <= run.options.gap else decomp.Status.FEASIBLE
+    return Result.of(
+        case, outcome, shadow_prices(case, found.prices), status=status.value, method="dp",
+        bound=found.bound, bound_kind=found.bound_kind, gap=gap, iterations=found.iterations,
+        seconds=run.seconds, history=found.history,
+    )  # fmt: skip
+
+
+def _sample_prices(
+    case: Case, plant: Plant, options: decomp.Options, executor: decomp.Executor
+) -> Array:
+    """The prices of an even sample of a large plant, with its share of the site."""
+    constants, order = plant.tables.constants, plant.merit_order
+    order = order[np.lexsort([constants[name][order] for name in ("initially_on", "rectifier_mw")])]
+    sample = order[((np.arange(_SAMPLE) + 0.5) * order.size / _SAMPLE).astype(int)]
+    share = constants["rectifier_mw"][sample].sum() / constants["rectifier_mw"].sum()
+    small = Plant(sub_case(case, sample, case.site.portion(share, share)), plant.firmness)
+    limit_s = options.time_limit_s and options.time_limit_s / 4
+    return decomp.solve(
+        small.problem,
+        replace(options, time_limit_s=limit_s),
+        start=decomp.Start(small.first_prices()),
+        executor=executor,
+        recovery=lambda _: (),
+    ).prices

@@ -1,0 +1,273 @@
+"""A primal-dual interior-point method over the stages of many units and the rows that link them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decomp import kernel
+from plants.arrays import Array
+from plants.methods.dp.polish import links as linking
+from plants.methods.dp.polish import riccati
+from plants.methods.dp.polish import stages as staging
+from plants.methods.dp.polish.links import Links, longest, supply_links
+from plants.methods.dp.polish.stages import CORRECTION_ROWS, FLOW, STAGE, VARIABLES
+from plants.methods.model.signals import AMBIENT, END_VALUE, PRICE, REVENUE
+from plants.methods.model.step import STATE
+from plants.methods.model.tables import TOLERANCE, Tables
+
+# A price is taken to reach over so many time constants of heat, the slowest link between steps,
+# but within these numbers of steps. That keeps the time linear in the horizon.
+_LINKED_TIME_CONSTANTS = 7
+_LINKED_STEPS = (96, 400)
+
+_MOST_ITERATIONS = 50
+
+# The following are relative to the money that a unit turns over in a step.
+_FIRST_BARRIER = 1e-4
+_OVERDRAW_PRICE = 300.0
+_GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
+
+
+class Polished(NamedTuple):
+    """The outcome of `polish`.
+
+    Attributes:
+        fits: Whether the trajectories keep all limits and the links.
+        cut_off: Whether the polish gave up because of its ``cutoff``.
+    """
+
+    trajectories: Array
+    fits: bool
+    cut_off: bool
+
+
+def polish(
+    tables: Tables,
+    signals: Array,
+    trajectories: Array,
+    links: Links | None,
+    *,
+    accuracy: float = 1e-6,
+    cutoff: float = -np.inf,
+    corrections: Array | None = None,
+    margin: float = 0.0,
+) -> Polished:
+    """Find a local optimum near the trajectories, keeping their states.
+
+    Args:
+        signals: Each unit's own signals, by (unit, row, step).
+        links: They end with their prices and values. ``None`` for a unit alone, which keeps to
+            its own cap. That is faster.
+        accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
+        cutoff: Give up once revenue less power cost is sure to end below this.
+        corrections: By (unit, row, step); see `stages`.
+        margin: The share of each limit's scale to stay clear of it.
+    """
+    size_mw = float(tables.constants["rectifier_mw"].mean())
+    turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
+    turnover += np.abs(signals[0, PRICE]).mean() * size_mw
+    # Stages are large, and units that stay idle need none.
+    running = np.flatnonzero(trajectories[:, STATE].any(axis=1))
+    own, shape = trajectories[running], (running.size, trajectories.shape[2])
+    shifts = (
+        np.zeros((shape[0], CORRECTION_ROWS, shape[1]))
+        if corrections is None
+        else corrections[running]
+    )
+    trajectories = trajectories.copy()
+    if links is None:
+        links, reach = supply_links(np.zeros(0)), 0
+    else:
+        warming = tables.constants["warming_k_per_mw"]
+        decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
+        reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
+    cut_off, violation = _iterate(
+        tables.part(running), signals[running], shifts, links, reach,
+        (size_mw, max(float(turnover), 1e-6)), accuracy, cutoff, margin,
+        np.empty(shape, STAGE), own,
+    )  # fmt: skip
+    trajectories[running] = own
+    return Polished(trajectories, violation <= TOLERANCE, cut_off)
+
+
+@kernel()
+def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for row in range(stage.rows):
+            multiplier = stage.multiplier[row]
+            weight = multiplier / (stage.slack[row] + give * multiplier)
+            stage.weight[row] = weight
+            target = barrier / multiplier + stage.value[row] - give * multiplier
+            stage.pull[row] = multiplier + weight * target
+
+
+@kernel()
+def _take_step(unit: Any, span: Array, stages: Any, barrier: float, most: float) -> Any:
+    """Move one unit as far as its own slacks and multipliers allow.
+
+    Returns:
+        The summed complementarity after the step, and the shorter of the two step lengths.
+    """
+    primal, dual = most, 1.0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for row in range(stage.rows):
+            change = 0.0
+            for variable in range(VARIABLES):
+                change += stage.gradient[row, variable] * stage.move[variable]
+            slack, multiplier = stage.slack[row], stage.multiplier[row]
+            multiplier_move = stage.pull[row] + stage.weight[row] * change - multiplier
+            slack_move = (barrier - slack * (multiplier + multiplier_move)) / multiplier
+            stage.slack_move[row], stage.multiplier_move[row] = slack_move, multiplier_move
+            primal = longest(primal, slack, slack_move)
+            dual = longest(dual, multiplier, multiplier_move)
+        if stage.producing:
+            # The power curve bends ever more towards zero flow.
+            primal = longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
+            primal = longest(primal, 0.3 * unit.top_flow, -stage.move[FLOW])
+    products = 0.0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        for variable in range(FLOW, VARIABLES):
+            stage.point[variable] += primal * stage.move[variable]
+        for row in range(stage.rows):
+            stage.slack[row] += primal * stage.slack_move[row]
+            stage.multiplier[row] += dual * stage.multiplier_move[row]
+            products += stage.slack[row] * stage.multiplier[row]
+    return products, min(primal, dual)
+
+
+@kernel()
+def _survey(
+    unit: Any, signals: Array, span: Array, stages: Any, first_barrier: float, usage: Array
+) -> Any:
+    """Add the unit's usage, and start its slacks if a barrier is given.
+
+    Returns:
+        Its running profit, the worth of the room left to its limits, its worst row and its
+        number of rows.
+    """
+    profit, room, violation, rows = 0.0, 0.0, 0.0, 0
+    for step in range(span[0], span[1]):
+        stage = stages[step]
+        usage[0, step] += stage.power_mw
+        usage[1, step] += riccati.usage_per_flow(unit) * stage.point[FLOW]
+        profit += signals[END_VALUE, step] * (stage.end_c - signals[AMBIENT, step])
+        profit += stage.revenue * stage.point[FLOW] - stage.price * stage.power_mw
+        rows += stage.rows
+        for row in range(stage.rows):
+            violation = max(violation, stage.value[row])
+            if first_barrier > 0:
+                stage.slack[row] = max(abs(stage.value[row]), 0.005)
+                stage.multiplier[row] = first_barrier / stage.slack[row]
+            room -= stage.multiplier[row] * stage.value[row]
+    return profit, room, violation, rows
+
+
+@kernel(allocates=True)
+def _iterate(
+    tables: Tables,
+    signals: Array,
+    corrections: Array,
+    links: Links,
+    reach: int,
+    scales: tuple[float, float],
+    accuracy: float,
+    cutoff: float,
+    margin: float,
+    stages: Any,
+    trajectories: Array,
+) -> tuple[bool, float]:
+    """Returns whether it was cut off, and the worst violation left, as a share of a unit's size.
+
+    With a ``reach`` of 0 there are no links.
+    """
+    (units, steps), (size_mw, turnover) = stages.shape, scales
+    constants, surfaces, limits_mw = tables
+    barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
+    ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
+    spans = np.empty((units, 2), np.int64)
+    for i in range(units):
+        spans[i, 0], spans[i, 1] = staging.prepare(
+            constants[i], signals[i], trajectories[i], 0.02, stages[i]
+        )
+    for column in links.columns:
+        ceiling = max(ceiling, 10 * abs(column.cost))
+    kinds, places = links.places.shape[0], links.places
+    usage, prices = np.empty((2, steps)), np.zeros((2, steps))
+    band = np.empty((kinds, kinds, places.shape[1], reach))
+    system, right = np.empty(linking.lay_out(links, reach)), np.empty(links.rows.size)
+    scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((2, 3, steps))
+    linking.start_columns(links, barrier, size_mw)
+    last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
+    shortfall = 1.0
+    while True:
+        usage[:] = 0.0
+        first_barrier = 0.0 if iteration else barrier
+        profit, room, violation, rows = 0.0, 0.0, 0.0, 2 * (links.rows.size + links.columns.size)
+        for i in range(units):
+            staging.simulate(
+                constants[i], surfaces[i], limits_mw[i], signals[i], corrections[i], margin,
+                reach == 0, spans[i], stages[i],
+            )  # fmt: skip
+            own = _survey(constants[i], signals[i], spans[i], stages[i], first_barrier, usage)
+            profit, room = profit + own[0], room + own[1]
+            violation, rows = max(violation, own[2]), rows + own[3]
+        linked = linking.survey(links, usage, first_barrier, size_mw, ceiling)
+        profit, unsettled = profit + linked[0], max(violation, linked[3] / size_mw)
+        violation = max(violation, linked[2] / size_mw)
+        # The Lagrangian: near the central path, about the most that the profit can still become.
+        hope = profit + room + linked[1]
+        calm = (
+            abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
+        )
+        if (barrier <= last_barrier and calm) or iteration == _MOST_ITERATIONS:
+            break
+        if not np.isfinite(profit):
+            return False, np.inf
+        if (
+            iteration >= 3
+            and (shortfall < 0.5 or iteration > 12)
+            and hope + 0.1 * abs(profit - last_profit) < cutoff
+        ):
+            return True, np.inf
+        last_profit, iteration = profit, iteration + 1
+
+        band[:] = 0.0
+        usage[:] = 0.0
+        for kind in range(kinds):
+            for step in range(places.shape[1]):
+                prices[kind, step] = links.rows[places[kind, step]].price
+        for i in range(units):
+            _weigh_rows(spans[i], stages[i], barrier, give)
+            riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
+            if reach:
+                riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+                riccati.add_elasticity(constants[i], spans[i], stages[i], band, scratch, trails)
+        linking.assemble(links, band, usage, barrier, ceiling, system)
+        linking.solve_system(links.rows, system, right)
+        for kind in range(kinds):
+            for step in range(places.shape[1]):
+                prices[kind, step] += links.rows[places[kind, step]].move
+
+        # The convexified curvature can make full steps circle the optimum.
+        final_iterations += barrier <= last_barrier
+        most = 1.0 if final_iterations <= 4 else 0.5
+        products, cut_mw = linking.take_step(links, barrier, ceiling)
+        shortfall = 0.0
+        for i in range(units):
+            riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+            own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, most)
+            products += own_products
+            shortfall += (1 - length) * max(spans[i, 1] - spans[i, 0], 0)
+        # The barrier falls fast after long steps, and waits for the iterate after short ones.
+        shortfall /= max(np.maximum(spans[:, 1] - spans[:, 0], 0).sum(), 1)
+        shortfall = max(shortfall, min(cut_mw / size_mw, 1.0))
+        barrier = max(
+            min(barrier, (0.1 + 0.6 * shortfall**2) * products / max(rows, 1)), last_barrier
+        )
+
+    for i in range(units):
+        staging.record(constants[i], spans[i], stages[i], trajectories[i])
+    return False, violation

@@ -1,0 +1,98 @@
+"""What the two passes of the dynamic programme share: its grid and its actions.
+
+Their ``model`` is the tuple (unit, limits_mw, grid, nodes, curves, signals, values).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.arrays import Array
+from plants.methods.model.signals import PRICE
+from plants.methods.model.step import Response, drawn_mw, locate, stack_limit_mw
+
+# The heating wished for: a share of the heater if positive, of the cooler if negative. Cooling
+# beyond need is tried for every flow only where consumption is paid.
+WISHES = (0.0, 1.0, -0.35, -1.0)
+
+GRID = np.dtype(
+    [(name, np.float64) for name in ("first_c", "step_k", "flow_step", "ambient_c")]
+    + [(name, np.int64) for name in ("temperatures", "flows", "memories", "up", "down")]
+    + [("risky_flows", np.int64)]
+)
+"""Even temperature and flow nodes. ``up`` and ``down`` are the ramps in flow nodes. Only the first
+``memories`` last flows need a value of their own: no ramp binds after a higher one. Only the first
+``risky_flows`` flow nodes can be too low."""
+
+# Rows of the table by flow node.
+NODE_FLOW, NODE_KEPT, NODE_ADDED = range(3)
+
+
+@kernel(inline=True)
+def wish_count(signals: Array, step: int) -> int:
+    """How many of `WISHES` are worth trying in a step."""
+    return 4 if signals[PRICE, step] < 0 else 2
+
+
+@kernel(inline=True)
+def locate_temperature(grid: Any, temperature_c: float) -> tuple[int, float]:
+    """The temperature cell that holds a value, and the share of the cell below it."""
+    return locate((temperature_c - grid.first_c) / grid.step_k, grid.temperatures)
+
+
+@kernel(inline=True)
+def act(
+    unit: Any,
+    limits_mw: Array,
+    response: Response,
+    start_c: float,
+    producing: bool,
+    wish: float,
+    cap_mw: float,
+) -> tuple[float, float, float, float]:
+    """Turn a wish into the nearest heating that keeps the temperature and the power in range.
+
+    Returns:
+        Net heating (MW), end temperature (°C), drawn power (MW), and the largest excess over a
+        limit that only a lower flow can remove (in MW of stack power; not positive if none).
+    """
+    end_c, gain = response.end_c, response.end_k_per_mw
+    cooler = unit.cooler_mw_per_k
+    above_k = min(start_c - unit.coolant_c, (end_c - unit.coolant_c) / (1 + cooler * gain))
+    cooler_mw = cooler * max(above_k, 0.0)
+    if wish > 0:
+        spare_mw = cap_mw - drawn_mw(unit, producing, response.stack_mw, 0.0)
+        draw = unit.heating_draw + unit.hydrogen_sign * response.stack_per_mw
+        affordable_mw = max(spare_mw - 1e-9, 0.0) / draw
+        heat_mw = min(wish * unit.heater_mw, affordable_mw)
+    else:
+        heat_mw = wish * cooler_mw
+    if producing:
+        heat_mw = max(heat_mw, min((unit.coldest_c - end_c) / gain, unit.heater_mw))
+    heat_mw = min(heat_mw, (unit.hottest_c - end_c) / gain)
+    end_c += gain * heat_mw
+    stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
+    power_mw = drawn_mw(unit, producing, stack_mw, heat_mw)
+    excess_mw = power_mw - cap_mw
+    if heat_mw > 0 and excess_mw <= 0:
+        # Heating gives way to the stack, so the cap is still some way off.
+        excess_mw -= heat_mw * unit.heating_draw
+    if heat_mw < wish * cooler_mw and heat_mw < 0:
+        excess_mw = max(excess_mw, unit.stack_per_heat * (-heat_mw - cooler_mw))
+    if producing:
+        limit_mw = stack_limit_mw(unit, limits_mw, min(start_c, end_c))[0]
+        if unit.limit_falls:
+            limit_mw = min(limit_mw, stack_limit_mw(unit, limits_mw, max(start_c, end_c))[0])
+        excess_mw = max(excess_mw, stack_mw - min(limit_mw, unit.rectifier_mw))
+    return heat_mw, end_c, power_mw, excess_mw
+
+
+@kernel(inline=True)
+def response_at(curves: Array, row: int, node: int, extra_heat_mw: float) -> Response:
+    """A tabulated response, with the heat that a change of ambient adds."""
+    end_c, gain = curves[row, node, 0], curves[row, node, 1]
+    stack_mw, stack_per_mw = curves[row, node, 2], curves[row, node, 3]
+    return Response(
+        end_c + gain * extra_heat_mw, gain, stack_mw + stack_per_mw * extra_heat_mw, stack_per_mw
+    )

@@ -1,0 +1,376 @@
+"""The backward pass: the value of every state on the grid, from the last step to the first.
+
+Values are vectors over the impurity axis. ``values`` is indexed by (step, temperature, slot):
+slots below ``grid.memories`` are a unit that is on, by its last flow, and the last slot is a unit
+that is idle and free to start. Actions at a limit (voltage, power, HTO) lie between two flow
+nodes, and are valued by interpolating between them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.arrays import Array
+from plants.methods.dp.pricing import actions, lanes
+from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
+from plants.methods.dp.pricing.lanes import LANES, add, larger, load, mix, store
+from plants.methods.model import signals as signal_rows
+from plants.methods.model.signals import AMBIENT, CAP, ON_BONUS, PRODUCTION_BONUS, earning
+from plants.methods.model.step import least_safe_flow, passive_response
+
+# Finite, so that it can be interpolated.
+FORBIDDEN = -1e9
+
+# The vectors of ``hto_lanes`` for each flow node: where each impurity node lands; FORBIDDEN where
+# the flow is unsafe; how far from the node below the least safe flow lies; and that flow itself.
+LANDING, UNSAFE, SAFE_SHARE, SAFE_FLOW = range(4)
+HTO_VECTORS = 4
+
+# The action tables are kept until the ambient has moved this far.
+_AMBIENT_TOLERANCE_K = 0.5
+
+# The share of a power ramp that is not counted on for coming down, as the tables are not exact.
+_RAMP_RESERVE = 0.02
+
+
+def workspace(vectors: int, rows: int, flows: int) -> tuple[Any, ...]:
+    """Memory for `fill_values`. The first item is ``values``."""
+    actions = (len(WISHES), rows, flows)
+    return (
+        lanes.aligned_vectors(vectors),
+        lanes.aligned_vectors((rows + 1) * flows),  # the next step's values, then one row's offers
+        np.empty(flows, np.float32),  # one row's earnings
+        np.empty(actions, np.float32),  # drawn power
+        np.empty(actions, np.uint32),  # the next value at the temperature node below the end
+        np.empty(actions, np.float32),  # the share of the node above
+        np.empty(actions[:2], np.float64),  # the fractional flow node at the unit's own limits
+    )
+
+
+@kernel(inline=True)
+def value_index(grid: Any, step: int, row: int) -> int:
+    """Where the slots of one step and temperature begin, in vectors."""
+    return (step * grid.temperatures + row) * (grid.memories + 1)
+
+
+@kernel(inline=True)
+def after_rest(unit: Any, signals: Array, step: int, rest: int, start_c: float) -> Any:
+    """The step and temperature reached after ``rest`` idle steps."""
+    end = min(step + rest, signals.shape[1])
+    for idle_step in range(step, end):
+        start_c = passive_response(unit, start_c, signals[AMBIENT, idle_step]).end_c
+    return end, start_c
+
+
+@kernel()
+def after_start_up(
+    unit: Any, limits_mw: Array, signals: Array, step: int, start_c: float, wish: float
+) -> tuple[int, float, float]:
+    """The step and temperature at which a unit that starts now may produce, and what it earns."""
+    end, earned = min(step + unit.start_up_steps, signals.shape[1]), 0.0
+    for now in range(step, end):
+        start_mw = unit.start_mw if now == step else 0.0
+        response = passive_response(unit, start_c, signals[AMBIENT, now])
+        _, start_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, start_c, False, wish, signals[CAP, now] - start_mw
+        )
+        earned += FORBIDDEN if excess_mw > 0 else earning(signals, now, 0.0, power_mw + start_mw)
+    return end, start_c, max(earned, FORBIDDEN)
+
+
+@kernel(inline=True)
+def _value_at(grid: Any, values: Any, step: int, temperature_c: float, slot: int) -> Any:
+    row, share = actions.locate_temperature(grid, temperature_c)
+    index = value_index(grid, step, row) + slot
+    return mix(load(values, index), load(values, index + grid.memories + 1), share)
+
+
+@kernel()
+def _tabulate_actions(
+    unit: Any, limits_mw: Array, grid: Any, curves: Array, ambient_c: float, wishes: int, work: Any
+) -> None:
+    _, _, _, powers_mw, cells, shares, limits = work
+    extra_heat_mw = unit.loss_mw_per_k * (ambient_c - grid.ambient_c)
+    for wish in range(wishes):
+        for row in range(grid.temperatures):
+            start_c = grid.first_c + row * grid.step_k
+            limits[wish, row], last_excess_mw = grid.flows - 1.001, 0.0
+            for node in range(grid.flows):
+                response = actions.response_at(curves, row, node, extra_heat_mw)
+                _, end_c, powers_mw[wish, row, node], excess_mw = act(
+                    unit, limits_mw, response, start_c, True, WISHES[wish], 1e9
+                )
+                cell, shares[wish, row, node] = actions.locate_temperature(grid, end_c)
+                cells[wish, row, node] = cell * grid.flows + node
+                if excess_mw > 0:
+                    limits[wish, row] = node - excess_mw / (excess_mw - last_excess_mw)
+                    break
+                last_excess_mw = excess_mw
+            if start_c < unit.coldest_c - 1e-9:
+                limits[wish, row] = -1.0
+
+
+@kernel(inline=True)
+def _offer_production(
+    model: Any, hto_lanes: Any, step: int, wish: int, row: int, reach: int, work: Any
+) -> tuple[int, float, bool]:
+    """Raise the offers, by flow node, to what production with one wish is worth.
+
+    Returns:
+        The highest node offered (-1 if none), the share of the way to it at which its offer
+        really lies, and whether the cap cut it short.
+    """
+    grid, nodes, signals = model[2], model[3], model[5]
+    _, scratch, earnings, all_powers_mw, all_cells, all_shares, limits = work
+    powers_mw, cells, shares = all_powers_mw[wish, row], all_cells[wish, row], all_shares[wish, row]
+    cap_mw, bonus = signals[CAP, step], signals[PRODUCTION_BONUS, step]
+    flows, offers = grid.flows, grid.temperatures * grid.flows
+    limit = min(limits[wish, row], reach - 1.001)
+    if limit < 0 or powers_mw[0] > cap_mw:
+        return -1, 0.0, False
+    last = int(limit)
+    share = limit - last
+    while powers_mw[last] > cap_mw:
+        last, share = last - 1, 1.0
+    rise_mw = powers_mw[last + 1] - powers_mw[last]
+    capped = powers_mw[last] + share * rise_mw > cap_mw
+    if capped:
+        share = (cap_mw - powers_mw[last]) / rise_mw
+
+    for node in range(last + 1):
+        earnings[node] = earning(signals, step, nodes[NODE_FLOW, node], powers_mw[node]) + bonus
+    risky = min(grid.risky_flows, last + 1)
+    value = future = lanes.spread(0.0)
+    for node in range(last + 1):
+        cell = cells[node]
+        future = mix(load(scratch, cell), load(scratch, cell + flows), shares[node])
+        below, value = value, add(future, earnings[node])
+        offer = value
+        if node < risky:
+            at_safe_flow = mix(below, value, load(hto_lanes, HTO_VECTORS * node + SAFE_SHARE))
+            offer = add(larger(value, at_safe_flow), load(hto_lanes, HTO_VECTORS * node + UNSAFE))
+        store(scratch, offers + node, larger(offer, load(scratch, offers + node)))
+
+    cell, last_flow = cells[last + 1], nodes[NODE_FLOW, last]
+    beyond = mix(load(scratch, cell), load(scratch, cell + flows), shares[last + 1])
+    flow = last_flow + share * (nodes[NODE_FLOW, last + 1] - last_flow)
+    earned = earning(signals, step, flow, powers_mw[last] + share * rise_mw) + bonus
+    offer = add(mix(future, beyond, share), earned)
+    if last + 1 < grid.risky_flows:
+        safe_flow = load(hto_lanes, SAFE_FLOW)
+        safe_share = lanes.multiply(add(safe_flow, -last_flow), 1 / (flow - last_flow + 1e-9))
+        at_safe_flow = lanes.where_at_most(
+            safe_flow, last_flow, offer, mix(value, offer, safe_share)
+        )
+        offer = lanes.where_at_most(safe_flow, flow, larger(offer, at_safe_flow), FORBIDDEN)
+    store(scratch, offers + last + 1, larger(offer, load(scratch, offers + last + 1)))
+    return last + 1, share, capped
+
+
+@kernel(inline=True)
+def _standby_value(model: Any, step: int, start_c: float) -> Any:
+    unit, limits_mw, grid, _, _, signals, values = model
+    best = lanes.spread(FORBIDDEN)
+    response = passive_response(unit, start_c, signals[AMBIENT, step])
+    for wish in range(actions.wish_count(signals, step)):
+        _, end_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, start_c, False, WISHES[wish], signals[CAP, step]
+        )
+        if excess_mw <= 0:
+            future = _value_at(grid, values, step + 1, end_c, 0)
+            best = larger(best, add(future, earning(signals, step, 0.0, power_mw)))
+    return best
+
+
+@kernel()
+def _start_value(model: Any, step: int, start_c: float, from_standstill: Any) -> Any:
+    """The value of leaving idle, before the start cost. The start-up time is a jump."""
+    unit, limits_mw, grid, _, _, signals, values = model
+    if unit.start_up_steps == 0:
+        # The start's power is priced as if the stack drew none. The forward pass is exact.
+        drawn = earning(signals, step, 0.0, unit.start_mw) - signals[ON_BONUS, step]
+        fits = signals[CAP, step] >= unit.start_mw + unit.auxiliary_mw
+        return add(from_standstill, drawn if fits else FORBIDDEN)
+    best = lanes.spread(FORBIDDEN)
+    for wish in range(2):
+        ready, end_c, earned = after_start_up(unit, limits_mw, signals, step, start_c, WISHES[wish])
+        best = larger(best, add(_value_at(grid, values, ready, end_c, 0), earned))
+    return best
+
+
+@kernel(inline=True)
+def _reach(unit: Any, grid: Any, curves: Array, cap_mw: float) -> int:
+    """How many flow nodes a step can use: those under the cap when hot, and a spare one."""
+    stack_cap_mw = cap_mw - unit.running_mw
+    if stack_cap_mw <= 0:
+        return 0
+    for node in range(1, grid.flows):
+        if unit.hydrogen_sign * curves[grid.temperatures - 1, node, 2] > 1.05 * stack_cap_mw:
+            return node + 1
+    return grid.flows
+
+
+@kernel(inline=True)
+def _choose_within_ramps(
+    grid: Any, work: Any, here: int, slots: int, top: int, capped: bool, best: Any, dead_end: float
+) -> None:
+    """Value each last flow by the best offer that the ramps allow after it.
+
+    One from which the unit cannot come down in time is worth ``dead_end`` less than the one below.
+    """
+    values, scratch = work[0], work[1]
+    offers, up, down = grid.temperatures * grid.flows, grid.up, grid.down
+    for slot in range(min(slots, down + 1)):
+        best = larger(best, load(scratch, offers + min(slot + up, top)))
+        store(values, here + slot, best)
+    for slot in range(down + 1, slots):
+        best = add(best, -dead_end)
+        # The voltage limit falls too slowly to cause a dead end.
+        if not capped or slot - down < top:
+            for node in range(min(slot - down, top), min(slot + up, top) + 1):
+                best = larger(best, load(scratch, offers + node))
+        store(values, here + slot, best)
+
+
+@kernel(inline=True)
+def _best_offer_after(
+    unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: float, slot: int
+) -> Any:
+    """The best offer of production that the ramps of power and flow allow after a last flow.
+
+    The highest offer lies at the fractional node ``top``, and is kept at the next one.
+    """
+    low_mw, high_mw = 0.0, unit.start_limit_mw
+    if slot:
+        low_mw, high_mw = stack_mw[slot] - unit.power_ramp_mw, stack_mw[slot] + unit.power_ramp_mw
+        low_mw += _RAMP_RESERVE * unit.power_ramp_mw
+    best, offers = lanes.spread(FORBIDDEN), grid.temperatures * grid.flows
+    for node in range(max(slot - grid.down, 1), min(slot + grid.up, math.ceil(top)) + 1):
+        below_mw, offer = stack_mw[node - 1], load(scratch, offers + node)
+        own_mw = below_mw + min(top - node + 1, 1.0) * (stack_mw[node] - below_mw)
+        if below_mw >= high_mw:
+            break
+        if own_mw < low_mw:
+            continue
+        if node == 1 or nodes[NODE_FLOW, node - 1] < unit.least_flow:
+            # This offer stands for the least flow too, so nothing lies between it and the last.
+            best = larger(best, offer)
+            continue
+        below, rise_mw = load(scratch, offers + node - 1), own_mw - below_mw
+        # Mixing with a forbidden offer loses all precision, even at a share of 1.
+        if own_mw <= high_mw:
+            best = larger(best, offer)
+        else:
+            best = larger(best, mix(below, offer, (high_mw - below_mw) / rise_mw))
+        if below_mw < low_mw:
+            best = larger(best, mix(below, offer, (low_mw - below_mw) / rise_mw))
+    return best
+
+
+@kernel()
+def _choose_within_power_ramps(
+    model: Any, scratch: Any, at: tuple[int, int, int], top: float, stopped: Any, dead_end: float
+) -> Any:
+    """As `_choose_within_ramps`, with ramps of power too. Returns the best from a standstill."""
+    (unit, _, grid, nodes, curves, _, values), (here, row, slots) = model, at
+    standby, stack_mw = load(scratch, grid.temperatures * grid.flows), curves[row, :, 2]
+    first = larger(standby, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
+    best = larger(first, stopped)
+    store(values, here, best)
+    for slot in range(1, slots):
+        offer = _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, slot)
+        best = larger(add(best, -dead_end), offer)
+        # The nodes around the least flow stand for that, and the last for the most.
+        slow = nodes[NODE_FLOW, slot - 1] < unit.least_flow
+        may_stop = slow or min(stack_mw[slot], unit.rectifier_mw) <= unit.stop_limit_mw
+        if may_stop and slot <= grid.down:
+            best = larger(best, larger(standby, stopped))
+        store(values, here + slot, best)
+    return first
+
+
+@kernel()
+def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
+    """Fill ``values`` for every step but the first, which the forward pass does not need."""
+    (unit, limits_mw, grid, _, curves, signals, values), scratch = model, work[1]
+    steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
+    offers = rows * flows
+    for row in range(rows):
+        for index in range(value_index(grid, steps, row), value_index(grid, steps, row + 1)):
+            store(values, index, signals[signal_rows.END_VALUE, steps - 1] * row * grid.step_k)
+    tabulated_c, tabulated_wishes = 1e9, 0
+    for step in range(steps - 1, 0, -1):
+        ambient_c, wishes = signals[AMBIENT, step], actions.wish_count(signals, step)
+        reach = _reach(unit, grid, curves, signals[CAP, step])
+        # One slot more than the last step can reach, for the forward pass to interpolate.
+        slots = min(_reach(unit, grid, curves, signals[CAP, step - 1]) + 2, memories)
+        stale = abs(ambient_c - tabulated_c) > _AMBIENT_TOLERANCE_K or wishes > tabulated_wishes
+        if reach and stale:
+            _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
+            tabulated_c, tabulated_wishes = ambient_c, wishes
+
+        # The impurity after a step depends on the flow alone, so its move is made once.
+        first = value_index(grid, step + 1, 0)
+        for node in range(reach):
+            landing = load(hto_lanes, HTO_VECTORS * node + LANDING)
+            for row in range(rows):
+                future = load(values, first + row * (memories + 1) + min(node, memories - 1))
+                store(scratch, row * flows + node, lanes.interpolate(future, landing))
+
+        free_step, rested_c = after_rest(unit, signals, step, unit.rest_steps, grid.first_c)
+        rested_step_k = (
+            after_rest(unit, signals, step, unit.rest_steps, grid.first_c + grid.step_k)[1]
+            - rested_c
+        )
+        for row in range(rows):
+            start_c = grid.first_c + row * grid.step_k
+            for node in range(reach + 1):
+                store(scratch, offers + min(node, flows - 1), FORBIDDEN)
+            if signals[CAP, step] >= unit.auxiliary_mw:
+                standby = _standby_value(model, step, start_c)
+                store(scratch, offers, standby)
+            top, top_share, capped = 0, 0.0, True
+            for wish in range(wishes if reach else 0):
+                node, share, cut = _offer_production(model, hto_lanes, step, wish, row, reach, work)
+                if node > top:
+                    top, top_share, capped = node, share, cut
+
+            here = value_index(grid, step, row)
+            stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
+            if unit.power_ramped:
+                highest = top - 1 + max(top_share, 1e-6)
+                from_standstill = _choose_within_power_ramps(
+                    model, scratch, (here, row, slots), highest, stopped, dead_end
+                )
+            else:
+                from_standstill = load(scratch, offers)
+                for node in range(1, min(grid.up, top) + 1):
+                    from_standstill = larger(from_standstill, load(scratch, offers + node))
+                best = larger(from_standstill, stopped)
+                _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
+            waiting_c = passive_response(unit, start_c, ambient_c).end_c
+            waiting = _value_at(grid, values, step + 1, waiting_c, memories)
+            started = from_standstill
+            if unit.start_up_steps or unit.start_mw:
+                started = _start_value(model, step, start_c, from_standstill)
+            store(values, here + memories, larger(waiting, add(started, -unit.start_cost)))
+
+
+@kernel()
+def fill_hto_lanes(unit: Any, grid: Any, nodes: Array, hto_lanes: Any) -> None:
+    """Tabulate the impurity axis, and count the flow nodes on which it can bind."""
+    lane_percent = unit.hto_limit / (LANES - 1)
+    for lane in range(LANES):
+        safe_flow = least_safe_flow(unit, lane * lane_percent)
+        for node in range(grid.flows):
+            flow, below = nodes[NODE_FLOW, node], nodes[NODE_FLOW, max(node - 1, 0)]
+            landing = nodes[NODE_KEPT, node] * lane + nodes[NODE_ADDED, node] / lane_percent
+            share = (safe_flow - below) / (flow - below) if below < safe_flow <= flow else 1.0
+            vectors = hto_lanes[HTO_VECTORS * LANES * node + lane :]
+            vectors[LANDING * LANES] = min(landing, LANES - 1.0001)
+            vectors[UNSAFE * LANES] = FORBIDDEN if flow < safe_flow else 0.0
+            vectors[SAFE_SHARE * LANES], vectors[SAFE_FLOW * LANES] = share, safe_flow
+            if below < safe_flow:
+                grid.risky_flows = max(grid.risky_flows, node + 1)

@@ -1,0 +1,289 @@
+"""The forward pass: follow the value function from the exact initial state."""
+
+from typing import Any, NamedTuple
+
+from decomp import kernel
+from plants.arrays import Array
+from plants.methods.dp.pricing import actions
+from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
+from plants.methods.dp.pricing.backward import after_rest, after_start_up, value_index
+from plants.methods.dp.pricing.lanes import LANES
+from plants.methods.model import step as step_model
+from plants.methods.model.signals import AMBIENT, CAP, PRODUCTION_BONUS, earning
+from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE, Response
+from plants.units.unit import IDLE, PRODUCTION, STANDBY
+
+_NONE = -1e30
+
+# Tried once the flow is chosen: partial heating and early cooling.
+_FINE_WISHES = (0.0, 1.0, 0.5, 0.25, 0.75, -0.1, -0.2, -0.35, -0.6, -1.0)
+
+
+class _Position(NamedTuple):
+    """Where the unit stands at the start of a step. Being on in it draws ``start_mw`` more."""
+
+    step: int
+    temperature_c: float
+    hto: float
+    start_mw: float
+
+
+@kernel(inline=True)
+def _blend(low: float, high: float, share: float) -> float:
+    return low + share * (high - low)
+
+
+@kernel(inline=True)
+def _value(
+    unit: Any, grid: Any, values: Any, step: int, temperature_c: float, hto: float, slot: int
+) -> float:
+    row, share = actions.locate_temperature(grid, temperature_c)
+    lane, lane_share = step_model.locate(hto * (LANES - 1) / unit.hto_limit, LANES)
+    colder = (value_index(grid, step, row) + slot) * LANES + lane
+    warmer = colder + (grid.memories + 1) * LANES
+    return _blend(
+        _blend(values[colder], values[colder + 1], lane_share),
+        _blend(values[warmer], values[warmer + 1], lane_share),
+        share,
+    )
+
+
+@kernel(inline=True)
+def _blend_responses(low: Response, high: Response, share: float) -> Response:
+    return Response(
+        _blend(low.end_c, high.end_c, share),
+        _blend(low.end_k_per_mw, high.end_k_per_mw, share),
+        _blend(low.stack_mw, high.stack_mw, share),
+        _blend(low.stack_per_mw, high.stack_per_mw, share),
+    )
+
+
+@kernel(inline=True)
+def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[float, float]:
+    """The worth of producing ``flow``, from the tables, and its excess over the limits (MW)."""
+    unit, limits_mw, grid, nodes, curves, signals, values = model
+    node = min(int(flow / grid.flow_step + 1e-9), grid.flows - 2)
+    below = nodes[NODE_FLOW, node]
+    share = (flow - below) / (nodes[NODE_FLOW, node + 1] - below)
+    row, row_share = actions.locate_temperature(grid, at.temperature_c)
+    extra_heat_mw = unit.loss_mw_per_k * (signals[AMBIENT, at.step] - grid.ambient_c)
+    response = _blend_responses(
+        actions.response_at(curves, row, node, extra_heat_mw),
+        actions.response_at(curves, row + 1, node, extra_heat_mw),
+        row_share,
+    )
+    hto = nodes[NODE_KEPT, node] * at.hto + nodes[NODE_ADDED, node]
+    between = share > 1e-6
+    if between:
+        above = _blend_responses(
+            actions.response_at(curves, row, node + 1, extra_heat_mw),
+            actions.response_at(curves, row + 1, node + 1, extra_heat_mw),
+            row_share,
+        )
+        response = _blend_responses(response, above, share)
+        hto = _blend(hto, nodes[NODE_KEPT, node + 1] * at.hto + nodes[NODE_ADDED, node + 1], share)
+    _, end_c, power_mw, excess_mw = act(
+        unit, limits_mw, response, at.temperature_c, True, wish, signals[CAP, at.step] - at.start_mw
+    )
+    slot = min(node, grid.memories - 1)
+    future = _value(unit, grid, values, at.step + 1, end_c, hto, slot)
+    if between and slot + 1 < grid.memories:
+        higher = _value(unit, grid, values, at.step + 1, end_c, hto, slot + 1)
+        future = _blend(future, higher, share)
+    earned = earning(signals, at.step, flow, power_mw + at.start_mw)
+    return future + earned + signals[PRODUCTION_BONUS, at.step], excess_mw
+
+
+@kernel()
+def _best_production(
+    model: Any, at: _Position, lowest: float, highest: float
+) -> tuple[float, float, float, bool]:
+    """The best worth, its flow and wish, and whether that flow stands at a power limit."""
+    grid, signals = model[2], model[5]
+    best, best_flow, best_wish, at_limit, bend = _NONE, lowest, 0.0, False, 0.0
+    for choice in range(actions.wish_count(signals, at.step)):
+        wish = WISHES[choice]
+        flow, last_flow, last_excess_mw = lowest, -1.0, 0.0
+        last_worth, slope, limited = 0.0, _NONE, False
+        while True:
+            worth, excess_mw = _appraise(model, at, flow, wish)
+            if excess_mw > 0 and not limited:
+                if last_flow < 0:
+                    break
+                flow = _blend(last_flow, flow, last_excess_mw / (last_excess_mw - excess_mw))
+                limited = True
+                continue
+            if last_flow >= 0 and flow > last_flow + 1e-6 * grid.flow_step:
+                rise = (worth - last_worth) / (flow - last_flow)
+                if best == last_worth and slope > 0 > rise:
+                    # The top of the parabola through the best node and its neighbours.
+                    bend = grid.flow_step * (slope / (slope - rise) - 0.5)
+                    bend = min(max(bend, lowest - last_flow), flow - last_flow)
+                slope = rise
+            if worth > best:
+                best, best_flow, best_wish, at_limit, bend = worth, flow, wish, limited, 0.0
+            if limited or flow >= highest:
+                break
+            last_flow, last_excess_mw, last_worth = flow, excess_mw, worth
+            flow = min((int(flow / grid.flow_step + 1e-9) + 1) * grid.flow_step, highest)
+    if best > _NONE:
+        for wish in _FINE_WISHES:
+            worth, excess_mw = _appraise(model, at, best_flow, wish)
+            if worth > best and excess_mw <= (1e-3 if at_limit else 0.0):
+                best, best_wish = worth, wish
+            elif wish < 0 and actions.wish_count(signals, at.step) == 2:
+                break
+    return best, best_flow + bend, best_wish, at_limit
+
+
+@kernel()
+def _best_standby(model: Any, at: _Position) -> tuple[float, float]:
+    """The best worth in standby, and its wish."""
+    unit, limits_mw, grid, _, _, signals, values = model
+    response = step_model.passive_response(unit, at.temperature_c, signals[AMBIENT, at.step])
+    best, best_wish, cap_mw = _NONE, 0.0, signals[CAP, at.step] - at.start_mw
+    for wish in _FINE_WISHES:
+        if wish < 0 and actions.wish_count(signals, at.step) == 2:
+            break
+        _, end_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, at.temperature_c, False, wish, cap_mw
+        )
+        future = _value(unit, grid, values, at.step + 1, end_c, at.hto, 0)
+        worth = future + earning(signals, at.step, 0.0, power_mw + at.start_mw)
+        if excess_mw <= 0 and worth > best:
+            best, best_wish = worth, wish
+    return best, best_wish
+
+
+@kernel()
+def _best_start_up(model: Any, at: _Position) -> tuple[float, float]:
+    """The best worth of beginning the start-up time now, and its wish."""
+    unit, limits_mw, grid, _, _, signals, values = model
+    best, best_wish = _NONE, 0.0
+    for wish in WISHES[:2]:
+        ready, end_c, earned = after_start_up(
+            unit, limits_mw, signals, at.step, at.temperature_c, wish
+        )
+        worth = earned + _value(unit, grid, values, ready, end_c, at.hto, 0)
+        if worth > best:
+            best, best_wish = worth, wish
+    return best, best_wish
+
+
+@kernel()
+def _flow_range(
+    unit: Any, surface: Array, at: _Position, last_flow: float, last_mw: float
+) -> tuple[float, float]:
+    """The flows that HTO and the ramps allow."""
+    lowest = max(step_model.least_safe_flow(unit, at.hto), last_flow - unit.ramp_down)
+    highest = min(last_flow + unit.ramp_up, unit.top_flow)
+    if unit.power_ramped:
+        most_mw = last_mw + unit.power_ramp_mw if last_mw > 0 else unit.start_limit_mw
+        highest = min(highest, step_model.flow_at_stack(unit, surface, most_mw, at.temperature_c))
+        if last_mw > unit.power_ramp_mw:
+            least_mw = last_mw - unit.power_ramp_mw
+            lowest = max(
+                lowest, step_model.flow_at_stack(unit, surface, least_mw, at.temperature_c)
+            )
+    return lowest, highest
+
+
+@kernel()
+def _produce(
+    model: Any,
+    surface: Array,
+    at: _Position,
+    flow: float,
+    flow_range: tuple[float, float],
+    wish: float,
+    at_limit: bool,
+    trajectory: Array,
+) -> bool:
+    """Record a step of production on the step model itself, moving the flow onto its limit."""
+    unit, limits_mw, _, _, _, signals, _ = model
+    ambient_c, cap_mw = signals[AMBIENT, at.step], signals[CAP, at.step] - at.start_mw
+    heat_mw, close_mw = max(wish, 0.0) * unit.heater_mw, 1e-5 * unit.rectifier_mw
+    for attempt in range(16):
+        response, power, _ = step_model.production_response(
+            unit, surface, at.temperature_c, ambient_c, flow, heat_mw
+        )
+        last_heat_mw = heat_mw
+        heat_mw, end_c, power_mw, excess_mw = act(
+            unit, limits_mw, response, at.temperature_c, True, wish, cap_mw
+        )
+        if abs(heat_mw - last_heat_mw) * response.end_k_per_mw > 0.5:
+            continue
+        short = at_limit and attempt < 4 and excess_mw < -2 * close_mw and flow < flow_range[1]
+        if excess_mw <= 0 and not short:
+            column = trajectory[:, at.step]
+            column[STATE], column[FLOW], column[HEAT] = PRODUCTION, flow, heat_mw
+            column[STACK] = response.stack_mw + response.stack_per_mw * heat_mw
+            column[POWER], column[TEMPERATURE] = power_mw + at.start_mw, end_c
+            return end_c >= unit.coldest_c - 1e-9
+        if excess_mw > 0 and flow <= flow_range[0]:
+            if wish == 0:
+                break
+            wish = 0.0
+        flow -= (excess_mw + close_mw) / power.by_flow
+        flow = min(max(flow, flow_range[0]), flow_range[1])
+    return False
+
+
+@kernel()
+def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
+    """Fill ``trajectory``. Returns the step at which no action was allowed, or -1 if none."""
+    unit, limits_mw, grid, _, _, signals, values = model
+    temperature_c, hto, last_flow = unit.initial_c, unit.initial_hto, unit.initial_flow
+    on, free_step = unit.initially_on != 0, unit.initial_rest_steps
+    last_mw, ready_step = unit.initial_stack_mw, unit.initial_start_up_steps
+    for step in range(signals.shape[1]):
+        at = _Position(step, temperature_c, hto, 0.0 if on else unit.start_mw)
+        cap_mw = signals[CAP, step] - at.start_mw
+        if not on:
+            ready_step = step + unit.start_up_steps
+        idle = standby = production = _NONE
+        flow = wish = standby_wish = lowest = highest = 0.0
+        at_limit = False
+        may_stop = last_flow <= unit.ramp_down + 1e-9
+        may_stop &= last_mw <= unit.stop_limit_mw + 1e-6 * unit.rectifier_mw
+        if may_stop:
+            rest = unit.rest_steps if on else 1
+            rested_step, rested_c = after_rest(unit, signals, step, rest, temperature_c)
+            idle = _value(unit, grid, values, rested_step, rested_c, hto, grid.memories)
+            idle += 0.0 if on else unit.start_cost
+        if step >= free_step and may_stop and cap_mw >= unit.auxiliary_mw:
+            if on or step >= ready_step:
+                standby, standby_wish = _best_standby(model, at)
+            else:
+                standby, standby_wish = _best_start_up(model, at)
+        if step >= max(free_step, ready_step) and cap_mw > unit.running_mw:
+            lowest, highest = _flow_range(unit, surface, at, last_flow, last_mw)
+            if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
+                production, flow, wish, at_limit = _best_production(model, at, lowest, highest)
+
+        # Where the unit cannot stop, the least flow is tried even if the tables rule it out.
+        wanted = production > max(idle, standby) or (not may_stop and 0 < lowest <= highest)
+        if wanted and _produce(
+            model, surface, at, flow, (lowest, highest), wish, at_limit, trajectory
+        ):
+            on, last_flow = True, trajectory[FLOW, step]
+            kept, added = step_model.hto_step(unit, last_flow)
+            hto = min(kept * hto + added, unit.hto_limit)
+        elif not may_stop:
+            return step
+        else:
+            response = step_model.passive_response(unit, temperature_c, signals[AMBIENT, step])
+            heat_mw, end_c, power_mw = 0.0, response.end_c, 0.0
+            if standby > idle:
+                heat_mw, end_c, power_mw, _ = act(
+                    unit, limits_mw, response, temperature_c, False, standby_wish, cap_mw
+                )
+                power_mw += at.start_mw
+            elif on:
+                free_step = step + unit.rest_steps
+            on, last_flow = standby > idle, 0.0
+            column = trajectory[:, step]
+            column[STATE], column[FLOW], column[STACK] = STANDBY if on else IDLE, 0.0, 0.0
+            column[HEAT], column[POWER], column[TEMPERATURE] = heat_mw, power_mw, end_c
+        temperature_c, last_mw = trajectory[TEMPERATURE, step], trajectory[STACK, step]
+    return -1

@@ -1,0 +1,133 @@
+"""One unit's dynamic programme on one grid."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.arrays import Array
+from plants.methods.dp.pricing import actions
+from plants.methods.dp.pricing.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
+from plants.methods.dp.pricing.forward import follow_values
+from plants.methods.dp.pricing.lanes import LANES
+from plants.methods.model.signals import PRICE, REVENUE
+from plants.methods.model.step import hto_step, production_response
+from plants.methods.model.tables import Tables
+
+_MOST_FLOW_NODES = 200
+
+_workspace = threading.local()
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The fineness of the grid. The impurity axis always has 16 nodes."""
+
+    temperature_step_k: float
+    flow_cells: int
+
+
+FINE = Resolution(5.0, 23)
+COARSE = Resolution(9.0, 12)
+
+
+class Programme:
+    """Finds a unit's most profitable trajectory for any price, penalty and cap on its power."""
+
+    def __init__(
+        self, tables: Tables, ambient_c: Array, thermal_dynamics: bool, resolution: Resolution
+    ) -> None:
+        """``tables`` holds this unit alone."""
+        grid = _make_grid(tables.constants[0], ambient_c, thermal_dynamics, resolution)
+        rows, flows, memories = grid[["temperatures", "flows", "memories"]][0].item()
+        nodes, curves = np.empty((3, flows)), np.empty((rows, flows, 4))
+        hto_lanes = np.empty(flows * HTO_VECTORS * LANES, np.float32)
+        own = tables.constants, tables.surfaces[0], grid, nodes, curves, hto_lanes
+        _tabulate_grid(*own)
+        self._tables = (*own, tables.limits_mw[0])
+        self._shape = (ambient_c.size, rows, flows, memories)
+
+    def respond(self, signals: Array, trajectory: Array) -> int:
+        """Write the best trajectory. Returns the step at which none could go on, or else -1."""
+        return _optimise(self._tables, signals, _buffers(self._shape), trajectory)
+
+
+def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolution) -> Any:
+    first_c, step_k = unit["coldest_c"], resolution.temperature_step_k
+    if dynamic:
+        first_c = min(unit["initial_c"], ambient_c.min(), unit["hottest_c"] - 1)
+    cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
+    if first_c < unit["coldest_c"]:
+        # Production begins at a node, since no value can be interpolated across that edge.
+        span_k = unit["hottest_c"] - unit["coldest_c"]
+        step_k = span_k / math.ceil(span_k / step_k)
+        cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
+        first_c = unit["hottest_c"] - cells * step_k
+
+    # A flow step that divides the upward ramp puts that limit on a node.
+    top_flow, ramp_up = unit["top_flow"], min(unit["ramp_up"], unit["top_flow"])
+    # A power ramp ends between nodes, so it needs more of them.
+    flow_cells = resolution.flow_cells * (2 if unit["power_ramped"] else 1)
+    up = max(round(ramp_up * flow_cells / top_flow), 1)
+    flow_step = max(ramp_up / up, top_flow / _MOST_FLOW_NODES)
+    flows = math.ceil(top_flow / flow_step + 1e-6) + 1
+    down = min(max(math.floor(unit["ramp_down"] / flow_step + 1e-9), 1), flows)
+    if unit["ramp_down"] >= top_flow:
+        down = flows
+    memories = flows if down < flows - 1 or unit["power_ramped"] else max(flows - up, 2)
+    step_k = (unit["hottest_c"] - first_c) / cells
+    fields = (first_c, step_k, flow_step, ambient_c.mean(), cells + 1, flows, memories, up, down)
+    return np.array([(*fields, 0)], actions.GRID)
+
+
+def _buffers(shape: tuple[int, int, int, int]) -> tuple[Any, ...]:
+    """Working memory, kept per thread and shared by all units."""
+    steps, rows, flows, memories = shape
+    needed = ((steps + 1) * rows * (memories + 1), rows, flows)
+    held = getattr(_workspace, "sizes", (0, 0, 0))
+    if needed[0] > held[0] or rows > held[1] or flows > held[2]:
+        _workspace.sizes = tuple(map(max, needed, held))
+        _workspace.buffers = workspace(*_workspace.sizes)
+    return _workspace.buffers
+
+
+@kernel()
+def _tabulate_grid(
+    constants: Any, surface: Array, grids: Any, nodes: Array, curves: Array, hto_lanes: Any
+) -> None:
+    unit, grid = constants[0], grids[0]
+    for node in range(grid.flows):
+        # Node 0 stands for production at a very low flow; standby is valued apart.
+        flow = node * grid.flow_step if node else min(unit.least_flow, grid.flow_step / 2)
+        nodes[actions.NODE_FLOW, node] = flow
+        nodes[actions.NODE_KEPT, node], nodes[actions.NODE_ADDED, node] = hto_step(unit, flow)
+        for row in range(grid.temperatures):
+            start_c, heat_mw = grid.first_c + row * grid.step_k, 0.0
+            for _ in range(2):
+                line = production_response(unit, surface, start_c, grid.ambient_c, flow, heat_mw)[0]
+                heat_mw = min((unit.hottest_c - line.end_c) / line.end_k_per_mw, 0.0)
+            for column in range(4):
+                curves[row, node, column] = line[column]
+    fill_hto_lanes(unit, grid, nodes, hto_lanes)
+
+
+@kernel()
+def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array) -> int:
+    constants, surface, grids, nodes, curves, hto_lanes, limits_mw = tables
+    unit = constants[0]
+    model = (unit, limits_mw, grids[0], nodes, curves, signals, work[0])
+    turnover = 1e-6
+    for step in range(signals.shape[1]):
+        revenue, price = signals[REVENUE, step], signals[PRICE, step]
+        turnover = max(turnover, abs(revenue) * unit.top_flow + abs(price) * unit.rectifier_mw)
+    # Interpolation spreads the cost of a dead end to states near it, so a mild one is tried first.
+    stuck = -1
+    for dead_end in (0.3 * turnover, 5 * turnover, 1e4 * turnover):
+        fill_values(model, hto_lanes, dead_end, work)
+        stuck = follow_values(model, surface, trajectory)
+        if stuck < 0:
+            break
+    return stuck

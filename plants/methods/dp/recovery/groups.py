@@ -1,0 +1,123 @@
+"""Recovery of a large plant, in groups that each get a share of the supply and run in parallel."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from decomp import BlockError, Plan, Relaxation
+from plants.arrays import Array, Indices
+from plants.case.case import Case
+from plants.case.subsets import sub_case
+from plants.methods.dp.block import POWER_SLACK_MW
+from plants.methods.dp.recovery import moves
+from plants.methods.dp.recovery.coupling import Quote
+from plants.methods.dp.recovery.moves import Blend
+from plants.methods.dp.recovery.plant import Plant
+from plants.methods.dp.recovery.search import Search, affordable_sweeps, blend_of
+from plants.methods.dp.recovery.settle import settle_best
+from plants.methods.model.step import POWER, STATE
+from plants.replay.verdict import Replay, judge
+from plants.results.errors import NoScheduleError
+
+# Running units per group. Each group leaves the gap of a plant of its size.
+_GROUP_SIZE = 64
+_MOST_UNITS_UNSPLIT = 160
+
+
+class Recovery:
+    """The `decomp` recovery of a plant of any size. `verified` then gives its best schedule."""
+
+    def __init__(self, case: Case, plant: Plant, search: Search) -> None:
+        self._case, self._plant, self._search = case, plant, search
+        self._joined: Replay | None = None
+        self._quote = Quote(np.zeros(0))
+
+    def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
+        blend = blend_of(self._plant, relaxation)
+        self._quote = blend.quote
+        if blend.used.sum() > _MOST_UNITS_UNSPLIT and (plans := self._split(relaxation, blend)):
+            yield plans
+        else:
+            yield from self._search.run(relaxation, blend)
+
+    def verified(self) -> Replay:
+        return self._joined or settle_best(
+            self._case, self._plant, self._search.leaders, self._quote
+        )
+
+    def _split(self, relaxation: Relaxation, blend: Blend) -> list[Plan] | None:
+        """Returns ``None`` if the groups cannot keep all limits and promises on their shares."""
+        case, plant, used = self._case, self._plant, blend.used
+        # A multiple of four shares out evenly over the usual numbers of cores.
+        count = 4 * math.ceil(used.sum() / _GROUP_SIZE / 4)
+        # Dealt out like cards, so that each group is a small copy of the plant.
+        order = plant.merit_order[np.argsort(~used[plant.merit_order], kind="stable")]
+        groups = [np.sort(order[first::count]) for first in range(count)]
+        portions = _portions(plant, blend.mean(), groups)
+        sweeps = affordable_sweeps(plant, relaxation, int(used.sum()), relaxation.executor.workers)
+        self._search.cut_short = sweeps < moves.PLAIN_SWEEPS
+        tasks = [
+            (sub_case(case, units, case.site.portion(*own)), blend.part(units, own[1]), sweeps)
+            for units, own in zip(groups, portions, strict=True)
+        ]
+        try:
+            answers = relaxation.executor.map(_schedule_group, plant.firmness, tasks)
+        except (BlockError, NoScheduleError):
+            return None
+        back = np.concatenate(groups).argsort()
+        set_points, trace = (_join([answer[k] for answer in answers], back) for k in range(2))
+        joined = judge(case, set_points, trace)
+        if not joined.verdict.passed:
+            return None
+        self._joined = joined
+        trajectories = np.concatenate([answer[2] for answer in answers])[back]
+        return plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
+
+
+def _portions(plant: Plant, blended: Array, groups: Sequence[Indices]) -> list[tuple[Array, float]]:
+    """Each group's share of the sources by step, and of the rest of the site."""
+    by_step = share_supply(plant, blended, groups) / np.maximum(plant.available_mw, 1e-300)
+    energies = np.array([np.abs(blended[units, POWER]).sum() for units in groups])
+    shares = energies / energies.sum()
+    if plant.problem.shared is not None:
+        # The site's choices come out alike in all groups only if they are alike in proportion.
+        ample = plant.available_mw > 3 * plant.standby_mw(blended).sum(axis=0)
+        by_step = np.where(ample, shares[:, None], by_step)
+    return list(zip(by_step, shares.tolist(), strict=True))
+
+
+def share_supply(plant: Plant, blended: Array, groups: Sequence[Indices]) -> Array:
+    """Each group's power, by (group, step): whole standbys first, and the rest by blended load.
+
+    A share that is a hair short of a standby would cost a restart.
+    """
+    on = np.minimum(blended[:, STATE], 1.0)
+    order = np.argsort(-on, axis=0, kind="stable")
+    wanted_mw = np.take_along_axis(plant.auxiliary_mw[:, None] * (on > 0.5), order, axis=0)
+    granted_mw = np.empty_like(wanted_mw)
+    fits = wanted_mw.cumsum(axis=0) <= plant.available_mw + POWER_SLACK_MW
+    np.put_along_axis(granted_mw, order, wanted_mw * fits, axis=0)
+    further_mw = np.maximum(blended[:, POWER] - granted_mw, 0.0) + 1e-9
+    spare_mw = np.maximum(plant.available_mw - granted_mw.sum(axis=0), 0.0)
+    own_mw = granted_mw + further_mw * spare_mw / further_mw.sum(axis=0)
+    return np.array([own_mw[units].sum(axis=0) for units in groups])
+
+
+def _schedule_group(
+    firmness: float, task: tuple[Case, Blend, int]
+) -> tuple[Any, Any, Array, Array]:
+    case, blend, sweeps = task
+    plant = Plant(case, firmness)
+    candidate = moves.plain_start(plant, blend, sweeps).candidate
+    outcome = settle_best(case, plant, [] if candidate is None else [candidate], blend.quote)
+    trajectories, quote, _ = candidate or (plant.wind_down(), blend.quote, 0.0)
+    return outcome.set_points, outcome.trace, trajectories, quote.point
+
+
+def _join(parts: Sequence[Any], order: Indices) -> Any:
+    """Dataclasses of arrays by unit, as one."""
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(parts[0]))
+    return type(parts[0])(*(np.concatenate(column)[order] for column in columns))

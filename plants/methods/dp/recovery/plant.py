@@ -1,0 +1,257 @@
+"""The units of a plant together, and the operations that recovery is made of."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decomp import Plan
+from plants.arrays import Array, Indices, Mask
+from plants.case.case import Case
+from plants.case.subsets import first_equals
+from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
+from plants.methods.dp.polish.interior import Polished, polish
+from plants.methods.dp.recovery.charges import charge_hydrogen, charge_power
+from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
+from plants.methods.model import signals as signal_rows
+from plants.methods.model.problem import FIRMNESS, linked_problem, site_programme
+from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
+from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE
+from plants.methods.model.tables import tabulate
+from plants.site.rows import MW_PER_NM3_H
+
+# A candidate that misses a firm promise ranks below any that does not.
+BROKEN_PROMISE = 1e10
+
+
+class Candidate(NamedTuple):
+    """Trajectories by (unit, row, step) that fit the site on the step model.
+
+    The prices of ``quote`` are those with the units' states held.
+    """
+
+    trajectories: Array
+    quote: Quote
+    profit: float
+
+
+class Plant:
+    """Everything that a worker needs to improve a schedule. Nothing in it changes."""
+
+    def __init__(self, case: Case, firmness: float = FIRMNESS) -> None:
+        self.tables = tabulate(case)
+        equals = first_equals(case)
+        distinct = {index: UnitBlock(case, self.tables, index) for index in set(equals)}
+        self.blocks = tuple(distinct[index] for index in equals)
+        self.signals = np.array([block.signals for block in self.blocks])
+        constants = self.tables.constants
+        self.available_mw = case.available_mw + constants["most_output_mw"].sum()
+        self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
+        self.unit_mw = float(constants["rectifier_mw"].mean())
+        self.rows, self.firmness = case.site.rows, firmness
+        programme = site_programme(case, self.tables, firmness)
+        self.coupling = SiteCoupling(case, programme, self.unit_mw) if programme else Coupling(case)
+        self.problem = linked_problem(
+            case, self.tables, self.blocks, programme, exact_pricing=False
+        )
+        full_revenue = np.abs(self.signals[0, REVENUE]).mean() * constants["top_flow"].mean()
+        # What one MW is worth for one step, roughly: the yardstick of prices and penalties.
+        self.typical_price = float(
+            max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
+        )
+        self.turnover = self.typical_price * self.unit_mw
+
+    @cached_property
+    def merit_order(self) -> Indices:
+        """The units from the most efficient at half load to the least."""
+        middle = self.tables.surfaces.shape[1] * 2 // 3
+        constants = self.tables.constants
+        flows = (constants["root_flow_first"] + (middle - 1) * constants["root_flow_step"]) ** 2
+        power_mw = self.tables.surfaces[:, middle, -2, 0] + self.auxiliary_mw
+        return np.argsort(power_mw / flows, kind="stable")
+
+    def standby_mw(self, trajectories: Array) -> Array:
+        """The power that each unit needs to stay on, by (unit, step). States may be blended."""
+        return np.minimum(trajectories[:, STATE], 1.0) * self.auxiliary_mw[:, None]
+
+    def first_prices(self) -> Array | None:
+        """A guess at the coordinator's prices, if there is a better one than zero."""
+        worth = np.abs(self.signals[0, REVENUE]) / MW_PER_NM3_H - self.signals[0, PRICE]
+        return self.coupling.first_prices(worth, self.unit_mw * len(self.blocks))
+
+    def sweep(
+        self,
+        trajectories: Array,
+        units: Sequence[int],
+        quote: Quote,
+        penalty: float,
+        bias: Array | None,
+        coarse: bool,
+        price_step: float = 1.0,
+    ) -> Quote:
+        """Replace each of the units, in place, by its best response to the others.
+
+        The site charges by the augmented Lagrangian at ``quote``. Only the others' standby power
+        is out of bounds, since taking that would cost them a restart.
+
+        Args:
+            bias: Added to the signals of the units, in their order.
+            coarse: Whether to use the coarse grid.
+
+        Returns:
+            The quote with its prices moved by ``price_step`` of the penalty on what is left over.
+        """
+        constants, rows, prices = self.tables.constants, self.rows, quote.prices.copy()
+        load_mw = trajectories[:, POWER].sum(axis=0)
+        per_flow = MW_PER_NM3_H * constants["hydrogen_sign"]
+        made_mw = np.einsum("u,ut->t", per_flow, trajectories[:, FLOW])
+        merit = self.coupling.merit(quote, load_mw)
+        zones = self.coupling.zones(quote, penalty, self.typical_price / self.unit_mw)
+        unreserved_mw = (
+            self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
+        )
+        for position, unit in enumerate(units):
+            own = trajectories[unit]
+            block = self.blocks[unit]
+            auxiliary_mw = self.auxiliary_mw[unit]
+            load_mw -= own[POWER]
+            unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
+            signals = self.signals[unit] + (0.0 if bias is None else bias[position])
+            charge_power(constants, unit, merit, prices, penalty, load_mw, signals)
+            if zones is not None:
+                charge_hydrogen(constants, unit, zones, made_mw, own[FLOW], signals)
+                made_mw -= per_flow[unit] * own[FLOW]
+            own_cap_mw = signals[CAP].copy()
+            np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
+            if (block.coarse if coarse else block.fine).respond(signals, own) >= 0:
+                signals[CAP] = own_cap_mw
+                own[:] = block.best_trajectory(signals)
+            load_mw += own[POWER]
+            unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
+            if zones is not None:
+                made_mw += per_flow[unit] * own[FLOW]
+        prices[rows.power] = merit.price_near(prices[rows.power], load_mw, price_step * penalty)
+        if zones is not None:
+            prices[rows.hydrogen] += price_step * (
+                zones.price_near(made_mw) - prices[rows.hydrogen]
+            )
+        return Quote(prices, quote.point)
+
+    def polish(
+        self, trajectories: Array, quote: Quote, reserve: Array | float = 0.0, **settings: Any
+    ) -> tuple[Polished, Quote]:
+        """Polish the whole plant with its site, which starts from ``quote``."""
+        for _ in range(4):
+            links, upper = self.coupling.links(quote, trajectories[:, POWER].sum(axis=0), reserve)
+            polished = polish(self.tables, self.signals, trajectories, links, **settings)
+            quote = self.coupling.read(links, upper)
+            if not (polished.fits and self.coupling.wasteful(quote)):
+                break
+        return polished, quote
+
+    def complete(
+        self, trajectories: Array, quote: Quote, to_beat: float = -np.inf, may_refit: bool = True
+    ) -> Candidate | None:
+        """Polish trajectories into a candidate, changing states only if they overdraw and may.
+
+        Gives up early if the profit cannot reach ``to_beat``.
+        """
+        for last_try in (not may_refit, True):
+            cutoff = to_beat - self._fixed_profit(trajectories)
+            polished, found = self.polish(trajectories, quote, cutoff=cutoff)
+            if polished.fits:
+                return self.candidate(polished.trajectories, found)
+            if last_try or polished.cut_off or not np.isfinite(polished.trajectories).all():
+                break
+            trajectories = self.fit(polished.trajectories, quote)
+        return None
+
+    def fit(self, trajectories: Array, quote: Quote) -> Array:
+        """Best responses under hard caps, for the units that are on when the supply is overdrawn.
+
+        Each gives up as much as the overdraft, down to its standby, until none is left. If that
+        is not what the site cannot take, all respond to a steep penalty instead.
+        """
+        trajectories = trajectories.copy()
+        standby_mw = self.standby_mw(trajectories)
+        # What fuel cells really give is in the sum, and what they could give is no longer on offer.
+        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
+        excess_mw = trajectories[:, POWER].sum(axis=0) - offered_mw
+        worst = int(excess_mw.argmax())
+        if quote.point.size and excess_mw[worst] <= 1e-4 * self.unit_mw:
+            for relative in (10, 50):
+                penalty = relative * self.typical_price / self.unit_mw
+                units = range(len(self.blocks))
+                quote = self.sweep(trajectories, units, quote, penalty, None, coarse=False)
+            return trajectories
+        sheddable_mw = trajectories[:, POWER, worst] - standby_mw[:, worst]
+        order = np.argsort(np.where(sheddable_mw > 0, sheddable_mw, np.inf), kind="stable")
+        trial = np.empty_like(trajectories[0])
+        for floors_mw in (standby_mw + POWER_SLACK_MW, np.zeros_like(standby_mw)):
+            for unit in order:
+                own = trajectories[unit]
+                over = excess_mw > 1e-4 * self.unit_mw
+                if not (own[POWER, over] > floors_mw[unit, over]).any():
+                    continue
+                signals = self._site_signals(unit, quote)
+                room_mw = own[POWER] - np.where(over, excess_mw, np.minimum(excess_mw, 0.0))
+                # A fuel cell must go on giving what the others count on.
+                floor_mw = np.where(own[POWER] < 0, own[POWER] + POWER_SLACK_MW, floors_mw[unit])
+                room_mw = np.maximum(room_mw + POWER_SLACK_MW, floor_mw)
+                signals[CAP] = np.minimum(signals[CAP], room_mw)
+                if self.blocks[unit].fine.respond(signals, trial) >= 0:
+                    trial[:] = self.blocks[unit].wind_down()
+                excess_mw += trial[POWER] - own[POWER]
+                own[:] = trial
+        return trajectories
+
+    def avoid(self, candidate: Candidate, banned: Mask) -> Candidate | None:
+        """A candidate near the given one with no production where ``banned``, by (unit, step)."""
+        trajectories, units = candidate.trajectories.copy(), np.flatnonzero(banned.any(axis=1))
+        bias = np.zeros_like(self.signals[units])
+        bias[:, signal_rows.PRODUCTION_BONUS] = -1e3 * self.turnover * banned[units]
+        penalty = 3 * self.typical_price / self.unit_mw
+        self.sweep(trajectories, units.tolist(), candidate.quote, penalty, bias, coarse=False)
+        return self.complete(trajectories, candidate.quote)
+
+    def retreat(self, candidate: Candidate, share: float) -> Array:
+        """Best responses with a share less power above standby, which leaves room to all limits."""
+        trajectories = candidate.trajectories
+        retreated, standby_mw = trajectories.copy(), self.standby_mw(trajectories)
+        caps_mw = standby_mw + (1 - share) * (trajectories[:, POWER] - standby_mw) + POWER_SLACK_MW
+        for unit, block in enumerate(self.blocks):
+            signals = self._site_signals(unit, candidate.quote)
+            signals[CAP] = np.minimum(signals[CAP], caps_mw[unit])
+            if block.fine.respond(signals, retreated[unit]) >= 0:
+                retreated[unit] = trajectories[unit]
+        return retreated
+
+    def wind_down(self) -> Array:
+        """Every unit drawing as little as it can: idle as soon as its ramp allows."""
+        return np.array([block.wind_down() for block in self.blocks])
+
+    def candidate(self, trajectories: Array, quote: Quote) -> Candidate:
+        pairs = zip(self.blocks, trajectories, strict=True)
+        profit = sum(block.profit(own) for block, own in pairs) + self.coupling.profit(quote.point)
+        broken = self.coupling.missed(quote.point) > 0
+        return Candidate(trajectories, quote, profit - BROKEN_PROMISE * broken)
+
+    def plans(self, trajectories: Array, point: Array) -> list[Plan]:
+        """A solution in the coordinator's terms."""
+        pairs = zip(self.blocks, trajectories, strict=True)
+        return [block.plan(own) for block, own in pairs] + self.coupling.plans(point)
+
+    def _site_signals(self, unit: int, quote: Quote) -> Array:
+        """The unit's signals under a hard cap: at the site's prices, if it has any but scarcity."""
+        prices = quote.prices[: self.rows.size]
+        return self.blocks[unit].priced(prices if quote.point.size else 0 * prices)
+
+    def _fixed_profit(self, trajectories: Array) -> float:
+        """The part of the profit that the polish neither sees nor changes."""
+        constants, last = self.tables.constants, self.signals[:, :, -1]
+        on = np.c_[constants["initially_on"], trajectories[:, STATE]] > 0
+        starts = (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
+        above_k = (trajectories[:, TEMPERATURE, -1] - last[:, AMBIENT]) * ~on[:, 1:].any(axis=1)
+        final = last[:, ON_BONUS] @ on[:, -1] + last[:, END_VALUE] @ above_k
+        return float(final - constants["start_cost"] @ starts) + self.coupling.least_profit

@@ -1,0 +1,198 @@
+"""Turn trajectories of the step model into set-points that pass the replay."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from decomp import kernel
+from plants.arrays import Array, Mask
+from plants.case.case import Case
+from plants.dispatch.prices import dearest_price
+from plants.methods.dp.polish import stages
+from plants.methods.dp.polish.stages import END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
+from plants.methods.dp.recovery.coupling import Quote
+from plants.methods.dp.recovery.plant import BROKEN_PROMISE, Candidate, Plant
+from plants.methods.model import step as model
+from plants.methods.model.signals import AMBIENT
+from plants.replay.limits import UNIT_LIMITS, starts_of
+from plants.replay.simulate import DECIMALS, SetPoints
+from plants.replay.verdict import ROUNDING, Replay, replay
+from plants.results.errors import NoScheduleError
+from plants.site.part import LEFT_OVER
+from plants.site.rows import MW_PER_NM3_H
+from plants.units import balances
+from plants.units.unit import IDLE, PRODUCTION, Fleet
+
+_ROUNDS = 7
+_REPAIRS = 6
+_FIRST_MARGIN = 4e-6
+
+
+def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote: Quote) -> Replay:
+    """The most profitable candidate that can be made to keep all limits, and if possible promises.
+
+    Raises:
+        NoScheduleError: Not even shutting the plant down passes.
+    """
+    best: Replay | None = None
+    best_score = -np.inf
+
+    def improves(outcome: Replay) -> bool:
+        nonlocal best, best_score
+        missed = outcome.missed_nm3 * MW_PER_NM3_H / case.horizon.step_hours
+        score = outcome.worth - missed * plant.firmness * dearest_price(case)
+        score -= BROKEN_PROMISE * (missed > 0)
+        if not outcome.is_clean or score <= best_score:
+            return False
+        best, best_score = outcome, score
+        return True
+
+    for rank, candidate in enumerate(candidates):
+        if best_score >= candidate.profit:
+            break
+        outcome, repaired = _settle_or_repair(case, plant, candidate)
+        if improves(outcome) and rank == 0 and not repaired and not outcome.missed_nm3:
+            break
+    if best is None and candidates:
+        improves(settle(case, plant, plant.retreat(candidates[0], 0.05), candidates[0].quote))
+    if best_score < 0:
+        improves(settle(case, plant, plant.wind_down(), quote))
+    if best is None:
+        raise NoScheduleError(
+            "no schedule was found: the units that start in production cannot all ramp down "
+            "within their limits and the power available"
+        )
+    return best
+
+
+def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[Replay, bool]:
+    """Production can rest on a limit that only the step model lets it keep. It is then banned."""
+    banned = np.zeros(case.in_outage.shape, bool)
+    outcome = settle(case, plant, candidate.trajectories, candidate.quote)
+    for _ in range(_REPAIRS):
+        if outcome.is_clean:
+            break
+        banned |= first_excesses(outcome)
+        if (repaired := plant.avoid(candidate, banned)) is None:
+            break
+        outcome = settle(case, plant, repaired.trajectories, repaired.quote)
+    return outcome, bool(banned.any())
+
+
+def first_excesses(outcome: Replay) -> Mask:
+    """Where each unit first exceeds a limit of its own. Later excesses often just follow."""
+    own = [excess for limit, excess in outcome.excess.items() if limit in UNIT_LIMITS]
+    broken = np.max(own, axis=0) > ROUNDING
+    return broken & (broken.cumsum(axis=1) == 1)
+
+
+def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
+    """Replay, correct the step model by what the replay shows, polish, and repeat.
+
+    The margin to each limit starts at millionths and widens until the replay finds no excess at
+    all. Returns the last replay, which is not clean if that does not happen.
+    """
+    corrections = np.zeros((len(case.units), stages.CORRECTION_ROWS, case.horizon.steps))
+    outcome = replay(case, _set_points(case, trajectories))
+    for attempt in range(_ROUNDS):
+        _correct(plant, outcome, corrections)
+        margin = _FIRST_MARGIN * 3.0**attempt
+        polished, quote = plant.polish(
+            trajectories, quote, _reserve(plant, outcome, margin),
+            accuracy=1e-7, corrections=corrections, margin=margin,
+        )  # fmt: skip
+        if not np.isfinite(trajectories := polished.trajectories).all():
+            break
+        before, outcome = outcome, replay(case, _set_points(case, trajectories))
+        # A polish that does not quite converge still gains from the wider margin.
+        stuck = not polished.fits and _summed_excess(outcome) > 0.8 * _summed_excess(before)
+        kept = not outcome.missed_nm3 or plant.coupling.missed(quote.point)
+        if (outcome.is_clean and kept) or (attempt > 0 and stuck):
+            break
+    return outcome
+
+
+def _summed_excess(outcome: Replay) -> float:
+    return sum(max(float(excess.max()), 0.0) for excess in outcome.excess.values())
+
+
+def _reserve(plant: Plant, outcome: Replay, margin: float) -> Array:
+    """The site plans for a little more power and a little less hydrogen than the units give."""
+    rows, share = plant.rows, min(margin, LEFT_OVER / 3)
+    sizes = (np.abs(own).sum(axis=0) for own in (outcome.power_mw, outcome.trace.hydrogen_nm3_h))
+    reserve = share * np.abs(rows.usage(*sizes))
+    reserve[rows.share] = 3 * margin / share * reserve[rows.power].sum()
+    return reserve
+
+
+def _set_points(case: Case, trajectories: Array) -> SetPoints:
+    """Trim the last trace of overdraft, and round down so that rounding cannot add one."""
+    fleet = Fleet(case.units)
+    state = trajectories[:, model.STATE].round().astype(np.int64)
+    stack_mw = np.clip(trajectories[:, model.STACK], 0.0, fleet.rectifier_limit_mw)
+    heating_mw = np.clip(trajectories[:, model.HEAT], 0.0, balances.heater_limit_mw(fleet))
+    cooling_mw = np.maximum(-trajectories[:, model.HEAT], 0.0)
+    # An interior-point method leaves a trace of heating or cooling where there should be none.
+    trace_mw = 2e-6 * fleet.rectifier_limit_mw
+    heating_mw, cooling_mw = (np.where(mw > trace_mw, mw, 0.0) for mw in (heating_mw, cooling_mw))
+    output_mw = stack_mw * (fleet.hydrogen_sign < 0)
+    stack_mw = stack_mw - output_mw
+    fixed_mw = balances.drawn_power_mw(fleet, state, output_mw, 0, 0)
+    fixed_mw += starts_of(fleet, state) * balances.start_power_mw(fleet, case.horizon.step_hours)
+    load_mw = balances.drawn_power_mw(fleet, IDLE, stack_mw, heating_mw, cooling_mw).sum(axis=0)
+    spare_mw = case.available_mw - fixed_mw.sum(axis=0)
+    share = np.clip(spare_mw / np.maximum(load_mw, 1e-300), 0.0, 1.0)
+    trimmed = share * stack_mw + output_mw, share * heating_mw, share * cooling_mw
+    scale = 10.0**DECIMALS
+    return SetPoints(state, *(np.floor(mw * scale) / scale for mw in trimmed))
+
+
+def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
+    points, trace = outcome.set_points, outcome.trace
+    heat_mw = points.heating_mw - points.cooling_mw
+    seen = (
+        points.stack_mw,
+        heat_mw,
+        np.abs(trace.hydrogen_nm3_h),
+        trace.end_c,
+        trace.end_hto_percent,
+    )
+    _measure_shifts(plant.tables, plant.signals, points.state, seen, corrections)
+    # The flow drifts with the temperature, so HTO can peak inside a step. Both ends keep clear.
+    start_hto = np.c_[plant.tables.constants["initial_hto"], trace.end_hto_percent[:, :-1]]
+    bulge = trace.peak_hto_percent - np.maximum(start_hto, trace.end_hto_percent)
+    margin = corrections[:, HTO_MARGIN]
+    peaks = (bulge > 0) & (outcome.excess["hto"] > -0.01)
+    wanted = np.where(peaks, 1.2 * bulge, 0.0)
+    again = peaks & (margin > 0) & (outcome.excess["hto"] > 0)
+    np.maximum(margin, np.where(again, 2 * margin + 3 * wanted, wanted), out=margin)
+    producing = points.state == PRODUCTION
+    # HTO stands still between steps of production, so the start is the end of the last such step.
+    owed = np.zeros(len(margin))
+    for step in range(margin.shape[1] - 1, -1, -1):
+        margin[:, step] = np.maximum(margin[:, step], owed)
+        owed = np.where(producing[:, step], wanted[:, step], owed)
+
+
+@kernel()
+def _measure_shifts(tables: Any, signals: Array, state: Any, seen: Any, corrections: Array) -> None:
+    """The replay less the step model, with each step of the model started from the replay."""
+    (constants, surfaces, _), (stack_mw, heat_mw, flow, end_c, end_hto) = tables, seen
+    for i in range(state.shape[0]):
+        unit = constants[i]
+        start_c, hto = unit.initial_c, unit.initial_hto
+        for step in range(state.shape[1]):
+            if state[i, step] == PRODUCTION and flow[i, step] > 0:
+                heat = heat_mw[i, step]
+                line = model.production_response(
+                    unit, surfaces[i], start_c, signals[i, AMBIENT, step], flow[i, step], heat
+                )[0]
+                kept, added = model.hto_step(unit, flow[i, step])
+                own = corrections[i, :, step]
+                own[STACK_SHIFT] = stack_mw[i, step] - line.stack_mw - line.stack_per_mw * heat
+                own[END_SHIFT] = end_c[i, step] - line.end_c - line.end_k_per_mw * heat
+                own[HTO_SHIFT] = end_hto[i, step] - kept * hto - added
+            else:
+                corrections[i, :HTO_MARGIN, step] = 0.0
+            start_c, hto = end_c[i, step], end_hto[i, step]

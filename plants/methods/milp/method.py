@@ -1,0 +1,138 @@
+"""Run the ``milp`` and ``monolithic`` methods."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import decomp
+from plants.case.case import Case
+from plants.dispatch.prices import shadow_prices
+from plants.methods.interrupts import stop_requests
+from plants.methods.milp.options import MilpOptions
+from plants.methods.milp.plant import MilpPlant, Solution
+from plants.methods.milp.repair import repair
+from plants.methods.model.step import STATE, TEMPERATURE, TRAJECTORY_ROWS
+from plants.methods.run import Run
+from plants.replay.simulate import SetPoints
+from plants.replay.verdict import replay
+from plants.results.errors import NoScheduleError
+from plants.results.result import Result
+
+# The linear relaxation gives good first prices, but its cost grows faster than the plant.
+_MOST_UNIT_STEPS_RELAXED = 5000
+
+# The rest of the time is kept for the repair.
+_SOLVING_SHARE = 0.96
+
+
+def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> Result:
+    """Solve the linearised model, and repair its solution."""
+    case, found, status = run.case, None, decomp.Status.TIME_LIMIT
+
+    def check_time() -> None:
+        if run.seconds_left < 0:
+            raise TimeoutError
+
+    try:
+        plant = MilpPlant(case, milp, solver, check=check_time, firmness=run.firmness)
+        found = _solve_model(run, method, plant)
+        status = found.status
+    except TimeoutError:
+        pass
+    except KeyboardInterrupt:
+        status = decomp.Status.INTERRUPTED
+    except decomp.BlockError as error:
+        raise NoScheduleError(f"no schedule was found: in the linearised model, {error}") from None
+    with stop_requests():
+        if found is None or found.solution is None:
+            solution, ending = _all_idle(case, status), "_all_idle"
+        else:
+            hurry = status == decomp.Status.INTERRUPTED
+            options = replace(run.options, time_limit_s=1.0) if hurry else run.within(1)
+            solution = _without_waste(
+                case, milp, solver, plant, plant.read(found.solution), options
+            )
+            ending = ""
+        prices = np.full(case.site.rows.size, np.nan) if found is None else found.prices
+        outcome, changes = repair(case, solution, np.nan_to_num(prices), run.firmness)
+
+    bound = found.bound if found is not None and math.isfinite(found.bound) else None
+    gap = None if bound is None else decomp.relative_gap(solution.profit, bound, maximize=True)
+    if status == decomp.Status.WITHIN_GAP and gap is not None and gap > run.options.gap + 1e-6:
+        status = decomp.Status.FEASIBLE
+    iterations, history = (0, ()) if found is None else (found.iterations, found.history)
+    return Result.of(
+        case, outcome, shadow_prices(case, prices), status=status.value + ending, method=method,
+        bound=bound, bound_kind="proven", gap=gap, iterations=iterations, seconds=run.seconds,
+        history=history, model_profit=solution.profit, repair=changes,
+    )  # fmt: skip
+
+
+def _solve_model(run: Run, method: str, plant: MilpPlant) -> decomp.Result:
+    problem, warm, commitment = plant.problem, run.warm, None
+    if warm is not None and warm.trajectories is not None:
+        # Only which units are on: the model may not allow the same steps of production.
+        commitment = plant.state_values(warm.trajectories[:, STATE], with_production=False)
+    if method == "monolithic":
+        return decomp.solve_monolithic(
+            problem,
+            run.within(_SOLVING_SHARE),
+            start=commitment,
+            threads=run.executor.workers,
+            callback=run.callback,
+        )
+    prices, known = None if warm is None else warm.prices, None
+    if commitment is not None:
+        known = decomp.solve_monolithic(
+            problem, run.within(0.15), fixed=commitment, threads=1
+        ).solution
+    if prices is None and run.case.in_outage.size <= _MOST_UNIT_STEPS_RELAXED:
+        prices = decomp.linear_prices(problem, run.within(0.25).time_limit_s)
+    return decomp.solve(
+        problem,
+        run.within(_SOLVING_SHARE),
+        start=decomp.Start(prices, [] if known is None else [known]),
+        executor=run.executor,
+        checkpoint=run.checkpoint,
+        callback=run.callback,
+    )
+
+
+def _without_waste(
+    case: Case,
+    milp: MilpOptions,
+    solver: Any,
+    plant: MilpPlant,
+    solution: Solution,
+    options: decomp.Options,
+) -> Solution:
+    """Where the solution burns power for its heat, add binaries and solve again in the same states.
+
+    The model without them is a relaxation, so its bound still holds.
+    """
+    options = replace(options, time_limit_s=options.time_limit_s and max(options.time_limit_s, 2.0))
+    while (solution.wasting & ~plant.exact).any():
+        # Ruled out in one step, the waste tends to move to the next.
+        wasting = solution.wasting
+        exact = plant.exact | wasting | np.roll(wasting, 1, axis=1) | np.roll(wasting, -1, axis=1)
+        plant = MilpPlant(case, milp, solver, exact, firmness=plant.firmness)
+        states = plant.state_values(solution.trajectories[:, STATE])
+        run = decomp.solve_monolithic(plant.problem, options, fixed=states, threads=1)
+        if run.solution is None:
+            break
+        solution = plant.read(run.solution)
+    return solution
+
+
+def _all_idle(case: Case, status: decomp.Status) -> Solution:
+    """The plan for a run that ended without one, if the plant can follow it."""
+    nothing = np.zeros(case.in_outage.shape)
+    idle = replay(case, SetPoints(nothing.astype(np.int64), nothing, nothing, nothing))
+    if not idle.is_clean:
+        cause = f"the run ended ({status.value}) without a solution of the linearised model"
+        raise NoScheduleError(f"no schedule was found: {cause}, and the units cannot stop at once")
+    trajectories = np.zeros((len(case.units), TRAJECTORY_ROWS, case.horizon.steps))
+    trajectories[:, TEMPERATURE] = idle.trace.end_c
+    return Solution(idle.worth, trajectories, idle.trace.end_hto_percent, nothing > 0)

@@ -1,0 +1,1 @@
+"""What all methods optimise: the step model of each unit, linked by the site."""

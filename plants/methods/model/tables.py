@@ -1,0 +1,170 @@
+"""Tabulate the physics of a fleet in the form that the compiled kernels read.
+
+The kernels know no cell model. They see a record of constants per unit, a bicubic spline of
+stack power and reaction heat, and the power at the voltage or current limit.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plants.arrays import Array, Indices
+from plants.case.case import Case
+from plants.units import balances, stack
+from plants.units.unit import IDLE, PRODUCTION, STANDBY, Fleet
+
+FLOW_NODES = 28
+TEMPERATURE_NODES = 19
+LIMIT_NODES = 128
+
+# Towards zero flow the power curve turns vertical. Production under this share of the top flow
+# wastes most of its current, and is left out of the search.
+_FLOW_FLOOR = 0.005
+
+# An excess of this share of a unit's size still fits; settling removes it.
+TOLERANCE = 2e-5
+
+_NUMBERS = """
+    warming_k_per_mw loss_mw_per_k mean_share heater_mw cooler_mw_per_k coolant_c
+    heating_draw cooling_draw auxiliary_mw rectifier_mw hottest_c coldest_c
+    hto_limit hto_rise hto_flush least_flow top_flow ramp_up ramp_down start_cost
+    initial_c initial_hto initial_flow root_flow_first root_flow_step table_first_c table_span_k
+    hydrogen_sign most_output_mw running_mw start_mw stack_per_heat
+    power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw
+"""
+_COUNTS = """
+    rest_steps initial_rest_steps initially_on start_up_steps initial_start_up_steps
+    power_ramped limit_falls
+"""
+
+# Rates are per step, flows in Nm³/h and HTO in percent. A flow is positive: ``hydrogen_sign`` is -1
+# for a unit that consumes it, and gives up to ``most_output_mw`` for it. Besides stack and
+# heat, a unit draws ``auxiliary_mw`` in standby, ``running_mw`` in production, and ``start_mw``
+# more in the step in which it leaves idle. ``limit_falls`` if it can take less power when warmer.
+CONSTANTS = np.dtype(
+    [(name, np.float64) for name in _NUMBERS.split()]
+    + [(name, np.int64) for name in _COUNTS.split()]
+)
+
+
+class Tables(NamedTuple):
+    """The step model of each unit.
+
+    Attributes:
+        constants: One `CONSTANTS` record per unit.
+        surfaces: B-spline coefficients by (unit, root of flow, temperature, power or heat), MW.
+        limits_mw: Stack power at the voltage or current limit, by (unit, temperature).
+    """
+
+    constants: NDArray[np.void]
+    surfaces: Array
+    limits_mw: Array
+
+    def part(self, units: slice | Indices) -> "Tables":
+        """The tables of some of the units."""
+        return Tables(self.constants[units], self.surfaces[units], self.limits_mw[units])
+
+
+def tabulate(case: Case) -> Tables:
+    """Derive the step model of every unit of a case from its physics."""
+    fleet, count = Fleet(case.units, dimensions=3), len(case.units)
+    constants = np.zeros(count, CONSTANTS)
+    column = constants.reshape(count, 1, 1)
+    _fill_constants(column, fleet, case)
+
+    first_c, span_k = column["table_first_c"], column["table_span_k"]
+    limit_nodes_c = first_c + span_k * np.linspace(0, 1, LIMIT_NODES)
+    limits_mw = stack.power_limit_mw(fleet, limit_nodes_c)
+    most_mw = np.minimum(limits_mw, fleet.rectifier_limit_mw)
+    flows = stack.flow_at_power_nm3_h(fleet, most_mw, limit_nodes_c)
+    top_flow = column["top_flow"] = flows.max(axis=2, keepdims=True)
+    column["least_flow"] = np.maximum(
+        balances.lowest_safe_flow_nm3_h(fleet),
+        _FLOW_FLOOR * np.minimum(top_flow, 20 * column["ramp_up"]),
+    )
+    column["limit_falls"] = (np.diff(most_mw) < -1e-7 * most_mw[..., 1:]).any(2, keepdims=True)
+    column["most_output_mw"] = (column["hydrogen_sign"] < 0) * np.maximum(
+        most_mw.max(axis=2, keepdims=True) - column["running_mw"], 0.0
+    )
+
+    first = column["root_flow_first"] = np.sqrt(_FLOW_FLOOR * top_flow)
+    step = column["root_flow_step"] = (np.sqrt(1.1 * top_flow) - first) / (FLOW_NODES - 1)
+    flow_nodes = (first + step * np.arange(FLOW_NODES)[:, None]) ** 2
+    nodes_c = first_c + span_k * np.linspace(0, 1, TEMPERATURE_NODES)
+    point = stack.operating_point(fleet, stack.density_at_flow(fleet, flow_nodes, nodes_c), nodes_c)
+    # Near full load and rounded up, so that a cut in power which is to remove heat is enough.
+    more_mw, more_heat_mw = (
+        np.diff(mw[:, -3:-1, -1:], axis=1) for mw in (point.stack_mw, point.heat_mw)
+    )
+    column["stack_per_heat"] = np.ceil(more_mw / np.maximum(more_heat_mw, 0.1 * more_mw))
+    along_flow, along_temperature = _spline_fit(FLOW_NODES), _spline_fit(TEMPERATURE_NODES)
+    surfaces = [along_flow @ mw @ along_temperature.T for mw in (point.stack_mw, point.heat_mw)]
+    return Tables(constants, np.stack(surfaces, axis=-1), np.ascontiguousarray(limits_mw[:, 0]))
+
+
+def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
+    horizon = case.horizon
+    seconds = 3600 * horizon.step_hours
+    # A unit at a fixed temperature keeps a trace of warming, as the kernels divide by it.
+    warming = np.maximum(balances.warming_k_per_mj(fleet) * seconds, 1e-9)
+    decay = np.maximum(warming * balances.ambient_loss_mw_per_k(fleet), 1e-4)
+    dynamic = fleet.thermal_dynamics
+    coldest_c = np.where(dynamic, fleet.min_temperature_c, fleet.fixed_temperature_c - 0.5)
+    hottest_c = np.where(dynamic, fleet.temperature_limit_c, fleet.fixed_temperature_c + 0.5)
+    ramp_mw, start_limit_mw, stop_limit_mw = balances.power_ramps_mw(fleet, horizon.step_hours)
+    shared = {
+        "warming_k_per_mw": warming,
+        "loss_mw_per_k": balances.ambient_loss_mw_per_k(fleet),
+        # Where the mean of an exponential approach lies between its two ends.
+        "mean_share": -1 / np.expm1(-decay) - 1 / decay,
+        "heater_mw": balances.heater_limit_mw(fleet),
+        "cooler_mw_per_k": balances.cooler_limit_mw_per_k(fleet),
+        "coolant_c": fleet.coolant_c,
+        "heating_draw": balances.drawn_power_mw(fleet, IDLE, 0, 1, 0),
+        "cooling_draw": balances.drawn_power_mw(fleet, IDLE, 0, 0, 1),
+        "auxiliary_mw": balances.drawn_power_mw(fleet, STANDBY, 0, 0, 0),
+        "running_mw": balances.drawn_power_mw(fleet, PRODUCTION, 0, 0, 0),
+        "start_mw": balances.start_power_mw(fleet, horizon.step_hours),
+        "rectifier_mw": fleet.rectifier_limit_mw,
+        "hottest_c": hottest_c,
+        "coldest_c": coldest_c,
+        "table_first_c": coldest_c,
+        "table_span_k": hottest_c - coldest_c,
+        "hto_limit": fleet.hto_limit_percent,
+        "hto_rise": balances.hto_inflow_percent_per_s(fleet) * seconds,
+        "hto_flush": balances.hto_flush_per_s(fleet, 1.0) * seconds,
+        "ramp_up": fleet.ramp_up_nm3_h_per_h * horizon.step_hours,
+        "ramp_down": fleet.ramp_down_nm3_h_per_h * horizon.step_hours,
+        "start_cost": fleet.start_cost,
+        "power_ramped": ramp_mw < fleet.rectifier_limit_mw,
+        "power_ramp_mw": ramp_mw,
+        "start_limit_mw": start_limit_mw,
+        "stop_limit_mw": stop_limit_mw,
+        "hydrogen_sign": fleet.hydrogen_sign,
+        "initial_hto": fleet.initial_hto_percent,
+        "initial_flow": fleet.initial_flow_nm3_h,
+        "initially_on": fleet.initial_state != "idle",
+    }
+    for name, value in shared.items():
+        column[name] = value
+    rest_steps = [max(horizon.steps_covering(unit.min_idle_hours), 1) for unit in case.units]
+    column["rest_steps"][:, 0, 0] = rest_steps
+    column["initial_rest_steps"][:, 0, 0] = case.initial_rest_steps
+    column["start_up_steps"][:, 0, 0] = [
+        horizon.steps_covering(u.start_up_hours) for u in case.units
+    ]
+    column["initial_start_up_steps"][:, 0, 0] = case.initial_start_up_steps
+    column["initial_stack_mw"][:, 0, 0] = case.initial_stack_mw
+    column["initial_c"][:, 0, 0] = case.initial_temperature_c
+
+
+@cache
+def _spline_fit(nodes: int) -> Array:
+    """The matrix from values at even nodes to the coefficients of their not-a-knot B-spline."""
+    system = np.zeros((nodes + 2, nodes + 2))
+    for node in range(nodes):
+        system[node, node : node + 3] = 1 / 6, 4 / 6, 1 / 6
+    system[-2, :5] = system[-1, -5:] = 1, -4, 6, -4, 1
+    return np.linalg.inv(system)[:, :nodes].astype(np.float64)

@@ -1,0 +1,96 @@
+"""Schedule a case: bound, recover, and settle on set-points that pass the replay."""
+
+import time
+from contextlib import ExitStack
+from os import PathLike
+
+import decomp
+from plants.case.case import Case
+from plants.case.fingerprint import digest
+from plants.errors import InputError
+from plants.methods.choice import Method
+from plants.methods.milp.options import MilpOptions
+from plants.methods.model.promises import proven_shortfall, shortfall_words
+from plants.methods.run import Callback, Run
+from plants.methods.warm_start import from_result
+from plants.methods.warmup import load_kernels
+from plants.results.errors import NoScheduleError
+from plants.results.result import Result
+
+MOST_STEPS_AT_ONCE = 10_000
+
+
+def solve(
+    case: Case,
+    *,
+    method: str = "dp",
+    gap: float | None = None,
+    time_limit_s: float | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
+    solver: str = "highs",
+    milp: MilpOptions | None = None,
+    options: decomp.Options | None = None,
+    warm_start: Result | str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    executor: decomp.Executor | None = None,
+    callback: Callback = None,
+) -> Result:
+    """Find a profitable schedule, and verify it by the replay.
+
+    Args:
+        method: SDM-GS-ALM with ``"dp"`` or ``"milp"`` pricing, or one ``"monolithic"`` MILP.
+        gap: Stop within this fraction of the bound. It overrides ``options``.
+        time_limit_s: Stop after about this long. It overrides ``options``.
+        effort: Scales the work that the ``dp`` method spends on choosing unit states.
+        seed: Seeds that search. The same seed gives the same schedule on every executor.
+        solver: ``"highs"`` or ``"gurobi"``, for the MILP methods.
+        milp: Their other settings.
+        options: Settings of SDM-GS-ALM.
+        warm_start: An earlier result, or its folder, whose prices and plans to begin from.
+        checkpoint: A file in which the search for the bound is saved as it goes.
+        resume: Go on from that file. The result is that of a run that was never stopped.
+        executor: Where the work runs; by default on one thread per core. It is left open.
+        callback: Gets each line of the history. Returning ``True`` ends the search with the
+            best schedule so far, as Ctrl-C does.
+
+    Raises:
+        InputError: The horizon is too long, or the earlier result or checkpoint is of no use.
+        NoScheduleError: No schedule exists, or none was found.
+        decomp.SolverError: The MILP solver is missing or not licensed for the model.
+    """
+    milp = milp or MilpOptions()
+    chosen = Method(method, effort, seed, solver, milp)
+    options = chosen.options(options, gap=gap, time_limit_s=time_limit_s)
+    if case.horizon.steps > MOST_STEPS_AT_ONCE:
+        raise InputError(
+            f"horizon: {case.horizon.steps:,} steps is past the limit of {MOST_STEPS_AT_ONCE:,} "
+            "that are solved at once; roll over them instead (p2h roll)"
+        )
+    if (resume and checkpoint is None) or (checkpoint is not None and method == "monolithic"):
+        raise InputError("resuming needs a checkpoint, and the monolithic method has none")
+    saving = None
+    if checkpoint is not None:
+        planes = (milp.flow_planes, milp.temperature_planes, milp.hto_planes) * (method != "dp")
+        saving = decomp.Checkpoint(checkpoint, f"{method}{planes}{digest(case)}", resume)
+    warm = None if warm_start is None else from_result(case, warm_start)
+    load_kernels()
+    with ExitStack() as cleanup:
+        executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
+        run = Run(case, options, executor, callback, warm, saving, time.perf_counter())
+        if shortfall := proven_shortfall(case):
+            raise NoScheduleError(
+                f"proven infeasible: even with every unit at its best, {shortfall}", proven=True
+            )
+        try:
+            result = chosen.insist(run, chosen.attempt(run))
+        except decomp.CheckpointError as error:
+            raise InputError(str(error)) from None
+    if not result.verdict.passed:
+        raise NoScheduleError(
+            f"no schedule was found that keeps the firm promises, though one may exist: in the "
+            f"closest ({result.status}), {shortfall_words(case, result.replay.flows)}. A "
+            "shortfall price, or a lower final level, lets a schedule fall short"
+        )
+    return result

@@ -1,0 +1,1 @@
+"""A verified schedule as data, and the tables, files and report made from it."""

@@ -1,0 +1,100 @@
+"""The data of a result, and its tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+import decomp
+from plants.case.case import Case
+from plants.dispatch.prices import ShadowPrices
+from plants.replay.verdict import Replay, Verdict
+from plants.results.state import state_record
+from plants.results.tables import schedule_table, site_columns
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """docs/results.md explains each value. ``replay`` and ``shadow`` are not for outside use.
+
+    Money is in the currency of the case's prices. ``profit`` and ``verdict`` are the replay's.
+    The MILP methods add ``model_profit`` and ``repair``. Their ``bound`` and ``gap`` refer to the
+    linearised model, and are ``None`` if time ran out before there was a bound. `roll` adds
+    ``rolling``, and on request ``foresight_profit``.
+    """
+
+    status: str
+    method: str
+    profit: float
+    bound: float | None
+    bound_kind: str
+    gap: float | None
+    iterations: int
+    seconds: float
+    verdict: Verdict = field(repr=False)
+    history: tuple[decomp.Iteration, ...] = field(repr=False)
+    case: Case = field(repr=False)
+    replay: Replay = field(repr=False)
+    shadow: ShadowPrices = field(repr=False)
+    model_profit: float | None = None
+    repair: Mapping[str, float] | None = field(default=None, repr=False)
+    foresight_profit: float | None = None
+    rolling: Mapping[str, Any] | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, case: Case, replay: Replay, shadow: ShadowPrices, **run: Any) -> Self:
+        """The result whose profit and verdict are a replay's. ``run`` gives the other fields."""
+        own = {"profit": replay.verdict.profit, "verdict": replay.verdict}
+        return cls(case=case, replay=replay, shadow=shadow, **own, **run)  # type: ignore[arg-type]
+
+    @cached_property
+    def _times(self) -> pd.DatetimeIndex:
+        horizon = self.case.horizon
+        return pd.DatetimeIndex(horizon.times).tz_convert(horizon.local_zone)
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """One row per unit and step, as in ``schedule.csv``."""
+        return schedule_table(self.case, self.replay, self._times)
+
+    @cached_property
+    def plant(self) -> pd.DataFrame:
+        """One row per step, as in ``plant.csv``."""
+        numbers = site_columns(self.case, self.replay, self.shadow)
+        rounded = {name: column.round(6) + 0.0 for name, column in numbers.items()}
+        return pd.DataFrame({"time": self._times, **rounded})
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know to trust the schedule."""
+        fixed = sum(not unit.thermal_dynamics for unit in self.case.units)
+        note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
+        return [*self.case.notes, *([note] if fixed else [])]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of ``summary.json``."""
+        own = ("status", "method", "profit", "bound", "bound_kind", "gap", "iterations", "seconds")
+        totals = ("hydrogen_nm3", "energy_mwh", "consumed_nm3", "generated_mwh")
+        account = (*totals, "starts", "final_value")
+        money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
+        linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
+        rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}
+        return {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(self, name) for name in own},
+            **{name: getattr(self.verdict, name) for name in account},
+            "breakdown": {name: getattr(self.verdict, name) for name in money},
+            **({} if self.repair is None else linearised),
+            **({} if self.rolling is None else rolled),
+            "notes": self.notes,
+        }
+
+    @property
+    def final_state(self) -> dict[str, Any]:
+        """The content of ``state.json``, which a later case can take as its initial state."""
+        return state_record(self.case, self.replay)

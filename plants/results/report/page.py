@@ -1,0 +1,111 @@
+"""``report.html``: one file that holds its own style, script and data."""
+
+import json
+from datetime import datetime
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from plants.results.record import Record
+from plants.results.report.charts import chart_data
+from plants.results.report.figures import figures, status_words
+
+
+def report_html(result: Record) -> str:
+    """The page. Users' text enters it only escaped, or as JSON that cannot end its element."""
+    case, horizon = result.case, result.case.horizon
+    start, end = (horizon.local(edge_s) for edge_s in horizon.edges_s[[0, -1]])
+    count = len(case.units)
+    data = json.dumps(chart_data(result), allow_nan=False, separators=(",", ":"))
+    notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
+    return Template(_asset("report.html")).substitute(
+        title=f"Schedule of {count:,} electrolyzer{'s' * (count > 1)}",
+        period=escape(
+            f"{_when(start)} to {_when(end)}, {horizon.local_zone}, "
+            f"in {horizon.steps:,} steps of {horizon.step_minutes} min"
+        ),
+        cards=_cards(result),
+        verdict=_verdict(result),
+        notes=f'<section class="notes"><h2>Notes</h2><ul>{notes}</ul></section>' if notes else "",
+        run=escape(
+            f"{status_words(result)}. Method {result.method}, {result.iterations} iterations, "
+            f"{result.seconds:.1f} s. Money is in the currency of the case's prices."
+        ),
+        style=_asset("report.css"),
+        script=_asset("chart.js") + _asset("report.js"),
+        data=data.replace("<", "\\u003c"),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("plants.results.report") / name).read_text(encoding="utf-8")
+
+
+def _when(time: datetime) -> str:
+    return f"{time.day} {time:%b %Y %H:%M}"
+
+
+def _cards(result: Record) -> str:
+    shown = figures(result)
+
+    def rows(*keys: str) -> str:
+        cells = (f"<dt>{escape(shown[key].label)}</dt><dd>{shown[key]}</dd>" for key in keys)
+        return f"<dl>{''.join(cells)}</dl>" if keys else ""
+
+    bound = f"to the {escape(result.bound_kind)} bound of {shown['bound']}"
+    if result.bound is None:
+        bound = "no bound was found in time"
+    if result.model_profit is not None:
+        bound += f"<br>for the linearised model, whose profit is {shown['model_profit']}"
+    if result.verdict.final_value and result.bound is not None:
+        bound += f"<br>with {shown['final_value']} for the final state"
+    if (rolling := result.rolling) is not None:
+        windows = f"{rolling['windows']} windows, with load shed in {rolling['windows_shed']}"
+        bound = windows if result.bound is None else f"{bound}<br>{windows}"
+    if result.status not in ("within_gap", "feasible"):
+        bound += f"<br><b>{status_words(result)}</b>"
+
+    def used(*keys: str) -> list[str]:
+        return [key for key in keys if shown[key].value]
+
+    owed = ["delivered", "shortfall"] if result.case.site.demands else []
+    money = ["revenue", *used("power_revenue"), "power_cost", "start_cost"]
+    details = {
+        "profit": rows(*money, *used("shortfall_cost", "foresight")),
+        "hydrogen": f"{shown['mass']}<br>from {shown['energy']}{rows(*owed)}",
+        "specific": f"{shown['by_volume']}<br>with all auxiliaries",
+        "curtailment": f"{shown['curtailed']}<br>of {shown['available']}"
+        + rows(*used("bought", "sold")),
+        "starts": "from idle",
+        "gap": bound,
+    }
+    return "".join(
+        f'<div class="card" id="{key}"><h2>{shown[key].label}</h2>'
+        f"<strong>{shown[key]}</strong><div>{detail}</div></div>"
+        for key, detail in details.items()
+    )
+
+
+def _verdict(result: Record) -> str:
+    verdict, horizon = result.verdict, result.case.horizon
+    broken = "".join(f"<li>{escape(str(violation))}</li>" for violation in verdict.violations)
+    headline = (
+        '<h2 class="passed">Verified: the replay of the physics found no broken limit</h2>'
+        if verdict.passed
+        else f'<h2 class="failed">The replay found broken limits</h2><ul>{broken}</ul>'
+    )
+    rows = []
+    for margin in verdict.margins:
+        # Rounding may leave a kept limit a hair below zero, which would read as broken.
+        room = max(margin.room, 0.0) if verdict.passed else margin.room
+        reached = " (at the limit)" if abs(room) < 5e-4 else ""
+        symbol = "percentage points" if margin.scale == "%" else margin.symbol
+        rows.append(
+            f"<tr><th>{margin.title}</th><td>{room:.3f} {symbol}{reached}</td>"
+            f"<td>{margin.allowed:g} {margin.scale}</td>"
+            f'<td><button class="unit">{escape(margin.unit)}</button></td>'
+            f"<td>{_when(horizon.local(margin.time.timestamp()))}</td></tr>"
+        )
+    titles = ("", "Smallest margin", "Limit", "Unit", "In the step from")
+    head = "".join(f"<th>{title}</th>" for title in titles)
+    return f"{headline}<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"

@@ -1,0 +1,64 @@
+"""The tables of a result: by unit and step, and by step for the whole plant."""
+
+import numpy as np
+import pandas as pd
+
+from plants.arrays import Array
+from plants.case.case import Case
+from plants.dispatch.prices import ShadowPrices
+from plants.replay.simulate import DECIMALS
+from plants.replay.verdict import Replay
+from plants.units import stack
+from plants.units.unit import STATE_NAMES, Fleet
+
+# The columns that every site has, in their order.
+_COLUMNS = """
+    available_mw used_mw curtailed_mw bought_mw sold_mw compression_mw hydrogen_nm3_h
+    delivered_nm3_h sales_nm3_h storage_nm3 shortfall_nm3
+"""
+
+
+def schedule_table(case: Case, replay: Replay, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """One row per unit and step, as in ``schedule.csv``."""
+    points, trace = replay.set_points, replay.trace
+    units, steps = points.state.shape
+    numbers = {
+        "stack_mw": points.stack_mw.round(DECIMALS),
+        "heating_mw": points.heating_mw.round(DECIMALS),
+        "cooling_mw": points.cooling_mw.round(DECIMALS),
+        "power_mw": replay.power_mw.round(9),
+        "hydrogen_nm3_h": trace.hydrogen_nm3_h.round(4),
+        "temperature_c": trace.cell_c.round(4),
+        "hto_percent": trace.hto_percent.round(6),
+        "cell_voltage_v": trace.peak_voltage_v.round(6),
+    }
+    middle_c = (trace.coldest_c + trace.hottest_c) / 2
+    readings = stack.readings(Fleet(case.units), points.stack_mw, middle_c, points.cooling_mw)
+    numbers |= {
+        name: np.broadcast_to(values, (units, steps)).round(4) for name, values in readings.items()
+    }
+    labels = {
+        "time": times[np.tile(np.arange(steps), units)],
+        "unit": np.repeat(case.names, steps),
+        "state": np.array(STATE_NAMES)[points.state.ravel()],
+    }
+    return pd.DataFrame(labels | {name: grid.ravel() + 0.0 for name, grid in numbers.items()})
+
+
+def site_columns(case: Case, replay: Replay, shadow: ShadowPrices) -> dict[str, Array]:
+    """Power and hydrogen balance in every step; docs/results.md gives the two sums."""
+    site, flows, made_nm3_h = case.site, replay.flows, replay.trace.hydrogen_nm3_h.sum(axis=0)
+    columns = dict.fromkeys(_COLUMNS.split(), np.zeros(case.horizon.steps))
+    columns |= {"used_mw": replay.power_mw.sum(axis=0), "hydrogen_nm3_h": made_nm3_h}
+    columns |= {"price_per_mwh": site.lowest_price_per_mwh}
+    columns |= {"shadow_price_per_mwh": shadow.per_mwh, "shadow_price_per_nm3": shadow.per_nm3}
+    # The columns of power come before those of hydrogen.
+    own = [item for part in site.parts for item in part.columns(flows).items()]
+    for name, values in sorted(own, key=lambda item: not item[0].endswith("_mw")):
+        columns[name] = columns.get(name, 0.0) + values
+    # The trace that is left over when no more can be sold or stored goes to the customer.
+    left_nm3_h = made_nm3_h - columns["sales_nm3_h"] - columns["delivered_nm3_h"]
+    left_nm3_h -= site.storage.stored_nm3_h(flows) if site.storage else 0.0
+    columns["delivered_nm3_h" if site.demands else "sales_nm3_h"] += left_nm3_h
+    # A numbered column that is the only one of its kind would repeat the sum.
+    return {name: own for name, own in columns.items() if name.replace("_1_", "_2_") in columns}

@@ -1,0 +1,86 @@
+"""What a part of the site may say of itself. Series have one value per step."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from plants.arrays import Array
+from plants.site.draft import Draft
+from plants.tables.horizon import Horizon
+
+# Set-points cannot make an exact amount. This share of the output may be left over, unpaid.
+LEFT_OVER = 1e-4
+# A smaller shortfall is rounding.
+LEAST_NM3 = 1e-3
+
+
+class Flows(dict[str, Array]):
+    """The mean flows that the parts declared, by name: MW or Nm³/h in steps of ``hours``."""
+
+    def __init__(self, hours: float, flows: dict[str, Array]) -> None:
+        super().__init__(flows)
+        self.hours = hours
+
+    def worth(self, name: str, prices: Array) -> float:
+        return self.hours * float(self[name] @ prices)
+
+
+class Money(NamedTuple):
+    """The site's share of the profit: two revenues, less two costs."""
+
+    hydrogen_revenue: float = 0.0
+    power_revenue: float = 0.0
+    power_cost: float = 0.0
+    shortfall_cost: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """All but `add_to` default to having nothing to say.
+
+    Attributes:
+        sized: The fields that are shared out with the units.
+        powered: Those that are shared out step by step, as power is.
+    """
+
+    sized: ClassVar[tuple[str, ...]] = ()
+    powered: ClassVar[tuple[str, ...]] = ()
+
+    def add_to(self, draft: Draft) -> None:
+        """Add its columns and rows to the linear programme."""
+        raise NotImplementedError
+
+    def money(self, flows: Flows) -> Money:
+        return Money()
+
+    def columns(self, flows: Flows) -> dict[str, Array]:
+        """What it adds to the columns of ``plant.csv``."""
+        return {}
+
+    def missed(self, flows: Flows, horizon: Horizon) -> Iterable[tuple[float, float, str]]:
+        """The firm promises that flows miss: the time (s), the amount (Nm³) and the place."""
+        return ()
+
+    def carried(self, flows: Flows, steps: int) -> dict[str, float]:
+        """The fields with which it goes on after so many steps."""
+        return {}
+
+    def saved(self, flows: Flows) -> dict[str, Any]:
+        """Its entries in ``state.json``."""
+        return {}
+
+    @property
+    def series(self) -> dict[str, Array]:
+        """The fields that have a value per step."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in own.items() if isinstance(value, np.ndarray)}
+
+    def window(self, steps: slice) -> Self:
+        """The part in some of its steps."""
+        return replace(self, **{name: values[steps] for name, values in self.series.items()})
+
+    def portion(self, power_share: Array | float, share: float) -> Self:
+        shares = dict.fromkeys(self.sized, share) | dict.fromkeys(self.powered, power_share)
+        return replace(self, **{name: getattr(self, name) * own for name, own in shares.items()})

@@ -1,0 +1,119 @@
+"""A tank of hydrogen, with its compressor."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from plants.arrays import Array
+from plants.errors import InputError
+from plants.site.draft import Draft
+from plants.site.keys import Amount, PartKeys, Saved
+from plants.site.part import LEAST_NM3, Flows, Part
+from plants.site.rows import MW_PER_NM3_H
+from plants.tables.horizon import Horizon
+from plants.tables.keys import declare
+
+_LEVELS = ("min_nm3", "initial_nm3", "final_nm3")
+
+
+@dataclass(frozen=True)
+class Storage(Part):
+    """It must end with at least ``final_nm3``, and compresses what flows in."""
+
+    capacity_nm3: float
+    min_nm3: float
+    initial_nm3: float
+    final_nm3: float
+    inflow_limit_nm3_h: float
+    outflow_limit_nm3_h: float
+    compression_mwh_per_nm3: float
+
+    sized = (*_LEVELS, "capacity_nm3", "inflow_limit_nm3_h", "outflow_limit_nm3_h")
+
+    def add_to(self, draft: Draft) -> None:
+        steps, compression = draft.steps, self.compression_mwh_per_nm3 / MW_PER_NM3_H
+        initial, final, floor = map(draft.amount, (self.initial_nm3, self.final_nm3, self.min_nm3))
+        most_in = min(MW_PER_NM3_H * self.inflow_limit_nm3_h, draft.most_made)
+        ceiling = min(draft.amount(self.capacity_nm3), initial + 1.1 * most_in * steps.size)
+        most_out = min(MW_PER_NM3_H * self.outflow_limit_nm3_h, 1.1 * (ceiling - floor))
+        draft.most_taken += most_out
+        draft.most_drawn += most_in * compression
+        inflow = draft.add_hydrogen("inflow", 0.0, most_in)
+        outflow = draft.add_hydrogen("outflow", 0.0, most_out, -1.0)
+        worth = draft.per_amount(draft.final_per_nm3) * (steps == steps[-1])
+        level = draft.add("level", worth, ceiling, floor)
+        balance = draft.add_rows(initial * (steps == 0), steps)
+        for columns, sign in ((inflow, -1.0), (outflow, 1.0), (level, 1.0)):
+            draft.put(balance, columns, sign)
+        draft.put(balance[1:], level[:-1], -1.0)
+        draft.put(steps, inflow, compression)
+        draft.loads.append((compression, inflow, outflow))
+        draft.exclusions.append((inflow, outflow, draft.paid & (compression > 0)))
+        draft.carriers.append(level)
+        spare = level[-1:]
+        if final > floor:
+            row = draft.add_rows(np.array([final]), steps[-1:])
+            # If either must fall short, the tank does before a customer.
+            unfilled = draft.add("unfilled", -0.5 * draft.firm_price, final - floor, firm=True)
+            spare = draft.add("overfilled", 0.0, 1.1 * max(ceiling - final, 0.0))
+            for columns, sign in ((level[-1:], 1.0), (unfilled, 1.0), (spare, -1.0)):
+                draft.put(row, columns, sign)
+        draft.outlets.append((spare, steps[-1:], True))
+
+    def stored_nm3_h(self, flows: Flows) -> Array:
+        """The flow into the tank; negative out of it."""
+        return flows["inflow"] - flows["outflow"]
+
+    def level_nm3(self, flows: Flows) -> Array:
+        """At the end of each step."""
+        return self.initial_nm3 + flows.hours * self.stored_nm3_h(flows).cumsum()
+
+    def columns(self, flows: Flows) -> dict[str, Array]:
+        drawn_mw = np.maximum(self.stored_nm3_h(flows), 0) * self.compression_mwh_per_nm3
+        return {"compression_mw": drawn_mw, "storage_nm3": self.level_nm3(flows)}
+
+    def missed(self, flows: Flows, horizon: Horizon) -> Iterator[tuple[float, float, str]]:
+        if (nm3 := self.final_nm3 - self.level_nm3(flows)[-1]) > LEAST_NM3:
+            yield horizon.edges_s[-1], nm3, "the storage's final level"
+
+    def carried(self, flows: Flows, steps: int) -> dict[str, float]:
+        level_nm3 = self.level_nm3(flows)[steps - 1]
+        return {"initial_nm3": float(np.clip(level_nm3, self.min_nm3, self.capacity_nm3))}
+
+    def saved(self, flows: Flows) -> dict[str, float]:
+        return {"storage_nm3": self.carried(flows, flows["inflow"].size)["initial_nm3"]}
+
+
+class StorageKeys(PartKeys):
+    """A tank of hydrogen."""
+
+    saved_as = {"storage_nm3": "the storage"}  # noqa: RUF012
+
+    capacity_nm3: Amount = declare("The most that it holds")
+    min_nm3: Amount = declare("The least level", 0.0)
+    initial_nm3: Amount | None = declare("The level at the start; by default the least", None)
+    final_nm3: Amount | None = declare("The least level at the end; by default the first", None)
+    inflow_limit_nm3_h: Amount | None = declare("The most that flows in", None)
+    outflow_limit_nm3_h: Amount | None = declare("The most that flows out", None)
+    compression_kwh_per_nm3: Amount = declare("Drawn for what flows in", 0.0)
+
+    def part(self, saved: Saved, valued: bool) -> Storage:
+        """Unless what is left is ``valued``, the tank must by default end as full as it began."""
+        least, most, place = self.min_nm3, self.capacity_nm3, self._place
+        initial = saved.get(least if self.initial_nm3 is None else self.initial_nm3, "storage_nm3")
+        final = (least if valued else initial) if self.final_nm3 is None else self.final_nm3
+        levels = dict(zip(_LEVELS, (least, initial, final), strict=True))
+        for name, level in levels.items():
+            where = place.of(name)
+            if name == "initial_nm3" and ("storage_nm3", None) in saved.given:
+                where = f"{saved.place}: storage_nm3"
+            if level > most * (1 + 1e-9):
+                raise InputError(f"{where}: must not exceed {place.spelt['capacity_nm3']}")
+            if level < least * (1 - 1e-9):
+                raise InputError(f"{where}: must not be below {place.spelt['min_nm3']}")
+        limits = self.inflow_limit_nm3_h, self.outflow_limit_nm3_h
+        amounts = [min(max(level, least), most) for level in levels.values()]
+        amounts += [math.inf if limit is None else limit for limit in limits]
+        return Storage(most, *amounts, self.compression_kwh_per_nm3 / 1000)  # type: ignore[call-arg]

@@ -1,0 +1,106 @@
+"""Heat, impurity and power balances around a stack.
+
+After Qiu et al., "Extended Load Flexibility of Utility-Scale P2H Plants: Optimal Production
+Scheduling Considering Dynamic Thermal and HTO Impurity Effects". Its impurity equation is
+corrected here: see docs/model.md.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from plants.units.stack import KELVIN, NM3_PER_MOL, lowest_flow_nm3_h
+from plants.units.unit import IDLE, STANDBY
+
+_STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
+
+
+def warming_k_per_mj(unit: Any) -> Any:
+    """Temperature rise per heat; zero for a unit held at a fixed temperature."""
+    return unit.thermal_dynamics * 1e6 / unit.heat_capacity_j_per_k
+
+
+def ambient_loss_mw(unit: Any, temperature_c: Any, ambient_c: Any) -> Any:
+    """Heat lost by conduction, convection and radiation."""
+    loss_w = (temperature_c - ambient_c) / unit.ambient_resistance_k_per_w
+    if np.any(unit.radiating_area_m2):
+        glow_k4 = (temperature_c + KELVIN) ** 4 - (ambient_c + KELVIN) ** 4
+        loss_w = loss_w + _STEFAN_BOLTZMANN_W_M2_K4 * unit.radiating_area_m2 * glow_k4
+    return 1e-6 * loss_w
+
+
+def ambient_loss_mw_per_k(unit: Any) -> Any:
+    """Heat lost per kelvin above ambient, with radiation as it is between 25 °C and the limit."""
+    hot_k, cold_k = unit.temperature_limit_c + KELVIN, 25.0 + KELVIN
+    radiated = _STEFAN_BOLTZMANN_W_M2_K4 * (hot_k + cold_k) * (hot_k**2 + cold_k**2)
+    return 1e-6 / unit.ambient_resistance_k_per_w + 1e-6 * unit.radiating_area_m2 * radiated
+
+
+def heater_limit_mw(unit: Any) -> Any:
+    """Most heat that can be scheduled."""
+    return unit.thermal_dynamics * unit.heater_limit_mw
+
+
+def cooler_limit_mw_per_k(unit: Any) -> Any:
+    """Most cooling that can be scheduled, per kelvin above the coolant."""
+    return unit.thermal_dynamics * 1e-6 / unit.coolant_resistance_k_per_w
+
+
+def temperature_rate_k_per_s(unit: Any, heat_mw: Any, temperature_c: Any, ambient_c: Any) -> Any:
+    """dT/dt, where ``heat_mw`` is reaction heat plus heating less cooling."""
+    return warming_k_per_mj(unit) * (heat_mw - ambient_loss_mw(unit, temperature_c, ambient_c))
+
+
+def hto_inflow_percent_per_s(unit: Any) -> Any:
+    """The source term of ``dx/dt = inflow - flush * x``, which holds in production."""
+    return 100 * unit.crossover_mol_s / unit.oxygen_holdup_mol
+
+
+def hto_flush_per_s(unit: Any, hydrogen_nm3_h: Any) -> Any:
+    """Rate at which product oxygen, half the hydrogen flow, replaces the gas held up."""
+    return hydrogen_nm3_h / (2 * NM3_PER_MOL * 3600 * unit.oxygen_holdup_mol)
+
+
+def least_flow_nm3_h(unit: Any) -> Any:
+    """Least mean flow in production.
+
+    Without ``hto_dynamics`` this is the traditional limit: the flow whose steady state is at the
+    HTO limit.
+    """
+    steady = hto_inflow_percent_per_s(unit) / hto_flush_per_s(unit, unit.hto_limit_percent)
+    return np.maximum(unit.min_flow_nm3_h, np.where(unit.hto_dynamics, 0.0, steady))
+
+
+def working_temperatures_c(unit: Any, count: int) -> Any:
+    """Even steps through the temperatures at which a unit can produce, along a last axis."""
+    coldest_c = np.where(unit.thermal_dynamics, unit.min_temperature_c, unit.fixed_temperature_c)
+    hottest_c = np.where(unit.thermal_dynamics, unit.temperature_limit_c, coldest_c)
+    return coldest_c + (hottest_c - coldest_c) * np.linspace(0, 1, count)
+
+
+def lowest_safe_flow_nm3_h(unit: Any) -> Any:
+    """The least flow that also keeps the least power and the anodic limit, at any temperature."""
+    flows = lowest_flow_nm3_h(unit, working_temperatures_c(unit, 13))
+    return np.maximum(least_flow_nm3_h(unit), flows.max(axis=-1, keepdims=True))
+
+
+def drawn_power_mw(unit: Any, state: Any, stack_mw: Any, heating_mw: Any, cooling_mw: Any) -> Any:
+    """Electric power taken from the site; negative for a fuel cell that generates."""
+    thermal_mw = heating_mw / unit.heater_efficiency + cooling_mw / unit.cooler_cop
+    fixed_mw = (state != IDLE) * unit.auxiliary_mw + (state == STANDBY) * unit.standby_mw
+    return unit.hydrogen_sign * stack_mw + fixed_mw + thermal_mw
+
+
+def start_power_mw(unit: Any, step_hours: float) -> Any:
+    """What a unit draws on top of that in the step in which it leaves idle."""
+    return unit.start_energy_mwh / step_hours
+
+
+def power_ramps_mw(unit: Any, step_hours: float) -> tuple[Any, Any, Any]:
+    """The most change of stack power between two steps of production, into one and out of one."""
+    ramp_mw = unit.power_ramp_mw_per_h * step_hours
+    return (
+        ramp_mw,
+        np.maximum(ramp_mw, unit.start_limit_mw),
+        np.maximum(ramp_mw, unit.stop_limit_mw),
+    )

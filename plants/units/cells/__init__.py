@@ -1,0 +1,1 @@
+"""The cell models, each a subclass of `Unit` in a module of its own."""
