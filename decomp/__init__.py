@@ -1,5 +1,6 @@
 """Decomposition of block problems with linking rows, by SDM-GS-ALM. See docs/decomp.md."""
 
+from decomp.branching.node import Charges, Node
 from decomp.checkpoint import Checkpoint, CheckpointError
 from decomp.cluster.executor import RayExecutor
 from decomp.coordinator import solve
@@ -17,6 +18,7 @@ from decomp.result import Iteration, Result, Status, relative_gap
 __all__ = [
     "Block",
     "BlockError",
+    "Charges",
     "Checkpoint",
     "CheckpointError",
     "Executor",
@@ -24,6 +26,7 @@ __all__ = [
     "Hints",
     "Iteration",
     "MilpBlock",
+    "Node",
     "Options",
     "Plan",
     "Problem",

@@ -4,10 +4,13 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from decomp.branching.check import close_plans, is_checked
+from decomp.branching.node import Node, blocks_can
+from decomp.branching.tree import Tree
 from decomp.checkpoint import Checkpoint, Store
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
@@ -16,6 +19,10 @@ from decomp.problem import Plan, Problem, Start
 from decomp.recovery.default import recover
 from decomp.recovery.relaxation import Recovery, Relaxation
 from decomp.result import Iteration, Phase, Result, Status, relative_gap
+
+# Nodes when neither they nor the time are limited, and the most that memory should hold.
+_USUAL_NODES, _MOST_NODES = 200, 20_000
+_RESERVED_ROUNDS = 15
 
 
 def solve(
@@ -27,6 +34,7 @@ def solve(
     recovery: Recovery = recover,
     checkpoint: Checkpoint | None = None,
     callback: Callable[[Iteration], bool | None] | None = None,
+    appraise: Callable[[], float] | None = None,
 ) -> Result:
     """Bound a problem by SDM-GS-ALM and recover a feasible solution.
 
@@ -36,21 +44,23 @@ def solve(
         recovery: Turns the relaxation into solutions.
         checkpoint: Saves the search for the bound. Recovery is not saved: it is repeated.
         callback: Gets each line of the history. Returning ``True`` ends the run.
+        appraise: Where plans only approximate the truth, this tells the true objective of the best
+            that recovery has found. A gap is claimed only if it holds for that.
 
     Raises:
         BlockError: A block has no plan.
         CheckpointError: The checkpoint is damaged, or belongs to another problem.
     """
     run = _Run(problem, options or Options(), executor or SerialExecutor(), callback, checkpoint)
+    run.appraise = appraise
     run.begin(start or Start())
     while True:
-        for stage in (run.find_bound, lambda: run.recover(recovery)):
-            try:
-                stage()
-            except KeyboardInterrupt:
-                run.interrupted = True
+        run.attempt(run.find_bound)
+        run.attempt(run.recover, recovery)
         if not run.may_go_on():
-            return run.result()
+            break
+    run.attempt(run.branch, recovery)
+    return run.result()
 
 
 class _Run:
@@ -75,6 +85,18 @@ class _Run:
         self.interrupted = False
         self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
         self._dual = Dual(problem, options, executor, lambda: self._bound_until_s - self._seconds())
+        self._tree: Tree | None = None
+        self._may_branch = blocks_can(problem, "count", "price_counted")
+        self._other_bound, self._checked, self._short_of_time = -math.inf, False, False
+        self._bound_check: Literal["passed", "failed"] | None = None
+        self._appraised: float | None = None
+        self.appraise: Callable[[], float] | None = None
+
+    def attempt(self, stage: Callable[..., None], *arguments: Any) -> None:
+        try:
+            stage(*arguments)
+        except KeyboardInterrupt:
+            self.interrupted = True
 
     def begin(self, start: Start) -> None:
         if self._store is not None and (saved := self._store.load()) is not None:
@@ -111,25 +133,44 @@ class _Run:
             if self._solution is not None or not self._options.grace_s:
                 return
             self._limit_s = min(self._limit_s, self._seconds() + self._options.grace_s)
+        self._take(recovery, ())
+
+    def branch(self, recovery: Recovery) -> None:
+        """Split the problem on counts, and hand each round of nodes to recovery."""
+        most = self._options.max_nodes
+        if most is None:
+            most = _USUAL_NODES if math.isinf(self._limit_s) else _MOST_NODES
+        while self._may_branch and most >= 2 and not (self.interrupted or self._is_closed()):
+            # The last of the time is kept to use the nodes, and to appraise the outcome.
+            left_s = self._limit_s - self._seconds()
+            if left_s < _RESERVED_ROUNDS * self._round_s:
+                self._short_of_time = True
+                return
+            tree = self._tree = self._tree or Tree(
+                self._problem, self._options, self._executor, self._dual
+            )
+            nodes = tree.grow(most - tree.nodes, self._cutoff(), self._solution, left_s / 3)
+            if nodes is None:
+                return
+            self._checked = False
+            self._log("branch")
+            if not self._is_closed():
+                self._take(recovery, nodes)
+
+    def _take(self, recovery: Recovery, nodes: Sequence[Node]) -> None:
         pool = self._dual.pool
         relaxation = Relaxation(
-            self._problem,
-            self._options,
-            self._dual.prices,
-            self._bound(),
-            pool.plans,
-            pool.shares(),
-            self._executor,
-            lambda: self._solution,
-            lambda: self._limit_s - self._seconds(),
-        )
+            self._problem, self._options, self._dual.prices, self._bound(), pool.plans,
+            pool.shares(), self._executor, lambda: self._solution,
+            lambda: self._limit_s - self._seconds(), self._tighten, nodes, self._stop_branching,
+        )  # fmt: skip
         for solution in recovery(relaxation):
             if solution is not None:
                 self._offer(solution)
             self._log("recovery")
             hurried = self.interrupted or self._seconds() > self._limit_s
             if (hurried and self._solution is not None) or (
-                solution is not None and self._within_gap()
+                solution is not None and self._is_closed()
             ):
                 return
 
@@ -146,17 +187,23 @@ class _Run:
     def result(self) -> Result:
         if self._dual.rough:
             self._dual.stop_being_rough()
+        if self.appraise is not None and self._solution is not None:
+            self._appraised = self.appraise()
         if self.interrupted:
             status = Status.INTERRUPTED
-        elif self._within_gap():
+        elif self._is_closed():
             status = Status.WITHIN_GAP
-        elif self._seconds() > self._limit_s or self._bound_stop == "time_limit":
+        elif (
+            self._seconds() > self._limit_s
+            or self._bound_stop == "time_limit"
+            or self._short_of_time
+        ):
             status = Status.TIME_LIMIT
         else:
             status = Status.NO_SOLUTION if self._solution is None else Status.FEASIBLE
         return Result(
             status=status,
-            objective=self._objective,
+            objective=self._true_objective(),
             bound=self._bound(),
             bound_kind="proven" if self._problem.exact_pricing else "estimated",
             bound_stop=self._bound_stop,
@@ -166,6 +213,8 @@ class _Run:
             prices=self._dual.prices,
             solution=self._solution,
             history=tuple(self._history),
+            nodes=self._tree.nodes if self._tree else 0,
+            bound_check=self._bound_check,
         )
 
     def _offer(self, solution: Sequence[Plan]) -> None:
@@ -180,7 +229,7 @@ class _Run:
             if self._objective is None or problem._sign * (
                 objective - self._objective
             ) < -1e-12 * abs(objective):
-                self._solution, self._objective = tuple(solution), objective
+                self._solution, self._objective, self._appraised = tuple(solution), objective, None
 
     def _end_round(self, **step: Any) -> None:
         if self._store is not None and self._store.is_due():
@@ -190,7 +239,7 @@ class _Run:
     def _log(self, phase: Phase, **step: Any) -> None:
         line = Iteration(
             self._dual.iterations, phase, self._seconds(), self._bound(),
-            self._objective, self._gap(), **step,
+            self._true_objective(), self._gap(), **step,
         )  # fmt: skip
         self._history.append(line)
         if self._callback is not None and self._callback(line) is True:
@@ -199,13 +248,51 @@ class _Run:
     def _seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    def _stop_branching(self) -> None:
+        self._may_branch = False
+
+    def _tighten(self, bound: float) -> None:
+        self._other_bound = max(self._other_bound, self._problem._sign * bound)
+
     def _bound(self) -> float:
-        return self._problem._sign * self._dual.bound + 0.0
+        own = self._tree.bound if self._tree else self._dual.bound
+        return self._problem._sign * max(own, self._other_bound) + 0.0
+
+    def _true_objective(self) -> float | None:
+        return self._objective if self._appraised is None else self._appraised
 
     def _gap(self) -> float | None:
-        if self._objective is None:
+        if (objective := self._true_objective()) is None:
             return None
-        return relative_gap(self._objective, self._bound(), self._problem.maximize)
+        return relative_gap(objective, self._bound(), self._problem.maximize)
+
+    def _cutoff(self) -> float:
+        """The bound, in the minimising sense, from which on a node is within the gap."""
+        if (objective := self._true_objective()) is None:
+            return math.inf
+        return self._problem._sign * objective - self._options.gap * abs(objective)
+
+    def _is_closed(self) -> bool:
+        """Whether the gap is met, for the true objective and after any check of the bound."""
+        if self.appraise is not None and self._solution is not None:
+            if self._appraised is None and not self._within_gap():
+                return False
+            self._appraised = self.appraise()
+        if not self._within_gap():
+            return False
+        problem, dual = self._problem, self._dual
+        if self._checked or self._other_bound >= self._cutoff() or not is_checked(problem):
+            return True
+        if self._tree:
+            self._tree.check()
+        else:
+            (plans,) = close_plans(problem, [(dual.prices, None)], self._executor)
+            plans += dual.pool.plans[-1][: problem.shared is not None]
+            dual.learn(plans)
+            dual.pool.add(plans)
+        self._checked, holds = True, self._within_gap()
+        self._bound_check = (self._bound_check or "passed") if holds else "failed"
+        return holds
 
     def _within_gap(self) -> bool:
         gap = self._gap()

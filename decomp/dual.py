@@ -31,8 +31,16 @@ class Step(NamedTuple):
     serious: bool
 
 
+class Penalties(NamedTuple):
+    """The scale of each row, the first penalty, and the one that each row has come to."""
+
+    row_scale: Array
+    first: float
+    by_row: Array
+
+
 class Dual:
-    """The state of the method. Call `begin` or `restore`, and then `iterate`."""
+    """The state of the method. Call `begin`, `go_on` or `restore`, and then `iterate`."""
 
     def __init__(
         self,
@@ -73,6 +81,24 @@ class Dual:
         self._row_scale = _row_scale(problem, usages)
         self._first_penalty = options.penalty or _default_penalty(plans, usages / self._row_scale)
         self._penalties = np.full_like(problem.rhs, self._first_penalty)
+
+    def go_on(
+        self, prices: Array, bound: float, blend: tuple[Sequence, Sequence], penalties: Penalties
+    ) -> None:
+        """Begin from prices whose bound is known, and from each block's plans and weights."""
+        self.pool.fill(*blend)
+        self.rough = False
+        self._row_scale, self._first_penalty, by_row = penalties
+        self._penalties = by_row.copy()
+        if self._shared is not None:
+            self.pool.keep_only(-1, self._shared.relaxed.price(prices))
+        best = [plan for plan in self.pool.cheapest(prices) if plan is not None]
+        self._trials.add(prices, best, known := self.pool.priced(prices).min(axis=1))
+        self._trials.sure[0] = known - max(self._trials.estimates()[0] - bound, 0.0) / known.size
+
+    @property
+    def penalties(self) -> Penalties:
+        return Penalties(self._row_scale, self._first_penalty, self._penalties)
 
     def arrays(self) -> dict[str, Any]:
         """The whole state between two iterations, for a checkpoint."""

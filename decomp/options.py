@@ -35,6 +35,8 @@ class Options:
             ``"kiwiel"`` is the published rule, and ``"fixed"`` leaves the penalty alone.
         penalty_range: The least and the most multiple of the first penalty that updates reach.
         pool_size: Plans kept per block. A pool grows past it only when all of them are in use.
+        max_nodes: Most nodes of branching, on counts or in the monolithic solve. With ``None``,
+            counts get 200 nodes, or all the time that there is if it is limited.
     """
 
     gap: float = 1e-4
@@ -52,6 +54,7 @@ class Options:
     penalty_update: PenaltyUpdate = "rows"
     penalty_range: tuple[float, float] = (0.1, 1e4)
     pool_size: int = 24
+    max_nodes: int | None = None
 
     def __post_init__(self) -> None:
         least, most = self.penalty_range
@@ -74,6 +77,7 @@ class Options:
                 _one_of(PenaltyUpdate),
             ),
             "penalty_range": (0 < least <= 1 <= most, "(least, most) with 0 < least <= 1 <= most"),
+            "max_nodes": ((self.max_nodes or 0) >= 0, "at least 0, or None"),
             "pool_size": (self.pool_size >= 2, "at least 2"),
         }
         for name, (holds, rule) in rules.items():

@@ -41,6 +41,15 @@ class Pool:
             self.costs[block, slot], self.usages[block, slot] = costs[block], usages[block]
             self._last_used[block, slot] = self._round
 
+    def fill(self, plans: Sequence[Sequence[Plan]], weights: Sequence[Array]) -> None:
+        """Give an empty pool each block's plans, and the weights of the first of them."""
+        self._widen(max(map(len, plans)) - self.costs.shape[1])
+        for block, (own, shares) in enumerate(zip(plans, weights, strict=True)):
+            self.plans[block], self.counts[block] = list(own), len(own)
+            self.costs[block, : len(own)] = [self._sign * plan.objective for plan in own]
+            self.usages[block, : len(own)] = [plan.usage for plan in own]
+            self.weights[block, : shares.size] = shares
+
     def keep_only(self, block: int, plan: Plan) -> None:
         """Make one plan a block's whole pool."""
         self.plans[block], self.counts[block] = [plan], 1
@@ -124,8 +133,13 @@ class Pool:
         oldest = int(self._last_used[block].argmin())
         if self.weights[block, oldest] == 0:
             return oldest
-        more = ((0, 0), (0, size // 2 + 1))
+        self._widen(size // 2 + 1)
+        return count
+
+    def _widen(self, slots: int) -> None:
+        if slots <= 0:
+            return
+        more = ((0, 0), (0, slots))
         self.costs, self.weights = np.pad(self.costs, more), np.pad(self.weights, more)
         self._last_used = np.pad(self._last_used, more)
         self.usages = np.pad(self.usages, (*more, (0, 0)))
-        return count

@@ -66,11 +66,18 @@ class Start:
 class Block(Protocol):
     """A subproblem. An answer must depend on the prices alone, so any worker can give it.
 
-    A plain function of the prices is a block too. Two more methods are used if they exist:
+    A plain function of the prices is a block too. More methods are used if they exist:
 
     - ``price_with_hints(prices, hints)`` in place of ``price``; see `Hints`.
     - ``price_roughly(prices)``, a cheaper way to a good feasible plan. If all blocks have it, it
       serves while the prices are still far off. No bound rests on it.
+    - ``count(plan)``, an array of whole numbers, with ``price_counted(prices, charges)``, which
+      also pays the `Charges` as it does the prices. If all blocks have them, the coordinator
+      branches on the sums of the counts. If all have a number ``least_usage``, which promises
+      that the usage of each row is either none or at least that, the charges include cuts.
+    - ``price_closely(prices, charges)``, a dearer and different way to the best plan. If all
+      blocks have it, an estimated bound is checked by it before a gap is claimed. The charges may
+      be ``None``.
     """
 
     def price(self, prices: Array) -> Plan:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from decomp.problem import Array, Plan
 
-Phase = Literal["rough", "bound", "recovery"]
+Phase = Literal["rough", "bound", "recovery", "branch"]
 
 
 class Status(StrEnum):
@@ -29,7 +29,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Iteration:
-    """One line of the log: a pricing round, or a report from recovery.
+    """One line of the log: a pricing round, a report from recovery, or a round of branching.
 
     Attributes:
         number: Pricing rounds so far, counted from 0.
@@ -64,6 +64,10 @@ class Result:
         bound_kind: ``"proven"`` if the problem has exact pricing, else ``"estimated"``.
         bound_stop: Why the search for the bound ended.
         prices: The prices that gave the bound: the objective's gain per unit more of ``rhs``.
+            They are those from before any branching.
+        nodes: Those solved in branching on counts.
+        bound_check: ``"failed"`` if closer pricing undid a gap that seemed met, and ``None`` if
+            there was no check. The bound includes what the check found.
     """
 
     status: Status
@@ -77,6 +81,8 @@ class Result:
     prices: Array = field(repr=False)
     solution: tuple[Plan, ...] | None = field(repr=False)
     history: tuple[Iteration, ...] = field(repr=False)
+    nodes: int = 0
+    bound_check: Literal["passed", "failed"] | None = None
 
 
 def relative_gap(objective: float, bound: float, maximize: bool) -> float:

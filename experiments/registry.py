@@ -24,6 +24,7 @@ STUDIES = {
     "instances": "experiments.benchmarks.instances",
     "speed": "experiments.benchmarks.speed",
     "sites": "experiments.benchmarks.sites",
+    "promises": "experiments.benchmarks.promises",
     "rolling": "experiments.benchmarks.rolling",
     "methods": "experiments.benchmarks.methods",
     "workers": "experiments.benchmarks.workers",

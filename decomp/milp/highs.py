@@ -14,6 +14,7 @@ from decomp.problem import Array
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
+_DOUBTFUL = (_Status.kInfeasible, _Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
 
 
 class HighsSession:
@@ -23,7 +24,7 @@ class HighsSession:
         self._milp, self._highs = milp, _load(milp)
         self._highs.setOptionValue("threads", threads)
         self._watch: Watcher | None = None
-        self._cancelled = False
+        self._cancelled, self._presolves = False, True
         self._highs.cbMipInterrupt.subscribe(self._on_progress)
 
     def minimise(
@@ -45,6 +46,9 @@ class HighsSession:
         run_interruptibly(self._run, self._cancel)
 
         status, info = highs.getModelStatus(), highs.getInfo()
+        # Presolve can take bounds near its tolerances for a contradiction, or fail on them.
+        if status in _DOUBTFUL and info.mip_node_count <= 0 and self._presolves:
+            return self._without_presolve(cost, limits, start, watch)
         if status == _Status.kUnboundedOrInfeasible and cost.any():
             feasible = self.minimise(0 * cost, limits).point is not None
             return Outcome("unbounded" if feasible else "infeasible")
@@ -65,6 +69,15 @@ class HighsSession:
             info.mip_dual_bound if mixed else linear_bound,
             np.array(solution.row_dual) if solved and not mixed else None,
         )
+
+    def _without_presolve(self, *arguments: Any) -> Outcome:
+        self._presolves = False
+        self._highs.setOptionValue("presolve", "off")
+        try:
+            return self.minimise(*arguments)
+        finally:
+            self._presolves = True
+            self._highs.setOptionValue("presolve", "choose")
 
     def _run(self) -> None:
         try:

@@ -107,8 +107,8 @@ def solve_monolithic(
 ) -> Result:
     """Solve a problem of `MilpBlock`s without decomposition, with their solver.
 
-    Of the options, only ``gap`` and ``time_limit_s`` apply. The prices of the result are those of
-    the linear programme with the integer variables fixed.
+    Of the options, ``gap``, ``time_limit_s`` and ``max_nodes`` apply. The result's prices are those
+    of the linear programme with the integer variables fixed.
 
     Args:
         start: For each block, values of some or all variables for the solver to begin from.
@@ -134,8 +134,9 @@ def solve_monolithic(
         history.append(now)
         return callback is not None and callback(now) is True
 
+    nodes = None if options.max_nodes is None else max(options.max_nodes, 1)
     outcome = whole.minimise(
-        Limits(seconds=options.time_limit_s or math.inf, gap=options.gap),
+        Limits(seconds=options.time_limit_s or math.inf, gap=options.gap, nodes=nodes),
         fixed=None if fixed is None else whole.point(fixed),
         start=None if start is None else whole.point(start),
         threads=worker_count(threads),

@@ -13,6 +13,9 @@ def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
     from decomp.recovery.pooled import choose_from_pool, dive
 
     problem = relaxation.problem
+    if relaxation.nodes:
+        yield choose_from_pool(problem, relaxation.nodes[0].plans, relaxation.seconds_left() / 10)
+        return
     yield choose_from_pool(problem, relaxation.plans, relaxation.seconds_left() / 10)
     transparent = all(isinstance(block, MilpBlock) for block in problem.blocks)
     yield from search_neighbourhoods(relaxation) if transparent else dive(relaxation)

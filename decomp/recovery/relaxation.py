@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from decomp.branching.node import Node
 from decomp.executors import Executor
 from decomp.options import Options
 from decomp.problem import Array, Plan, Problem
@@ -18,6 +19,9 @@ class Relaxation:
         weights: Each block's share of each of them in the blend.
         incumbent: Tells the best solution so far, if there is one.
         seconds_left: Tells the time left, which is infinite without a limit.
+        tighten: Takes a bound that recovery has found by other means, and that needs no check.
+        nodes: After a round of branching, its nodes, the most promising first.
+        enough: Call it to have no more branching done.
     """
 
     problem: Problem
@@ -29,6 +33,9 @@ class Relaxation:
     executor: Executor
     incumbent: Callable[[], Sequence[Plan] | None]
     seconds_left: Callable[[], float]
+    tighten: Callable[[float], None] = lambda _: None
+    nodes: Sequence[Node] = ()
+    enough: Callable[[], None] = lambda: None
 
 
 Recovery = Callable[[Relaxation], Iterable[Sequence[Plan] | None]]

@@ -7,12 +7,11 @@ import typer
 
 import plants
 from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error
+from plants.cli.exits import exit_on_error, keeping_partial
 from plants.cli.options import Method, Solver, positive_option
 from plants.errors import InputError
 from plants.files import check_writable
 from plants.methods.interrupts import stop_requests, termination_as_interrupt
-from plants.results.errors import NoScheduleError
 
 
 def _errors_option(series: str) -> typer.models.OptionInfo:
@@ -52,21 +51,16 @@ def roll(
         power, price = _fractions("power", power_errors), _fractions("price", price_errors)
         loaded = options.load(case, example, quiet)
         with options.open_executor(ray, workers) as executor, termination_as_interrupt():
-            try:
-                with terminal.progress_bar(quiet) as callback:
-                    result = plants.roll(
-                        loaded, window_hours=window_hours, commit_hours=commit_hours,
-                        power_errors=power, price_errors=price, seed=seed, foresight=foresight,
-                        method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
-                        solver=solver.value, executor=executor, callback=callback,
-                    )  # fmt: skip
-            except NoScheduleError as error:
-                if error.partial is None:
-                    raise
-                # Kept apart, so that it is neither lost nor taken for a result.
-                error.partial.write(out / "partial", xlsx=xlsx)
-                where = f"what was committed is in {out / 'partial'}"
-                raise NoScheduleError(f"{error}; {where}") from None
+            with (
+                keeping_partial(out, xlsx, "what was committed"),
+                terminal.progress_bar(quiet) as callback,
+            ):
+                result = plants.roll(
+                    loaded, window_hours=window_hours, commit_hours=commit_hours,
+                    power_errors=power, price_errors=price, seed=seed, foresight=foresight,
+                    method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
+                    solver=solver.value, executor=executor, callback=callback,
+                )  # fmt: skip
             with stop_requests():
                 result.write(out, xlsx=xlsx)
     if not quiet:

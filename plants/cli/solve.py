@@ -8,7 +8,7 @@ import typer
 
 import plants
 from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error
+from plants.cli.exits import exit_on_error, keeping_partial
 from plants.cli.options import Method, Solver, positive_option
 from plants.files import check_writable
 from plants.methods.interrupts import stop_requests, termination_as_interrupt
@@ -55,6 +55,7 @@ def solve(
             terminal.progress(quiet) as callback,
             options.open_executor(ray, workers) as executor,
             termination_as_interrupt(),
+            keeping_partial(out, xlsx, "the closest schedule"),
         ):
             result = plants.solve(
                 loaded, method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,

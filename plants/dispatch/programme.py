@@ -13,7 +13,7 @@ from decomp import MilpBlock
 from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.site.draft import Draft, Size
-from plants.site.part import Flows
+from plants.site.part import GRACE, Flows
 from plants.site.rows import MW_PER_NM3_H
 
 
@@ -26,7 +26,7 @@ class Programme(Draft):
 
     Attributes:
         row_steps: The last step that each row concerns.
-        firm: Whether each column is a missed promise.
+        firm, owed: Whether each column is a missed promise, and the whole of that promise.
         pairs: Columns of which only one may be used, by (pair, side).
         pair_steps, trading, tempting: Each pair's step, whether it is that of buying and selling,
             and whether using both sides is known to pay.
@@ -47,6 +47,9 @@ class Programme(Draft):
             np.concatenate, zip(*self._groups, strict=True)
         )
         self.firm: Mask = firm > 0
+        self.owed = np.zeros(firm.size)
+        for columns, _, owed in self.promises:
+            self.owed[columns] = owed
         self.rhs, self.row_steps = np.concatenate(self._rhs), np.concatenate(self._row_steps)
         rows, columns, numbers = map(np.concatenate, zip(*self._entries, strict=True))
         shape = (self.rhs.size, self.gain.size)
@@ -137,3 +140,8 @@ class Programme(Draft):
         self.put(rows, self.add("excess", -prices, most, firm=True), -1.0)
         self.put(rows, self.add("surplus", -prices, most, firm=True), 1.0)
         self.put(rows, self.add("left_over", -0.1 * price, left_over), 1.0)
+        # Within their grace, promises give way first, and so share out a trace that is lacking.
+        for number, (_, own, owed) in enumerate(self.promises):
+            self.put(
+                own, self.add(f"grace{number}", -0.01 * price, 0.98 * GRACE * owed, firm=True), 1.0
+            )

@@ -14,6 +14,7 @@ from plants.methods.milp.options import MilpOptions
 from plants.methods.model.promises import hydrogen_only
 from plants.methods.run import Run
 from plants.methods.warm_start import from_result
+from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
 METHODS = ("dp", "milp", "monolithic")
@@ -25,7 +26,7 @@ DEFAULT_OPTIONS = decomp.Options(
 _MILP_GAP = 1e-3
 
 # A promise that was missed may only have been dear, as when it takes a start for a few kg.
-_FIRMER = 100.0
+FIRMER = 100.0
 _TRIES = 2
 
 
@@ -52,13 +53,19 @@ class Method:
 
     def attempt(self, run: Run) -> Result:
         """A schedule that keeps every limit, but may miss a firm promise."""
+        try:
+            return self._attempt(run)
+        except decomp.BlockError as error:
+            raise NoScheduleError(f"no schedule was found: {error}") from None
+
+    def _attempt(self, run: Run) -> Result:
         if self.name == "dp":
             return solve_by_dp(run, self.effort, self.seed)
         from plants.methods.milp.method import solve_linearised
 
         if self.milp.dp_start:
             own = replace(DEFAULT_OPTIONS, time_limit_s=run.options.time_limit_s)
-            quiet = replace(run, options=own, callback=None, checkpoint=None)
+            quiet = replace(run, options=own, callback=None, checkpoint=None, open_ended=False)
             first = solve_by_dp(quiet, self.effort, self.seed)
             run = replace(run, warm=from_result(run.case, first))
         return solve_linearised(run, self.name, self.solver, self.milp)
@@ -70,7 +77,7 @@ class Method:
         ``dp`` first chooses states for the most hydrogen, with a little more promised.
         """
         best, last, first_prices = first, first, row_prices(run.case, first.shadow)
-        run = replace(run, firmness=_FIRMER * run.firmness, checkpoint=None)
+        run = replace(run, firmness=FIRMER * run.firmness, checkpoint=None)
         for _ in range(_TRIES if self.name == "dp" else 1):
             if not (best.replay.missed_nm3 and _may_go_on(run, last)):
                 break
@@ -79,13 +86,13 @@ class Method:
                 last = self.attempt(
                     Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
                 )
-                if not _may_go_on(run, last):
+                if last.status != "infeasible" and not _may_go_on(run, last):
                     return replace(best, status=last.status)
                 run = replace(run, warm=from_result(run.case, last)._replace(prices=first_prices))
             last = self.attempt(run)
-            best = min(best, last, key=lambda result: result.replay.missed_nm3)
+            best = min(last, best, key=lambda result: result.replay.missed_nm3)
         return best
 
 
 def _may_go_on(run: Run, last: Result) -> bool:
-    return run.seconds_left > 0 and not last.status.startswith("interrupted")
+    return run.seconds_left > 0 and not last.status.startswith(("interrupted", "infeasible"))

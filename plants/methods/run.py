@@ -20,6 +20,7 @@ class Run:
     Attributes:
         started: On the clock of `time.perf_counter`.
         firmness: What missing a firm promise costs, in the site's dearest price.
+        open_ended: Whether all of a time limit may go into a smaller gap.
     """
 
     case: Case
@@ -30,6 +31,7 @@ class Run:
     checkpoint: decomp.Checkpoint | None
     started: float
     firmness: float = FIRMNESS
+    open_ended: bool = False
 
     @property
     def seconds(self) -> float:

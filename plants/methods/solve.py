@@ -2,13 +2,14 @@
 
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 
 import decomp
 from plants.case.case import Case
 from plants.case.fingerprint import digest
 from plants.errors import InputError
-from plants.methods.choice import Method
+from plants.methods.choice import FIRMER, Method
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.promises import proven_shortfall, shortfall_words
 from plants.methods.run import Callback, Run
@@ -18,6 +19,9 @@ from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
 MOST_STEPS_AT_ONCE = 10_000
+
+# Who asks for a gap is willing to wait for it.
+_EFFORT_FOR_GAP = 4
 
 
 def solve(
@@ -41,8 +45,9 @@ def solve(
 
     Args:
         method: SDM-GS-ALM with ``"dp"`` or ``"milp"`` pricing, or one ``"monolithic"`` MILP.
-        gap: Stop within this fraction of the bound. It overrides ``options``.
-        time_limit_s: Stop after about this long. It overrides ``options``.
+        gap: Stop within this fraction of the bound, and work harder for it than by default. It
+            overrides ``options``.
+        time_limit_s: Work towards the gap for up to about this long. It overrides ``options``.
         effort: Scales the work that the ``dp`` method spends on choosing unit states.
         seed: Seeds that search. The same seed gives the same schedule on every executor.
         solver: ``"highs"`` or ``"gurobi"``, for the MILP methods.
@@ -57,11 +62,13 @@ def solve(
 
     Raises:
         InputError: The horizon is too long, or the earlier result or checkpoint is of no use.
-        NoScheduleError: No schedule exists, or none was found.
+        NoScheduleError: No schedule exists, or none was found. Where only a promise is missed,
+            its ``partial`` is the closest schedule.
         decomp.SolverError: The MILP solver is missing or not licensed for the model.
     """
     milp = milp or MilpOptions()
     chosen = Method(method, effort, seed, solver, milp)
+    chosen = chosen if gap is None else replace(chosen, effort=_EFFORT_FOR_GAP * effort)
     options = chosen.options(options, gap=gap, time_limit_s=time_limit_s)
     if case.horizon.steps > MOST_STEPS_AT_ONCE:
         raise InputError(
@@ -79,18 +86,43 @@ def solve(
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         run = Run(case, options, executor, callback, warm, saving, time.perf_counter())
-        if shortfall := proven_shortfall(case):
-            raise NoScheduleError(
-                f"proven infeasible: even with every unit at its best, {shortfall}", proven=True
-            )
         try:
-            result = chosen.insist(run, chosen.attempt(run))
+            return _solve(replace(run, open_ended=options.time_limit_s is not None), chosen)
         except decomp.CheckpointError as error:
             raise InputError(str(error)) from None
-    if not result.verdict.passed:
-        raise NoScheduleError(
-            f"no schedule was found that keeps the firm promises, though one may exist: in the "
-            f"closest ({result.status}), {shortfall_words(case, result.replay.flows)}. A "
-            "shortfall price, or a lower final level, lets a schedule fall short"
-        )
-    return result
+
+
+def _solve(run: Run, method: Method) -> Result:
+    if shortfall := proven_shortfall(run.case):
+        words = f"proven infeasible: even with every unit at its best, {shortfall}"
+        raise NoScheduleError(words, proven=True, partial=_closest(run, method))
+    result = method.insist(run, method.attempt(run))
+    if result.verdict.passed:
+        return result
+    shortfall, proven = (
+        shortfall_words(run.case, result.replay.flows),
+        result.status == "infeasible",
+    )
+    words = "no schedule was found that keeps the firm promises, though one may exist"
+    words = "proven infeasible: no choice of states keeps the firm promises" if proven else words
+    closest = "closest" if proven else f"closest ({result.status})"
+    raise NoScheduleError(
+        f"{words}: in the {closest}, {shortfall}. A shortfall price, or a lower final level, lets "
+        "a schedule fall short",
+        proven,
+        _as_partial(result),
+    )
+
+
+def _closest(run: Run, method: Method) -> Result | None:
+    """By the fastest method, with a shortfall far dearer than anything else."""
+    run = replace(run, firmness=FIRMER * run.firmness, open_ended=False, checkpoint=None)
+    try:
+        return _as_partial(replace(method, name="dp", effort=0.2 * method.effort).attempt(run))
+    except NoScheduleError:
+        return None
+
+
+def _as_partial(result: Result) -> Result:
+    """Its bound counts the shortfall at a price of the solver's own, and so tells nothing."""
+    return replace(result, status="promise_missed", bound=None, gap=None, bound_check=None)

@@ -22,8 +22,11 @@ def load_kernels() -> None:
         electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0},
     )
     plant = Plant(case)
-    decomp.solve(plant.problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
+    decomp.solve(
+        plant.problem, decomp.Options(max_iterations=1, max_nodes=0), recovery=lambda _: ()
+    )
     trajectories, quote = plant.wind_down(), Quote(np.zeros(3))
+    plant.blocks[0].count(plant.blocks[0].plan(trajectories[0]))
     plant.sweep(trajectories, [0], quote, 1.0, None, coarse=False)
     settle(case, plant, trajectories, quote)
     zones = Zones(np.array([0, 3]), *np.ones((4, 3)))

@@ -111,12 +111,14 @@ def _solve_case(settings: dict[str, Any], case: Case | Exception) -> Result | Ex
 def _record(job: _Job, outcome: Result | Exception, out: Path) -> dict[str, Any]:
     start = job.case.horizon.start.isoformat() if isinstance(job.case, Case) else ""
     row = {"run": job.name, "case": str(job.file), "start": start, "message": ""}
-    if isinstance(outcome, Result):
-        try:
+    try:
+        if isinstance(outcome, Result):
             outcome.write(out / job.name)
-        except OSError as error:
-            return row | {"status": "error", "message": f"the result could not be written: {error}"}
-        return row | {name: outcome.summary[name] for name in ("status", *_FIGURES)}
+            return row | {name: outcome.summary[name] for name in ("status", *_FIGURES)}
+        if isinstance(outcome, NoScheduleError) and outcome.partial is not None:
+            outcome.partial.write(out / job.name / "partial")
+    except OSError as error:
+        return row | {"status": "error", "message": f"the result could not be written: {error}"}
     known = {InputError: "bad_input", NoScheduleError: "no_schedule"}
     status = known.get(type(outcome), "error")
     return row | {"status": status, "message": repr(outcome) if status == "error" else str(outcome)}

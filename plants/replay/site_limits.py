@@ -5,7 +5,7 @@ import numpy as np
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.replay.limits import Limit
-from plants.site.part import LEFT_OVER, Flows
+from plants.site.part import GRACE, LEFT_OVER, Flows
 
 SITE_LIMITS = {
     "supply": Limit("the plant draws more than is available", "MW", 1e-5),
@@ -93,12 +93,12 @@ def _hydrogen_excesses(case: Case, hydrogen_nm3_h: Array, flows: Flows) -> dict[
         excess["storage"] = np.maximum(
             level_nm3 - storage.capacity_nm3, storage.min_nm3 - level_nm3
         )
-        excess["final_storage"] = _at(case, -1, storage.final_nm3 - level_nm3[-1])
+        excess["final_storage"] = _at(case, -1, (1 - GRACE) * storage.final_nm3 - level_nm3[-1])
     for demand in site.demands:
         (due_nm3, most_nm3), short_nm3 = demand.range_nm3, demand.shortfall_nm3(flows)
         found = {"delivery": due_nm3 - short_nm3 - most_nm3}
         if demand.shortfall_price_per_nm3 is None:
-            found["demand"] = short_nm3
+            found["demand"] = short_nm3 - GRACE * due_nm3
         for limit, nm3 in found.items():
             excess[limit] = np.maximum(
                 excess.get(limit, -np.inf), _at(case, demand.edges[:-1], nm3)

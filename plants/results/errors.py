@@ -11,7 +11,8 @@ class NoScheduleError(RuntimeError):
 
     Attributes:
         proven: Whether it is proven that none exists.
-        partial: What a rolling horizon had committed. It keeps every limit but a promise.
+        partial: The closest schedule, or what a rolling horizon had committed. It keeps every
+            limit but a promise.
     """
 
     def __init__(self, message: str, proven: bool = False, partial: "Result | None" = None) -> None:

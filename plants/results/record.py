@@ -44,6 +44,8 @@ class Record:
     repair: Mapping[str, float] | None = field(default=None, repr=False)
     foresight_profit: float | None = None
     rolling: Mapping[str, Any] | None = field(default=None, repr=False)
+    nodes: int = 0
+    bound_check: str | None = None
 
     @classmethod
     def of(cls, case: Case, replay: Replay, shadow: ShadowPrices, **run: Any) -> Self:
@@ -73,7 +75,8 @@ class Record:
         """What a reader must know to trust the schedule."""
         fixed = sum(not unit.thermal_dynamics for unit in self.case.units)
         note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
-        return [*self.case.notes, *([note] if fixed else [])]
+        undone = "the bound failed its check on a finer grid; bound and gap include what that found"
+        return [*self.case.notes, *[note] * bool(fixed), *[undone] * (self.bound_check == "failed")]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -86,7 +89,7 @@ class Record:
         rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}
         return {
             "format_version": FORMAT_VERSION,
-            **{name: getattr(self, name) for name in own},
+            **{name: getattr(self, name) for name in (*own, "nodes", "bound_check")},
             **{name: getattr(self.verdict, name) for name in account},
             "breakdown": {name: getattr(self.verdict, name) for name in money},
             **({} if self.repair is None else linearised),

@@ -11,7 +11,7 @@ from plants.arrays import Array, Indices
 from plants.errors import InputError
 from plants.site.draft import Draft
 from plants.site.keys import IN_NM3, MOST_AMOUNT, Amount, AmountSeries, PartKeys, Saved
-from plants.site.part import LEAST_NM3, Flows, Money, Part
+from plants.site.part import GRACE, LEAST_NM3, Flows, Money, Part
 from plants.tables.horizon import Horizon
 from plants.tables.keys import Name, checked, declare
 from plants.tables.values import number_between
@@ -76,17 +76,23 @@ class Demand(Part):
         """What is due less what is delivered, by period."""
         return self.range_nm3[0] - self.by_period(flows.hours * flows[self.flow])
 
+    def _missed_nm3(self, flows: Flows) -> Array:
+        short_nm3 = self.shortfall_nm3(flows)
+        return np.where(short_nm3 > LEAST_NM3 + GRACE * self.range_nm3[0], short_nm3, 0.0)
+
     def add_to(self, draft: Draft) -> None:
         due, taken = map(draft.amount, self.range_nm3)
         period, price = self.period - self.period[0], self.shortfall_price_per_nm3
         most = np.minimum(1.1 * taken[period], draft.most_taken)
         delivered = draft.add_hydrogen(self.flow, self.price_per_nm3, most)
-        cost = draft.firm_price if price is None else draft.per_amount(self.mean(price))
-        short = draft.add(f"short{self.number}", -cost, 1.1 * due, firm=price is None)
+        promise, name = draft.add_rows(due, self.edges[1:] - 1), f"short{self.number}"
+        if price is None:
+            short = draft.add_shortfall(name, promise, due, 1.1 * due)
+        else:
+            short = draft.add(name, -draft.per_amount(self.mean(price)), 1.1 * due)
+            draft.put(promise, short, 1.0)
         early = draft.add(f"early{self.number}", 0.0, (taken - due)[-1])
-        promise = draft.add_rows(due, self.edges[1:] - 1)
         draft.put(promise[period], delivered, 1.0)
-        draft.put(promise, short, 1.0)
         draft.put(promise[-1:], early, -1.0)
         draft.outlets += [(short, self.edges[:-1], False), (early, draft.steps[-1:], True)]
         draft.joined[:-1] |= np.diff(period) == 0
@@ -97,14 +103,14 @@ class Demand(Part):
         return Money(flows.worth(self.flow, self.price_per_nm3), shortfall_cost=cost)
 
     def columns(self, flows: Flows) -> dict[str, Array]:
-        short_nm3, by_step = self.shortfall_nm3(flows), np.zeros(self.period.size)
-        by_step[self.edges[1:] - 1] = np.where(short_nm3 > LEAST_NM3, short_nm3, 0.0)
+        by_step = np.zeros(self.period.size)
+        by_step[self.edges[1:] - 1] = self._missed_nm3(flows)
         names = "delivered_nm3_h", f"demand_{self.number + 1}_nm3_h"
         return dict.fromkeys(names, flows[self.flow]) | {"shortfall_nm3": by_step}
 
     def missed(self, flows: Flows, horizon: Horizon) -> Iterator[tuple[float, float, str]]:
-        short_nm3 = self.shortfall_nm3(flows) * (self.shortfall_price_per_nm3 is None)
-        for period in np.flatnonzero(short_nm3 > LEAST_NM3):
+        short_nm3 = self._missed_nm3(flows) * (self.shortfall_price_per_nm3 is None)
+        for period in np.flatnonzero(short_nm3):
             start = horizon.local(start_s := horizon.edges_s[self.edges[period]])
             when = {"step": f"in the step from {start.isoformat()}", "day": f"on {start.date()}"}
             words = f"demand {self.name!r} {when.get(self.per, 'over the horizon')}"

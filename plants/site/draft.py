@@ -36,6 +36,7 @@ class Draft:
         loads: Power drawn beside the units: a factor on the excess of some columns over others.
         outlets: Columns that take more hydrogen, or less if ``False``, with their steps.
         carriers: Columns by step that carry hydrogen on to the next, while inside their bounds.
+        promises: The columns of missed promises, their rows, and what is owed in each.
         joined: The steps whose hydrogen can always be moved to the next.
     """
 
@@ -53,6 +54,7 @@ class Draft:
         self.loads: list[tuple[float, Indices, Indices]] = []
         self.outlets: list[tuple[Indices, Indices, bool]] = []
         self.carriers: list[Indices] = []
+        self.promises: list[tuple[Indices, Indices, Any]] = []
         self._flow_units: dict[str, float] = {}
         self._groups: list[tuple[Array, ...]] = []
         self._entries: list[Sequence[Array]] = []
@@ -88,6 +90,15 @@ class Draft:
         self.put(self.steps + self.rows.hydrogen.start, self.add(name, gain, most), sign)
         self._flow_units[name] = MW_PER_NM3_H
         return self.columns[name]
+
+    def add_shortfall(
+        self, name: str, rows: Indices, owed: Any, most: Any, weight: float = 1.0
+    ) -> Indices:
+        """Columns by which a firm promise of ``owed`` in each row is missed, at the firm price."""
+        short = self.add(name, -weight * self.firm_price, most, firm=True)
+        self.put(rows, short, 1.0)
+        self.promises.append((short, rows, owed))
+        return short
 
     def add_rows(self, rhs: Array, steps: Indices) -> Indices:
         """Equations of a part's own, with the last step that each concerns."""

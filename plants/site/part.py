@@ -12,6 +12,8 @@ from plants.tables.horizon import Horizon
 
 # Set-points cannot make an exact amount. This share of the output may be left over, unpaid.
 LEFT_OVER = 1e-4
+# Nor can they sit exactly on a limit. A firm promise that is missed by this share of it is kept.
+GRACE = 5e-5
 # A smaller shortfall is rounding.
 LEAST_NM3 = 1e-3
 

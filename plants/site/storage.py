@@ -10,7 +10,7 @@ from plants.arrays import Array
 from plants.errors import InputError
 from plants.site.draft import Draft
 from plants.site.keys import Amount, PartKeys, Saved
-from plants.site.part import LEAST_NM3, Flows, Part
+from plants.site.part import GRACE, LEAST_NM3, Flows, Part
 from plants.site.rows import MW_PER_NM3_H
 from plants.tables.horizon import Horizon
 from plants.tables.keys import declare
@@ -56,10 +56,10 @@ class Storage(Part):
         if final > floor:
             row = draft.add_rows(np.array([final]), steps[-1:])
             # If either must fall short, the tank does before a customer.
-            unfilled = draft.add("unfilled", -0.5 * draft.firm_price, final - floor, firm=True)
+            draft.add_shortfall("unfilled", row, final, final - floor, weight=0.5)
             spare = draft.add("overfilled", 0.0, 1.1 * max(ceiling - final, 0.0))
-            for columns, sign in ((level[-1:], 1.0), (unfilled, 1.0), (spare, -1.0)):
-                draft.put(row, columns, sign)
+            draft.put(row, level[-1:], 1.0)
+            draft.put(row, spare, -1.0)
         draft.outlets.append((spare, steps[-1:], True))
 
     def stored_nm3_h(self, flows: Flows) -> Array:
@@ -75,7 +75,7 @@ class Storage(Part):
         return {"compression_mw": drawn_mw, "storage_nm3": self.level_nm3(flows)}
 
     def missed(self, flows: Flows, horizon: Horizon) -> Iterator[tuple[float, float, str]]:
-        if (nm3 := self.final_nm3 - self.level_nm3(flows)[-1]) > LEAST_NM3:
+        if (nm3 := self.final_nm3 - self.level_nm3(flows)[-1]) > LEAST_NM3 + GRACE * self.final_nm3:
             yield horizon.edges_s[-1], nm3, "the storage's final level"
 
     def carried(self, flows: Flows, steps: int) -> dict[str, float]:

@@ -1,23 +1,26 @@
 """One unit as a block of the decomposition."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from decomp import BlockError, Plan, kernel
+from decomp import BlockError, Charges, Plan, kernel
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.methods.dp.polish.interior import polish
-from plants.methods.dp.pricing.programme import COARSE, FINE, Programme, Resolution
+from plants.methods.dp.pricing.programme import CLOSE, COARSE, FINE, Programme, Resolution
 from plants.methods.model import signals as rows
 from plants.methods.model.signals import CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
 from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE, TRAJECTORY_ROWS
 from plants.methods.model.tables import Tables
-from plants.units.unit import IDLE
+from plants.units.unit import IDLE, PRODUCTION
 
 # Lets units share a supply that covers their standby exactly, despite rounding in the sum.
 POWER_SLACK_MW = 1e-10
+
+_LENIENCE = 1.03
 
 
 class UnitBlock:
@@ -33,6 +36,8 @@ class UnitBlock:
         self._name, self._horizon = case.names[index], case.horizon
         self._tables = tables.part(slice(index, index + 1))
         self._resolution = resolution
+        if case.site.is_plain:
+            self.least_usage = float(self._tables.constants["running_mw"][0])
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
         signals = self.signals = np.zeros((rows.SIGNAL_ROWS, case.horizon.steps))
         self._rows, self._sign = case.site.rows, float(tables.constants["hydrogen_sign"][index])
@@ -56,21 +61,75 @@ class UnitBlock:
 
     def price(self, prices: Array) -> Plan:
         """The best plan when the linking rows cost ``prices`` on top of the unit's own."""
-        signals = self.priced(prices)
-        trajectory = self.best_trajectory(signals)
-        plans = [self.plan(trajectory)]
+        return self._best_plan(self.fine, prices, None)
 
+    def price_counted(self, prices: Array, charges: Charges) -> Plan:
+        return self._best_plan(self.fine, prices, charges)
+
+    def price_closely(self, prices: Array, charges: Charges | None) -> Plan:
+        """On a finer grid, whose programme is not kept: a large plant uses it once.
+
+        It is allowed a little more HTO, which moves those nodes too, and brings out the steps that
+        only just fit. The polish holds them to the true limit.
+        """
+        signals, trajectory = self._charged(prices, charges), self._blank()
+        lenient = self._tables.constants.copy()
+        lenient["hto_limit"] *= _LENIENCE
+        tables = self._tables._replace(constants=lenient)
+        if (
+            Programme(tables, self._ambient_c, self._dynamic, CLOSE).respond(signals, trajectory)
+            < 0
+        ):
+            found = (
+                list(self._polished(signals, trajectory))
+                if trajectory[STATE].any()
+                else [trajectory]
+            )
+            if found:
+                return self._best_of(found, prices, charges)
+        programme = Programme(self._tables, self._ambient_c, self._dynamic, CLOSE)
+        return self._best_plan(programme, prices, charges)
+
+    def count(self, plan: Plan) -> Array:
+        """Its starts; then for each step whether it is on; then whether it produces."""
+        _count(self._tables.constants, plan.data, counts := np.empty(1 + 2 * self._horizon.steps))
+        return counts
+
+    def _charged(self, prices: Array, charges: Charges | None) -> Array:
+        return self.priced(prices) + (0.0 if charges is None else _charged_signals(charges))
+
+    def _best_plan(self, programme: Programme, prices: Array, charges: Charges | None) -> Plan:
+        signals, trajectory = self._charged(prices, charges), self._blank()
+        if programme.respond(signals, trajectory) >= 0:
+            trajectory = self.wind_down()
+        polished = self._polished(signals, trajectory) if trajectory[STATE].any() else ()
+        return self._best_of([trajectory, *polished], prices, charges)
+
+    def _best_of(self, trajectories: list[Array], prices: Array, charges: Charges | None) -> Plan:
         def worth(plan: Plan) -> float:
-            return plan.objective - float(prices @ plan.usage)
+            charged = 0.0 if charges is None else charges.of(self, plan)
+            return plan.objective - float(prices @ plan.usage) - charged
 
-        if trajectory[STATE].any():
-            polished = polish(self._tables, signals[None], trajectory[None], None)
-            if polished.fits:
-                plans.append(self.plan(polished.trajectories[0]))
+        best = max(map(self.plan, trajectories), key=worth)
         # The grid can make a run look just worth its start when it is not.
-        if max(map(worth, plans)) < 0:
-            plans.append(self.plan(self.wind_down()))
-        return max(plans, key=worth)
+        idle = 0.0 if charges is None else -charges.cut_prices @ charges.cuts.shares(0 * prices)
+        return best if worth(best) >= idle else max(best, self.plan(self.wind_down()), key=worth)
+
+    def _polished(self, signals: Array, trajectory: Array) -> Iterator[Array]:
+        """The polish sees no cuts, so each step keeps to the side of its cut that it is on."""
+        cut_price, from_mw, to_mw = signals[rows.CUT_PRICE :]
+        beyond = trajectory[POWER] > from_mw + 1e-3 * self._tables.constants["rectifier_mw"]
+        for _ in range(2):
+            own, charged = signals.copy(), beyond & (trajectory[POWER] < to_mw)
+            own[PRICE] += cut_price * charged
+            own[CAP] = np.where((cut_price > 0) & ~beyond, np.minimum(own[CAP], from_mw), own[CAP])
+            polished = polish(self._tables, own[None], trajectory[None], None)
+            if not polished.fits:
+                return
+            yield (trajectory := polished.trajectories[0])
+            if not (crossed := charged & (trajectory[POWER] < from_mw)).any():
+                return
+            beyond &= ~crossed
 
     def price_roughly(self, prices: Array) -> Plan:
         """`price` on the coarse grid and without the polish, in a quarter of the time."""
@@ -118,6 +177,29 @@ class UnitBlock:
 
     def _blank(self) -> Array:
         return np.empty((TRAJECTORY_ROWS, self._horizon.steps))
+
+
+def _charged_signals(charges: Charges) -> Array:
+    """What a node's charges add to a unit's signals."""
+    count_prices, cuts, cut_prices = charges
+    signals = np.zeros((rows.SIGNAL_ROWS, count_prices.size // 2))
+    signals[rows.START] = count_prices[0]
+    signals[[ON_BONUS, rows.PRODUCTION_BONUS]] = -count_prices[1:].reshape(2, -1)
+    per_mw = cut_prices / (cuts.high - cuts.low)
+    signals[rows.CUT_PRICE :, cuts.rows] = per_mw, cuts.base + cuts.low, cuts.base + cuts.high
+    signals[ON_BONUS, cuts.rows] -= per_mw * cuts.base
+    return signals
+
+
+@kernel()
+def _count(constants: Any, trajectory: Array, counts: Array) -> None:
+    steps, was_on = trajectory.shape[1], constants[0].initially_on != 0
+    counts[0] = 0.0
+    for step in range(steps):
+        on = trajectory[STATE, step] != IDLE
+        counts[0] += on and not was_on
+        counts[1 + step], counts[1 + steps + step] = on, trajectory[STATE, step] == PRODUCTION
+        was_on = on
 
 
 @kernel()

@@ -9,16 +9,19 @@ from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.subsets import sub_case
 from plants.dispatch.prices import shadow_prices
-from plants.methods.dp.recovery.groups import Recovery
+from plants.methods.dp.recovery.choice import Recovery
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.search import Search
+from plants.methods.dp.recovery.settle import penalised_worth
 from plants.methods.interrupts import stop_requests
 from plants.methods.run import Run
-from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
 # Recovery after an interruption: a full first start for a small plant, a quick one for a large.
 _GRACE_S = 2.0
+
+# It is the search's effort that ends branching, unless the options limit the nodes.
+_MOST_NODES = 20_000
 
 # So many different units start from the prices of a sample. Rough pricing would only spoil them.
 _LARGE, _SAMPLE = 200, 32
@@ -34,45 +37,47 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             return (run.callback is not None and run.callback(line) is True) or stop.is_set()
 
         plant = Plant(case, run.firmness)
-        search = Search(plant, effort, seed, None if warm is None else warm.trajectories)
-        recovery = Recovery(case, plant, search)
-        try:
-            prices, options = None if warm is None else warm.prices, run.within(1)
-            if len(set(plant.blocks)) >= _LARGE:
-                prices = (
-                    _sample_prices(case, plant, options, executor) if prices is None else prices
-                )
-                # Recovery scales the shares of the supply, so the blend need only roughly fit it.
-                residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
-                options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
-            elif warm is not None and warm.covers:
-                options = replace(options, rough_tolerance=None)
-            if plant.problem.shared is not None:
-                # The first plans may all be idle, and then say nothing of the problem's scale.
-                options = replace(options, penalty=options.penalty or plant.turnover)
-            found = decomp.solve(
-                plant.problem,
-                replace(options, grace_s=_GRACE_S),
-                start=decomp.Start(plant.first_prices() if prices is None else prices),
-                executor=executor,
-                recovery=recovery,
-                checkpoint=run.checkpoint,
-                callback=callback,
-            )
-            outcome = recovery.verified()
-        except decomp.BlockError as error:
-            raise NoScheduleError(f"no schedule was found: {error}") from None
+        earlier = None if warm is None else warm.trajectories
+        search = Search(plant, effort, seed, earlier, run.open_ended)
+        recovery = Recovery(case, plant, search, stop.is_set)
+        prices, options = None if warm is None else warm.prices, run.within(1)
+        if len(set(plant.blocks)) >= _LARGE:
+            prices = _sample_prices(case, plant, options, executor) if prices is None else prices
+            # Recovery scales the shares of the supply, so the blend need only roughly fit it.
+            residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
+            options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
+        elif warm is not None and warm.covers:
+            options = replace(options, rough_tolerance=None)
+        if plant.problem.shared is not None:
+            # The first plans may all be idle, and then say nothing of the problem's scale.
+            options = replace(options, penalty=options.penalty or plant.turnover)
+        found = decomp.solve(
+            plant.problem,
+            replace(
+                options,
+                grace_s=_GRACE_S,
+                max_nodes=_MOST_NODES if options.max_nodes is None else options.max_nodes,
+            ),
+            start=decomp.Start(plant.first_prices() if prices is None else prices),
+            executor=executor,
+            recovery=recovery,
+            checkpoint=run.checkpoint,
+            callback=callback,
+            appraise=lambda: penalised_worth(case, plant, recovery.verified()),
+        )
+        outcome = recovery.verified()
     gap = decomp.relative_gap(outcome.worth, found.bound, maximize=True)
-    if found.status == decomp.Status.INTERRUPTED:
-        status: decomp.Status = found.status
-    elif found.status == decomp.Status.TIME_LIMIT or search.cut_short:
-        status = decomp.Status.TIME_LIMIT
-    else:
-        status = decomp.Status.WITHIN_GAP if gap <= run.options.gap else decomp.Status.FEASIBLE
+    status = found.status
+    if status not in (decomp.Status.WITHIN_GAP, decomp.Status.INTERRUPTED):
+        late = status == decomp.Status.TIME_LIMIT or search.cut_short
+        status = decomp.Status.TIME_LIMIT if late else decomp.Status.FEASIBLE
+    if recovery.infeasible and outcome.missed_nm3:
+        status = decomp.Status.INFEASIBLE
     return Result.of(
         case, outcome, shadow_prices(case, found.prices), status=status.value, method="dp",
         bound=found.bound, bound_kind=found.bound_kind, gap=gap, iterations=found.iterations,
-        seconds=run.seconds, history=found.history,
+        seconds=run.seconds, history=found.history, nodes=found.nodes,
+        bound_check=found.bound_check,
     )  # fmt: skip
 
 
@@ -88,7 +93,7 @@ def _sample_prices(
     limit_s = options.time_limit_s and options.time_limit_s / 4
     return decomp.solve(
         small.problem,
-        replace(options, time_limit_s=limit_s),
+        replace(options, time_limit_s=limit_s, max_nodes=0),
         start=decomp.Start(small.first_prices()),
         executor=executor,
         recovery=lambda _: (),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from decomp import Block, Problem
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.dispatch.prices import dearest_price
 from plants.dispatch.programme import Programme
@@ -16,11 +17,19 @@ from plants.site.draft import Size
 FIRMNESS = 10.0
 
 
-def site_programme(case: Case, tables: Tables, firmness: float = FIRMNESS) -> Programme | None:
-    """``None`` for a plain site, whose rows say only that the units draw at most the supply."""
+def site_programme(
+    case: Case, tables: Tables, firmness: float = FIRMNESS, left_over: float | None = None
+) -> Programme | None:
+    """``None`` for a plain site, whose rows say only that the units draw at most the supply.
+
+    ``left_over`` is the share of the most that the units make which the site need not take.
+    """
     if case.site.is_plain:
         return None
-    return Programme(case, size_of(tables), firmness * dearest_price(case))
+    size, ones = size_of(tables), np.ones(case.horizon.steps)
+    most = np.abs(case.site.rows.usage(size.output_mw * ones, size.made_nm3_h * ones))
+    spare = None if left_over is None else left_over * most
+    return Programme(case, size, firmness * dearest_price(case), spare)
 
 
 def size_of(tables: Tables) -> Size:
@@ -47,8 +56,12 @@ def linked_problem(
     *,
     exact_pricing: bool,
     solver: Any = "highs",
+    upper: Array | None = None,
 ) -> Problem:
-    """The problem of maximising the profit of a case's units, given as blocks."""
+    """The problem of maximising the profit of a case's units, given as blocks.
+
+    ``upper`` replaces the upper bounds of the site's columns.
+    """
     unit_mw = float(tables.constants["rectifier_mw"].mean())
     available_mw = case.available_mw + tables.constants["most_output_mw"].sum()
     # A step with little power needs steep prices, so its row gets a smaller scale.
@@ -56,7 +69,10 @@ def linked_problem(
     rhs, shared = case.available_mw, None
     if programme is not None:
         rows = programme.rows
-        rhs, shared = programme.rhs[: rows.size], programme.block(programme.tempting, solver=solver)
+        rhs, shared = (
+            programme.rhs[: rows.size],
+            programme.block(programme.tempting, solver=solver, upper=upper),
+        )
         scale = np.r_[scale, np.ones(rows.hydrogen_steps), np.full(rows.shares, rows.steps**0.5)]
     return Problem(
         blocks,

@@ -11,7 +11,10 @@ REVENUE, PRICE, PENALTY, KNEE, CAP, ON_BONUS, PRODUCTION_BONUS, AMBIENT = range(
 # FLOW_PENALTY / 2 times the square of its distance from the range FLOW_LOW to FLOW_HIGH. Each
 # kelvin above ambient at the end of the horizon is worth the last step's END_VALUE.
 FLAT_FROM, FLAT_TO, FLOW_PENALTY, FLOW_LOW, FLOW_HIGH, END_VALUE = range(8, 14)
-SIGNAL_ROWS = 14
+# Leaving idle in a step costs START on top of the unit's own start cost.
+# Each MW drawn between CUT_FROM and CUT_TO costs CUT_PRICE more.
+START, CUT_PRICE, CUT_FROM, CUT_TO = range(14, 18)
+SIGNAL_ROWS = 18
 
 
 @kernel(inline=True)
@@ -33,4 +36,7 @@ def earning(signals: Array, step: int, flow: float, power_mw: float) -> float:
     if signals[FLOW_PENALTY, step] > 0:
         off = _beyond(flow, signals[FLOW_HIGH, step]) + _beyond(-flow, -signals[FLOW_LOW, step])
         earned -= signals[FLOW_PENALTY, step] * off
+    if signals[CUT_PRICE, step] > 0:
+        within_mw = min(power_mw, signals[CUT_TO, step]) - signals[CUT_FROM, step]
+        earned -= signals[CUT_PRICE, step] * max(within_mw, 0.0)
     return earned

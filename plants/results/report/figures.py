@@ -11,7 +11,7 @@ _STATUS_WORDS = {
     "time_limit": "The search ended at its time limit",
     "interrupted": "The search was interrupted",
     "incomplete": "The rolling horizon stopped at a window that had no schedule",
-    "promise_missed": "The rolling horizon missed a firm promise",
+    "promise_missed": "This schedule misses a firm promise",
 }
 
 

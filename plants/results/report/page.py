@@ -54,7 +54,7 @@ def _cards(result: Record) -> str:
 
     bound = f"to the {escape(result.bound_kind)} bound of {shown['bound']}"
     if result.bound is None:
-        bound = "no bound was found in time"
+        bound = "no bound" + " was found in time" * (result.status != "promise_missed")
     if result.model_profit is not None:
         bound += f"<br>for the linearised model, whose profit is {shown['model_profit']}"
     if result.verdict.final_value and result.bound is not None:

@@ -16,6 +16,10 @@ from plants.methods.model.step import Response, drawn_mw, locate, stack_limit_mw
 # beyond need is tried for every flow only where consumption is paid.
 WISHES = (0.0, 1.0, -0.35, -1.0)
 
+# A cap may lie exactly at the least load, which the tables know only to this share of a unit's
+# size. The step model itself then decides, to the second share.
+TABLE_LEEWAY, MODEL_LEEWAY = 2e-3, 4e-6
+
 GRID = np.dtype(
     [(name, np.float64) for name in ("first_c", "step_k", "flow_step", "ambient_c")]
     + [(name, np.int64) for name in ("temperatures", "flows", "memories", "up", "down")]

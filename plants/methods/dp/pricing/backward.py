@@ -113,6 +113,32 @@ def _tabulate_actions(
 
 
 @kernel(inline=True)
+def _offer_between(
+    model: Any, hto_lanes: Any, at: Any, node: int, share: float, capped: bool, work: Any
+) -> None:
+    """Offer the flow that lies a share of the way from a node to the next, as the next one's."""
+    (unit, _, grid, nodes, _, signals, _), (step, wish, row), scratch = model, at, work[1]
+    powers_mw, cells, shares = work[3][wish, row], work[4][wish, row], work[5][wish, row]
+    low, high, bonus = cells[node], cells[node + 1], signals[PRODUCTION_BONUS, step]
+    future = mix(load(scratch, low), load(scratch, low + grid.flows), shares[node])
+    beyond = mix(load(scratch, high), load(scratch, high + grid.flows), shares[node + 1])
+    node_flow, node_mw = nodes[NODE_FLOW, node], powers_mw[node]
+    flow = node_flow + share * (nodes[NODE_FLOW, node + 1] - node_flow)
+    earned = earning(signals, step, flow, node_mw + share * (powers_mw[node + 1] - node_mw))
+    offer = add(mix(future, beyond, share), earned + bonus)
+    if node + 1 < grid.risky_flows:
+        at_node = add(future, earning(signals, step, node_flow, node_mw) + bonus)
+        safe_flow = load(hto_lanes, SAFE_FLOW)
+        part = lanes.multiply(add(safe_flow, -node_flow), 1 / (flow - node_flow + 1e-9))
+        at_safe_flow = mix(at_node, offer, lanes.where_at_most(part, 1.0, part, 1.0))
+        offer = larger(offer, lanes.where_at_most(safe_flow, node_flow, offer, at_safe_flow))
+        flow += actions.TABLE_LEEWAY * unit.top_flow * capped
+        offer = lanes.where_at_most(safe_flow, flow, offer, FORBIDDEN)
+    place = grid.temperatures * grid.flows + node + 1
+    store(scratch, place, larger(offer, load(scratch, place)))
+
+
+@kernel(inline=True)
 def _offer_production(
     model: Any, hto_lanes: Any, step: int, wish: int, row: int, reach: int, work: Any
 ) -> tuple[int, float, bool]:
@@ -142,7 +168,7 @@ def _offer_production(
     for node in range(last + 1):
         earnings[node] = earning(signals, step, nodes[NODE_FLOW, node], powers_mw[node]) + bonus
     risky = min(grid.risky_flows, last + 1)
-    value = future = lanes.spread(0.0)
+    value = lanes.spread(0.0)
     for node in range(last + 1):
         cell = cells[node]
         future = mix(load(scratch, cell), load(scratch, cell + flows), shares[node])
@@ -152,20 +178,18 @@ def _offer_production(
             at_safe_flow = mix(below, value, load(hto_lanes, HTO_VECTORS * node + SAFE_SHARE))
             offer = add(larger(value, at_safe_flow), load(hto_lanes, HTO_VECTORS * node + UNSAFE))
         store(scratch, offers + node, larger(offer, load(scratch, offers + node)))
-
-    cell, last_flow = cells[last + 1], nodes[NODE_FLOW, last]
-    beyond = mix(load(scratch, cell), load(scratch, cell + flows), shares[last + 1])
-    flow = last_flow + share * (nodes[NODE_FLOW, last + 1] - last_flow)
-    earned = earning(signals, step, flow, powers_mw[last] + share * rise_mw) + bonus
-    offer = add(mix(future, beyond, share), earned)
-    if last + 1 < grid.risky_flows:
-        safe_flow = load(hto_lanes, SAFE_FLOW)
-        safe_share = lanes.multiply(add(safe_flow, -last_flow), 1 / (flow - last_flow + 1e-9))
-        at_safe_flow = lanes.where_at_most(
-            safe_flow, last_flow, offer, mix(value, offer, safe_share)
-        )
-        offer = lanes.where_at_most(safe_flow, flow, larger(offer, at_safe_flow), FORBIDDEN)
-    store(scratch, offers + last + 1, larger(offer, load(scratch, offers + last + 1)))
+    _offer_between(model, hto_lanes, (step, wish, row), last, share, capped, work)
+    # Where a cut begins to charge, the best load often lies just there.
+    bend_mw = signals[signal_rows.CUT_FROM, step]
+    if (
+        signals[signal_rows.CUT_PRICE, step] > 0
+        and powers_mw[0] < bend_mw < powers_mw[last] + share * rise_mw
+    ):
+        node = last
+        while powers_mw[node] > bend_mw:
+            node -= 1
+        part = (bend_mw - powers_mw[node]) / (powers_mw[node + 1] - powers_mw[node])
+        _offer_between(model, hto_lanes, (step, wish, row), node, part, True, work)
     return last + 1, share, capped
 
 
@@ -355,7 +379,8 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
             started = from_standstill
             if unit.start_up_steps or unit.start_mw:
                 started = _start_value(model, step, start_c, from_standstill)
-            store(values, here + memories, larger(waiting, add(started, -unit.start_cost)))
+            started = add(started, -unit.start_cost - signals[signal_rows.START, step])
+            store(values, here + memories, larger(waiting, started))
 
 
 @kernel()

@@ -9,7 +9,15 @@ from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, 
 from plants.methods.dp.pricing.backward import after_rest, after_start_up, value_index
 from plants.methods.dp.pricing.lanes import LANES
 from plants.methods.model import step as step_model
-from plants.methods.model.signals import AMBIENT, CAP, PRODUCTION_BONUS, earning
+from plants.methods.model.signals import (
+    AMBIENT,
+    CAP,
+    CUT_FROM,
+    CUT_PRICE,
+    PRODUCTION_BONUS,
+    START,
+    earning,
+)
 from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE, Response
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
 
@@ -20,12 +28,16 @@ _FINE_WISHES = (0.0, 1.0, 0.5, 0.25, 0.75, -0.1, -0.2, -0.35, -0.6, -1.0)
 
 
 class _Position(NamedTuple):
-    """Where the unit stands at the start of a step. Being on in it draws ``start_mw`` more."""
+    """Where the unit stands at the start of a step. Being on in it draws ``start_mw`` more.
+
+    ``cap_mw`` is what it may draw beside that.
+    """
 
     step: int
     temperature_c: float
     hto: float
     start_mw: float
+    cap_mw: float
 
 
 @kernel(inline=True)
@@ -83,7 +95,7 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         response = _blend_responses(response, above, share)
         hto = _blend(hto, nodes[NODE_KEPT, node + 1] * at.hto + nodes[NODE_ADDED, node + 1], share)
     _, end_c, power_mw, excess_mw = act(
-        unit, limits_mw, response, at.temperature_c, True, wish, signals[CAP, at.step] - at.start_mw
+        unit, limits_mw, response, at.temperature_c, True, wish, at.cap_mw
     )
     slot = min(node, grid.memories - 1)
     future = _value(unit, grid, values, at.step + 1, end_c, hto, slot)
@@ -108,9 +120,10 @@ def _best_production(
         while True:
             worth, excess_mw = _appraise(model, at, flow, wish)
             if excess_mw > 0 and not limited:
-                if last_flow < 0:
+                if last_flow >= 0:
+                    flow = _blend(last_flow, flow, last_excess_mw / (last_excess_mw - excess_mw))
+                elif wish != 0 or excess_mw > actions.TABLE_LEEWAY * model[0].rectifier_mw:
                     break
-                flow = _blend(last_flow, flow, last_excess_mw / (last_excess_mw - excess_mw))
                 limited = True
                 continue
             if last_flow >= 0 and flow > last_flow + 1e-6 * grid.flow_step:
@@ -141,7 +154,7 @@ def _best_standby(model: Any, at: _Position) -> tuple[float, float]:
     """The best worth in standby, and its wish."""
     unit, limits_mw, grid, _, _, signals, values = model
     response = step_model.passive_response(unit, at.temperature_c, signals[AMBIENT, at.step])
-    best, best_wish, cap_mw = _NONE, 0.0, signals[CAP, at.step] - at.start_mw
+    best, best_wish, cap_mw = _NONE, 0.0, at.cap_mw
     for wish in _FINE_WISHES:
         if wish < 0 and actions.wish_count(signals, at.step) == 2:
             break
@@ -201,7 +214,7 @@ def _produce(
 ) -> bool:
     """Record a step of production on the step model itself, moving the flow onto its limit."""
     unit, limits_mw, _, _, _, signals, _ = model
-    ambient_c, cap_mw = signals[AMBIENT, at.step], signals[CAP, at.step] - at.start_mw
+    ambient_c, cap_mw = signals[AMBIENT, at.step], at.cap_mw
     heat_mw, close_mw = max(wish, 0.0) * unit.heater_mw, 1e-5 * unit.rectifier_mw
     for attempt in range(16):
         response, power, _ = step_model.production_response(
@@ -214,7 +227,8 @@ def _produce(
         if abs(heat_mw - last_heat_mw) * response.end_k_per_mw > 0.5:
             continue
         short = at_limit and attempt < 4 and excess_mw < -2 * close_mw and flow < flow_range[1]
-        if excess_mw <= 0 and not short:
+        leeway_mw = actions.MODEL_LEEWAY * unit.rectifier_mw * (flow <= unit.least_flow)
+        if excess_mw <= leeway_mw and not short:
             column = trajectory[:, at.step]
             column[STATE], column[FLOW], column[HEAT] = PRODUCTION, flow, heat_mw
             column[STACK] = response.stack_mw + response.stack_per_mw * heat_mw
@@ -237,8 +251,9 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
     on, free_step = unit.initially_on != 0, unit.initial_rest_steps
     last_mw, ready_step = unit.initial_stack_mw, unit.initial_start_up_steps
     for step in range(signals.shape[1]):
-        at = _Position(step, temperature_c, hto, 0.0 if on else unit.start_mw)
-        cap_mw = signals[CAP, step] - at.start_mw
+        start_mw = 0.0 if on else unit.start_mw
+        cap_mw = signals[CAP, step] - start_mw
+        at = _Position(step, temperature_c, hto, start_mw, cap_mw)
         if not on:
             ready_step = step + unit.start_up_steps
         idle = standby = production = _NONE
@@ -250,7 +265,7 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
             rest = unit.rest_steps if on else 1
             rested_step, rested_c = after_rest(unit, signals, step, rest, temperature_c)
             idle = _value(unit, grid, values, rested_step, rested_c, hto, grid.memories)
-            idle += 0.0 if on else unit.start_cost
+            idle += 0.0 if on else unit.start_cost + signals[START, step]
         if step >= free_step and may_stop and cap_mw >= unit.auxiliary_mw:
             if on or step >= ready_step:
                 standby, standby_wish = _best_standby(model, at)
@@ -260,6 +275,13 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
             lowest, highest = _flow_range(unit, surface, at, last_flow, last_mw)
             if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
                 production, flow, wish, at_limit = _best_production(model, at, lowest, highest)
+                bend_mw = signals[CUT_FROM, step] - start_mw
+                if signals[CUT_PRICE, step] > 0 and bend_mw < cap_mw:
+                    # Where a cut begins to charge, the best load often lies just there.
+                    under = _Position(step, temperature_c, hto, start_mw, bend_mw)
+                    found = _best_production(model, under, lowest, highest)
+                    if found[0] > production:
+                        (production, flow, wish, at_limit), at = found, under
 
         # Where the unit cannot stop, the least flow is tried even if the tables rule it out.
         wanted = production > max(idle, standby) or (not may_stop and 0 < lowest <= highest)

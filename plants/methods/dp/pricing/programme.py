@@ -18,6 +18,7 @@ from plants.methods.model.step import hto_step, production_response
 from plants.methods.model.tables import Tables
 
 _MOST_FLOW_NODES = 200
+_HELD_K = 0.01
 
 _workspace = threading.local()
 
@@ -32,6 +33,8 @@ class Resolution:
 
 FINE = Resolution(5.0, 23)
 COARSE = Resolution(9.0, 12)
+# For the check of a bound. Its nodes lie between those of the others.
+CLOSE = Resolution(3.7, 31)
 
 
 class Programme:
@@ -55,18 +58,28 @@ class Programme:
         return _optimise(self._tables, signals, _buffers(self._shape), trajectory)
 
 
-def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolution) -> Any:
-    first_c, step_k = unit["coldest_c"], resolution.temperature_step_k
-    if dynamic:
-        first_c = min(unit["initial_c"], ambient_c.min(), unit["hottest_c"] - 1)
-    cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
-    if first_c < unit["coldest_c"]:
-        # Production begins at a node, since no value can be interpolated across that edge.
-        span_k = unit["hottest_c"] - unit["coldest_c"]
-        step_k = span_k / math.ceil(span_k / step_k)
-        cells = math.ceil((unit["hottest_c"] - first_c) / step_k - 1e-9)
-        first_c = unit["hottest_c"] - cells * step_k
+def _temperatures(
+    unit: Any, ambient_c: Array, dynamic: bool, step_k: float
+) -> tuple[float, float, int]:
+    """The first and the last node (°C), and the cells between them."""
+    if not dynamic:
+        # Both nodes keep clear of the unit's nominal limits, at which its heat would stop it.
+        return unit["initial_c"] - _HELD_K, unit["initial_c"] + _HELD_K, 1
+    first_c, last_c = (
+        min(unit["initial_c"], ambient_c.min(), unit["hottest_c"] - 1),
+        unit["hottest_c"],
+    )
+    if first_c >= unit["coldest_c"]:
+        return first_c, last_c, math.ceil((last_c - first_c) / step_k - 1e-9)
+    # Production begins at a node, since no value can be interpolated across that edge.
+    span_k = last_c - unit["coldest_c"]
+    step_k = span_k / math.ceil(span_k / step_k)
+    cells = math.ceil((last_c - first_c) / step_k - 1e-9)
+    return last_c - cells * step_k, last_c, cells
 
+
+def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolution) -> Any:
+    first_c, last_c, cells = _temperatures(unit, ambient_c, dynamic, resolution.temperature_step_k)
     # A flow step that divides the upward ramp puts that limit on a node.
     top_flow, ramp_up = unit["top_flow"], min(unit["ramp_up"], unit["top_flow"])
     # A power ramp ends between nodes, so it needs more of them.
@@ -78,7 +91,7 @@ def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolutio
     if unit["ramp_down"] >= top_flow:
         down = flows
     memories = flows if down < flows - 1 or unit["power_ramped"] else max(flows - up, 2)
-    step_k = (unit["hottest_c"] - first_c) / cells
+    step_k = (last_c - first_c) / cells
     fields = (first_c, step_k, flow_step, ambient_c.mean(), cells + 1, flows, memories, up, down)
     return np.array([(*fields, 0)], actions.GRID)
 

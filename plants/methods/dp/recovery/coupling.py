@@ -14,6 +14,7 @@ from plants.dispatch.programme import Programme
 from plants.methods.dp.polish.links import Links, SiteLinks, supply_links
 from plants.methods.dp.recovery.charges import Zones
 from plants.methods.model.tables import TOLERANCE
+from plants.site.part import GRACE
 
 # A unit changes many steps of a zone at once, and would overshoot under a stiffer penalty.
 _ZONE_PENALTY = 0.1
@@ -77,7 +78,7 @@ class Coupling:
         """By how much firm promises are missed, in MW for a step."""
         return 0.0
 
-    def plans(self, point: Array) -> list[Plan]:
+    def plans(self, point: Array, load: Array) -> list[Plan]:
         """The site's plan for the coordinator, if it has a block."""
         return []
 
@@ -89,6 +90,9 @@ class SiteCoupling(Coupling):
         self.programme, self._site, self._links = programme, case.site, SiteLinks(programme)
         self._rows, self._least_mw = programme.rows, TOLERANCE * unit_mw
         self.least_profit = self.profit(programme.lower)
+        # Half of the grace is left to settling. A trace that the customers lack shows in the tank.
+        self._grace = GRACE / 2 * programme.owed
+        self._grace[programme.columns.get("unfilled", [])] = self._grace.sum()
         self._trading = programme.trading & programme.tempting
         self._cycling = ~programme.trading & programme.tempting
 
@@ -166,11 +170,12 @@ class SiteCoupling(Coupling):
         return float(self.programme.objective @ point)
 
     def missed(self, point: Array) -> float:
-        missed = point[self.programme.firm]
+        missed = (point - self._grace)[self.programme.firm]
         return float(missed[missed > self._least_mw / 4].sum())
 
-    def plans(self, point: Array) -> list[Plan]:
-        return [Plan(self.profit(point), self.programme.usage @ point, point)]
+    def plans(self, point: Array, load: Array) -> list[Plan]:
+        """Where power is free the polish may heat and cool at once, which the load has netted."""
+        return [Plan(self.profit(point), self.programme.rhs[: load.size] - load, point)]
 
     def _paid(self, quote: Quote) -> Mask:
         """The pairs in steps where using both sides, only to draw power, would pay.

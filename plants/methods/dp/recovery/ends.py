@@ -5,9 +5,9 @@ import numpy as np
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.signals import CAP
 from plants.methods.model.step import FLOW, HEAT, POWER, STATE
-from plants.units.unit import IDLE, PRODUCTION, STANDBY
+from plants.units.unit import PRODUCTION, STANDBY
 
-_MOST_TRIES = 4
+_MOST_TRIES = 6
 
 
 def with_better_ends(plant: Plant, base: Candidate) -> Candidate:
@@ -16,19 +16,23 @@ def with_better_ends(plant: Plant, base: Candidate) -> Candidate:
 
 
 def _lengthened(plant: Plant, base: Candidate) -> Candidate:
-    """One more step of production, which the grid misses when HTO only just allows it."""
-    constants, state, best = plant.tables.constants, base.trajectories[:, STATE], base
-    spare_mw = plant.available_mw - base.trajectories[:, POWER].sum(axis=0)
-    ends = np.pad((state[:, :-1] == PRODUCTION) & (state[:, 1:] != PRODUCTION), ((0, 0), (1, 0)))
+    """One more step of production at either end, which the grid misses if HTO only just allows."""
+    best, producing = base, np.pad(base.trajectories[:, STATE] == PRODUCTION, ((0, 0), (1, 1)))
+    # A unit in standby could use its heater's power too.
+    spare_mw = base.trajectories[:, HEAT].clip(0) - base.trajectories[:, POWER].sum(axis=0)
+    spare_mw += plant.available_mw
+    ends = (producing[:, :-2] | producing[:, 2:]) & ~producing[:, 1:-1]
     ends &= (spare_mw > 0.03 * plant.unit_mw) & (plant.signals[:, CAP] > 0)
-    most_spare_first = sorted(np.argwhere(ends).tolist(), key=lambda at: -spare_mw[at[1]])
-    for unit, step in most_spare_first[:_MOST_TRIES]:
-        rest = state[unit, step + 1 : step + 1 + constants["rest_steps"][unit]]
-        if state[unit, step] == IDLE and rest.any():
-            continue
+    # Where there is much to spare, the grid has seen the choice.
+    scarce_first = sorted(
+        np.argwhere(ends).tolist(), key=lambda at: abs(spare_mw[*at] - 0.3 * plant.unit_mw)
+    )
+    for unit, step in scarce_first[:_MOST_TRIES]:
         trial = best.trajectories.copy()
-        trial[unit, [STATE, FLOW], step] = PRODUCTION, 0.8 * trial[unit, FLOW, step - 1]
-        best = _better(plant, best, trial)
+        beside = trial[unit, FLOW, max(step - 1, 0) : step + 2].max()
+        trial[unit, [STATE, FLOW, HEAT], step] = PRODUCTION, 0.5 * beside, 0.0
+        if plant.keeps_waits(trial[:, STATE]):
+            best = _better(plant, best, trial)
     return best
 
 
@@ -43,5 +47,4 @@ def _trimmed(plant: Plant, base: Candidate) -> Candidate:
 
 
 def _better(plant: Plant, base: Candidate, trial: np.ndarray) -> Candidate:
-    found = plant.complete(trial, base.quote, base.profit, may_refit=False)
-    return found if found is not None and found.profit > base.profit else base
+    return plant.better(base, trial, base.quote, may_refit=False) or base

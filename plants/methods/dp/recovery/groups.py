@@ -1,7 +1,7 @@
 """Recovery of a large plant, in groups that each get a share of the supply and run in parallel."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -13,10 +13,8 @@ from plants.case.case import Case
 from plants.case.subsets import sub_case
 from plants.methods.dp.block import POWER_SLACK_MW
 from plants.methods.dp.recovery import moves
-from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.moves import Blend
 from plants.methods.dp.recovery.plant import Plant
-from plants.methods.dp.recovery.search import Search, affordable_sweeps, blend_of
 from plants.methods.dp.recovery.settle import settle_best
 from plants.methods.model.step import POWER, STATE
 from plants.replay.verdict import Replay, judge
@@ -24,57 +22,34 @@ from plants.results.errors import NoScheduleError
 
 # Running units per group. Each group leaves the gap of a plant of its size.
 _GROUP_SIZE = 64
-_MOST_UNITS_UNSPLIT = 160
 
 
-class Recovery:
-    """The `decomp` recovery of a plant of any size. `verified` then gives its best schedule."""
-
-    def __init__(self, case: Case, plant: Plant, search: Search) -> None:
-        self._case, self._plant, self._search = case, plant, search
-        self._joined: Replay | None = None
-        self._quote = Quote(np.zeros(0))
-
-    def __call__(self, relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
-        blend = blend_of(self._plant, relaxation)
-        self._quote = blend.quote
-        if blend.used.sum() > _MOST_UNITS_UNSPLIT and (plans := self._split(relaxation, blend)):
-            yield plans
-        else:
-            yield from self._search.run(relaxation, blend)
-
-    def verified(self) -> Replay:
-        return self._joined or settle_best(
-            self._case, self._plant, self._search.leaders, self._quote
-        )
-
-    def _split(self, relaxation: Relaxation, blend: Blend) -> list[Plan] | None:
-        """Returns ``None`` if the groups cannot keep all limits and promises on their shares."""
-        case, plant, used = self._case, self._plant, blend.used
-        # A multiple of four shares out evenly over the usual numbers of cores.
-        count = 4 * math.ceil(used.sum() / _GROUP_SIZE / 4)
-        # Dealt out like cards, so that each group is a small copy of the plant.
-        order = plant.merit_order[np.argsort(~used[plant.merit_order], kind="stable")]
-        groups = [np.sort(order[first::count]) for first in range(count)]
-        portions = _portions(plant, blend.mean(), groups)
-        sweeps = affordable_sweeps(plant, relaxation, int(used.sum()), relaxation.executor.workers)
-        self._search.cut_short = sweeps < moves.PLAIN_SWEEPS
-        tasks = [
-            (sub_case(case, units, case.site.portion(*own)), blend.part(units, own[1]), sweeps)
-            for units, own in zip(groups, portions, strict=True)
-        ]
-        try:
-            answers = relaxation.executor.map(_schedule_group, plant.firmness, tasks)
-        except (BlockError, NoScheduleError):
-            return None
-        back = np.concatenate(groups).argsort()
-        set_points, trace = (_join([answer[k] for answer in answers], back) for k in range(2))
-        joined = judge(case, set_points, trace)
-        if not joined.verdict.passed:
-            return None
-        self._joined = joined
-        trajectories = np.concatenate([answer[2] for answer in answers])[back]
-        return plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
+def in_groups(
+    case: Case, plant: Plant, relaxation: Relaxation, blend: Blend, sweeps: int
+) -> tuple[Replay, list[Plan]] | None:
+    """Returns ``None`` if the groups cannot keep all limits and promises on their shares."""
+    used = blend.used
+    # A multiple of four shares out evenly over the usual numbers of cores.
+    count = 4 * math.ceil(used.sum() / _GROUP_SIZE / 4)
+    # Dealt out like cards, so that each group is a small copy of the plant.
+    order = plant.merit_order[np.argsort(~used[plant.merit_order], kind="stable")]
+    groups = [np.sort(order[first::count]) for first in range(count)]
+    portions = _portions(plant, blend.mean(), groups)
+    tasks = [
+        (sub_case(case, units, case.site.portion(*own)), blend.part(units, own[1]), sweeps)
+        for units, own in zip(groups, portions, strict=True)
+    ]
+    try:
+        answers = relaxation.executor.map(_schedule_group, plant.firmness, tasks)
+    except (BlockError, NoScheduleError):
+        return None
+    back = np.concatenate(groups).argsort()
+    set_points, trace = (_join([answer[k] for answer in answers], back) for k in range(2))
+    joined = judge(case, set_points, trace)
+    if not joined.verdict.passed:
+        return None
+    trajectories = np.concatenate([answer[2] for answer in answers])[back]
+    return joined, plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
 
 
 def _portions(plant: Plant, blended: Array, groups: Sequence[Indices]) -> list[tuple[Array, float]]:

@@ -5,12 +5,13 @@ on overdraft, which let units trade places while it is low and make them fit as 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from plants.arrays import Array, Indices, Mask
 from plants.methods.dp.recovery.coupling import Quote
+from plants.methods.dp.recovery.grafts import grafted
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.signals import CAP, ON_BONUS, PRICE, PRODUCTION_BONUS
 from plants.methods.model.step import FLOW, POWER, STATE
@@ -33,6 +34,9 @@ _KINDS = [kind for kind, weight in _CHANGES.items() for _ in range(weight)]
 
 PLAIN_SWEEPS = 10
 
+# What a unit earns in a step for keeping to a node's counts, in what it turns over.
+_PULL = 0.05
+
 
 class Blend(NamedTuple):
     """The relaxation: its quote, and each unit's trajectories in use with their weights."""
@@ -50,6 +54,14 @@ class Blend(NamedTuple):
         """Each unit's blended trajectory."""
         pairs = zip(self.trajectories, self.weights, strict=True)
         return np.array([np.einsum("k,krt->rt", weights, plans) for plans, weights in pairs])
+
+    def draw(self, random: np.random.Generator | None) -> Array:
+        """One trajectory for each unit, by its weight; or else the heaviest."""
+        picks = (
+            w.argmax() if random is None else random.choice(w.size, p=w / w.sum())
+            for w in self.weights
+        )
+        return np.array([plans[pick] for plans, pick in zip(self.trajectories, picks, strict=True)])
 
     def part(self, units: Indices, share: float) -> "Blend":
         """The blend of some of the units, with a share of the site."""
@@ -81,11 +93,7 @@ def plain_start(plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS) -> Attem
 
 def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:
     """Anneal all units from their blended loads, or from one plan each drawn by its weight."""
-    if random.random() < 0.4:
-        trajectories = blend.mean()
-    else:
-        pairs = zip(blend.trajectories, blend.weights, strict=True)
-        trajectories = np.array([plans[random.choice(w.size, p=w / w.sum())] for plans, w in pairs])
+    trajectories = blend.mean() if random.random() < 0.4 else blend.draw(random)
     units = _worth_moving(plant, blend.used, random)
     by_energy = _by_energy(trajectories, units)
     units = (by_energy, by_energy[::-1], units)[random.integers(3)]
@@ -97,6 +105,37 @@ def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Att
         plant.complete(trajectories, blend.quote),
         units.size * penalties.size + _polish_work(plant, units),
     )
+
+
+def node_start(
+    plant: Plant, quote: Quote, blend: Blend, counts: Array, random: np.random.Generator | None
+) -> Attempt:
+    """Take one plan for each unit from a node's blend: the heaviest, or else one drawn by weight.
+
+    They are tried as they are, and annealed towards the node's ``counts``.
+    """
+    plans, units = blend.draw(random), np.flatnonzero(blend.used)
+    annealed, units, pull = plans.copy(), _by_energy(plans, units), _PULL * plant.turnover
+    wanted = counts[1:].reshape(2, -1), pull
+    _anneal(plant, annealed, units, quote, np.geomspace(0.4, 5, 3), 1.0, [None] * 3, 0, wanted)
+    best = plant.complete(annealed, quote)
+    best = plant.better(best, plans, quote)
+    if best is not None:
+        # The relaxation's prices can keep a unit from power that in the end is left over.
+        again = best.trajectories.copy()
+        _anneal(plant, again, units, best.quote, [1.0, 4.0], 1.0, [None] * 2, 0)
+        best = plant.better(best, again, best.quote)
+    return Attempt(best, 5 * units.size + round(2.5 * _polish_work(plant, units)))
+
+
+def joined(plant: Plant, attempt: Attempt, leader: Candidate | None) -> Attempt:
+    """What a fresh start found, improved by the better stretches of a leader or the reverse."""
+    if attempt.candidate is None or leader is None:
+        return attempt
+    best, polishes = grafted(plant, leader, attempt.candidate)
+    running = np.flatnonzero(best.trajectories[:, STATE].any(axis=1))
+    found = attempt.candidate if best is leader else best
+    return Attempt(found, attempt.work + polishes * _polish_work(plant, running))
 
 
 def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
@@ -157,7 +196,7 @@ def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candida
     state, constants = trajectories[:, STATE], plant.tables.constants
     spare_mw = np.maximum(plant.available_mw - trajectories[:, POWER].sum(axis=0), 0.0)
     open_mw = plant.available_mw - plant.standby_mw(trajectories).sum(axis=0)
-    ready = (state == STANDBY) & ~_starting_up(constants, state)
+    ready = (state == STANDBY) & ~plant.starting_up(state)
     odds = (ready * (open_mw > 0.03 * plant.unit_mw) * (spare_mw + 0.02 * plant.unit_mw)).ravel()
     if not odds.any():
         return None
@@ -170,14 +209,6 @@ def _flip(plant: Plant, base: Candidate, random: np.random.Generator) -> Candida
     flow = min(constants["ramp_up"][unit], 0.2 * constants["top_flow"][unit])
     trajectories[unit, [STATE, FLOW], step] = PRODUCTION, flow
     return plant.complete(trajectories, base.quote, base.profit, may_refit=False)
-
-
-def _starting_up(constants: Any, state: Array) -> Mask:
-    """Where a unit's start-up time is not over, which the polish would not notice."""
-    steps, on = np.arange(state.shape[1]), np.c_[constants["initially_on"], state] > 0
-    ready_at = np.where(on[:, 1:] & ~on[:, :-1], steps + constants["start_up_steps"][:, None], 0)
-    ready_at[:, 0] += constants["initial_start_up_steps"]
-    return steps < np.maximum.accumulate(ready_at, axis=1)
 
 
 def _disturb(
@@ -285,12 +316,15 @@ def _anneal(
     price_step: float,
     biases: Sequence[Array | None],
     coarse_sweeps: int,
+    counts: tuple[Array, float] | None = None,
 ) -> None:
     """``penalties`` are in typical prices per unit size; prices follow the overdraft."""
     for sweep, (relative, bias) in enumerate(zip(penalties, biases, strict=True)):
         penalty = relative * plant.typical_price / plant.unit_mw
         coarse = sweep < coarse_sweeps
-        quote = plant.sweep(trajectories, units.tolist(), quote, penalty, bias, coarse, price_step)
+        quote = plant.sweep(
+            trajectories, units.tolist(), quote, penalty, bias, coarse, price_step, counts
+        )
 
 
 def _polish_work(plant: Plant, units: Indices) -> int:

@@ -20,9 +20,13 @@ from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, ON_BONUS, PRIC
 from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE
 from plants.methods.model.tables import tabulate
 from plants.site.rows import MW_PER_NM3_H
+from plants.units.unit import PRODUCTION
 
 # A candidate that misses a firm promise ranks below any that does not.
 BROKEN_PROMISE = 1e10
+
+# In typical prices: a price that is as good as none, and the one that is then put on power.
+_FLAT, _TILT = 0.05, 0.02
 
 
 class Candidate(NamedTuple):
@@ -75,6 +79,27 @@ class Plant:
         """The power that each unit needs to stay on, by (unit, step). States may be blended."""
         return np.minimum(trajectories[:, STATE], 1.0) * self.auxiliary_mw[:, None]
 
+    def starts(self, state: Array) -> Mask:
+        """Where each unit leaves idle, by (unit, step)."""
+        on = np.c_[self.tables.constants["initially_on"], state] > 0
+        return on[:, 1:] & ~on[:, :-1]
+
+    def starting_up(self, state: Array) -> Mask:
+        """Where a unit's start-up time is not over."""
+        return self._waiting(self.starts(state), "start_up_steps")
+
+    def keeps_waits(self, state: Array) -> bool:
+        """Whether states keep the least idle and start-up times, which the polish cannot see."""
+        on = np.c_[self.tables.constants["initially_on"], state] > 0
+        too_soon = on[:, 1:] & self._waiting(on[:, :-1] & ~on[:, 1:], "rest_steps")
+        return not (too_soon | (self.starting_up(state) & (state == PRODUCTION))).any()
+
+    def _waiting(self, begins: Mask, wait: str) -> Mask:
+        constants, steps = self.tables.constants, np.arange(begins.shape[1])
+        over_at = np.where(begins, steps + constants[wait][:, None], 0)
+        over_at[:, 0] = np.maximum(over_at[:, 0], constants[f"initial_{wait}"])
+        return steps < np.maximum.accumulate(over_at, axis=1)
+
     def first_prices(self) -> Array | None:
         """A guess at the coordinator's prices, if there is a better one than zero."""
         worth = np.abs(self.signals[0, REVENUE]) / MW_PER_NM3_H - self.signals[0, PRICE]
@@ -89,6 +114,7 @@ class Plant:
         bias: Array | None,
         coarse: bool,
         price_step: float = 1.0,
+        counts: tuple[Array, float] | None = None,
     ) -> Quote:
         """Replace each of the units, in place, by its best response to the others.
 
@@ -98,6 +124,8 @@ class Plant:
         Args:
             bias: Added to the signals of the units, in their order.
             coarse: Whether to use the coarse grid.
+            counts: How many units should be on and produce, by (level, step), and the most that
+                a unit earns in a step by helping to make it so.
 
         Returns:
             The quote with its prices moved by ``price_step`` of the penalty on what is left over.
@@ -118,6 +146,12 @@ class Plant:
             load_mw -= own[POWER]
             unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
             signals = self.signals[unit] + (0.0 if bias is None else bias[position])
+            if counts is not None:
+                levels = np.clip(trajectories[:, None, STATE] - [[0], [1]], 0, 1)
+                lacking = counts[0] - levels.sum(axis=0) + levels[unit] - 0.5
+                signals[[ON_BONUS, signal_rows.PRODUCTION_BONUS]] += counts[1] * (2 * lacking).clip(
+                    -1, 1
+                )
             charge_power(constants, unit, merit, prices, penalty, load_mw, signals)
             if zones is not None:
                 charge_hydrogen(constants, unit, zones, made_mw, own[FLOW], signals)
@@ -139,16 +173,45 @@ class Plant:
         return Quote(prices, quote.point)
 
     def polish(
-        self, trajectories: Array, quote: Quote, reserve: Array | float = 0.0, **settings: Any
+        self,
+        trajectories: Array,
+        quote: Quote,
+        reserve: Array | float = 0.0,
+        cutoff: float = -np.inf,
+        **settings: Any,
     ) -> tuple[Polished, Quote]:
-        """Polish the whole plant with its site, which starts from ``quote``."""
+        """Polish the whole plant with its site, which starts from ``quote``.
+
+        Where power is free and more hydrogen is worth nothing, any load is as good as another, and
+        the polish would wander. A small price there makes it settle on the least power.
+        """
+        load_mw, flat = trajectories[:, POWER].sum(axis=0), self._flat_steps(quote)
         for _ in range(4):
-            links, upper = self.coupling.links(quote, trajectories[:, POWER].sum(axis=0), reserve)
-            polished = polish(self.tables, self.signals, trajectories, links, **settings)
+            links, upper = self.coupling.links(quote, load_mw, reserve)
+            signals, tilt = self.signals, _TILT * self.typical_price * flat
+            if flat.any():
+                signals = signals.copy()
+                signals[:, PRICE] += tilt
+            least = cutoff - 1.2 * float(tilt @ load_mw.clip(0))
+            polished = polish(self.tables, signals, trajectories, links, cutoff=least, **settings)
             quote = self.coupling.read(links, upper)
-            if not (polished.fits and self.coupling.wasteful(quote)):
+            wandered = (
+                not (polished.fits or polished.cut_off) and (self._flat_steps(quote) > flat).any()
+            )
+            if wandered:
+                flat = flat | self._flat_steps(quote)
+            elif not (polished.fits and self.coupling.wasteful(quote)):
                 break
         return polished, quote
+
+    def _flat_steps(self, quote: Quote) -> Mask:
+        if not self.rows.hydrogen_steps:
+            return np.zeros(self.rows.steps, bool)
+        power = self.signals[0, PRICE] + quote.prices[self.rows.power]
+        worth = np.abs(self.signals[0, REVENUE]) / MW_PER_NM3_H + quote.prices[self.rows.hydrogen]
+        return (np.abs(power) < 0.1 * _FLAT * self.typical_price) & (
+            np.abs(worth) < _FLAT * self.typical_price
+        )
 
     def complete(
         self, trajectories: Array, quote: Quote, to_beat: float = -np.inf, may_refit: bool = True
@@ -166,6 +229,14 @@ class Plant:
                 break
             trajectories = self.fit(polished.trajectories, quote)
         return None
+
+    def better(
+        self, base: Candidate | None, trajectories: Array, quote: Quote, may_refit: bool = True
+    ) -> Candidate | None:
+        """The better of a candidate and what some trajectories are completed to."""
+        to_beat = -np.inf if base is None else base.profit
+        found = self.complete(trajectories, quote, to_beat, may_refit)
+        return found if found is not None and found.profit > to_beat else base
 
     def fit(self, trajectories: Array, quote: Quote) -> Array:
         """Best responses under hard caps, for the units that are on when the supply is overdrawn.
@@ -240,7 +311,8 @@ class Plant:
     def plans(self, trajectories: Array, point: Array) -> list[Plan]:
         """A solution in the coordinator's terms."""
         pairs = zip(self.blocks, trajectories, strict=True)
-        return [block.plan(own) for block, own in pairs] + self.coupling.plans(point)
+        plans = [block.plan(own) for block, own in pairs]
+        return plans + self.coupling.plans(point, np.sum([plan.usage for plan in plans], axis=0))
 
     def _site_signals(self, unit: int, quote: Quote) -> Array:
         """The unit's signals under a hard cap: at the site's prices, if it has any but scarcity."""

@@ -1,4 +1,5 @@
-"""The search for the best unit states: rounds of random moves on a few leading candidates.
+"""The search for the best unit states: starts from the relaxation and from the nodes of branching,
+and random changes to a few leading candidates.
 
 Moves are seeded by their number, and effort is counted in best responses rather than seconds, so
 the outcome does not depend on the executor, the number of workers or the speed of the machine.
@@ -8,10 +9,11 @@ import math
 import time
 import timeit
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from decomp import Plan, Relaxation, relative_gap
+from decomp import Node, Plan, Relaxation, relative_gap
 from plants.arrays import Array
 from plants.methods.dp.recovery import moves
 from plants.methods.dp.recovery.ends import with_better_ends
@@ -20,7 +22,6 @@ from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.step import STATE
 from plants.units.unit import IDLE
 
-_TASKS_PER_ROUND = 8
 _CHANGES_PER_TASK = 3
 _LEADERS = 3
 
@@ -29,7 +30,11 @@ _FEW_UNITS = 6
 
 # The work worth spending at effort 1, by the gap that is left: a small gap leaves little to find.
 _GAPS = (1e-4, 3e-4, 1e-3, 3e-3)
-_WORK = (500, 1400, 2800, 5000)
+_WORK = (450, 1200, 2500, 4500)
+# Branching is begun if that work pays for so many rounds of pricing.
+_LEAST_ROUNDS = 70
+# The work on schedules for each unit of work on nodes, and in any case.
+_SCHEDULE_SHARE, _FIRST_WORK = 0.7, 300
 
 # How far the estimated bound may be too low, in what a unit turns over in a step.
 _DOUBT = 0.05
@@ -37,75 +42,139 @@ _DOUBT = 0.05
 # Polishing and settling a unit takes about as long as so many best responses.
 _RESPONSES_TO_SETTLE = 12
 
-# A task is (its number, the candidate to change or None for a fresh start).
-_Task = tuple[int, Candidate | None]
+
+class _NodeStart(NamedTuple):
+    blend: Blend
+    counts: Array
+    heaviest: bool
+
+
+# A task is its number, with a candidate to change, a node to start from, or None for the root.
+_Base = Candidate | _NodeStart | None
+_Task = tuple[int, _Base, Candidate | None]
+_Reports = Iterator[Sequence[Plan] | None]
 
 
 class Search:
     """``leaders`` holds the best candidates, best first.
 
     Args:
+        open_ended: Once the promises are kept, only the gap and the time end the search.
         earlier: The trajectories of an earlier schedule, to be tried as a start.
     """
 
     def __init__(
-        self, plant: Plant, effort: float = 1.0, seed: int = 0, earlier: Array | None = None
+        self,
+        plant: Plant,
+        effort: float = 1.0,
+        seed: int = 0,
+        earlier: Array | None = None,
+        open_ended: bool = False,
     ) -> None:
-        self._plant, self._seed, self._earlier = plant, seed, earlier
+        self._plant, self._seed, self._earlier, self.effort = plant, seed, earlier, effort
         units, _, steps = plant.signals.shape
         # Few units or few steps leave few choices, unless a site ties them together.
         least = 0.0 if plant.problem.shared is None else 0.25
         self._effort = effort * max(min(units / 3, 1.0) * min(steps / 48, 1.0), least)
         self.leaders: list[Candidate] = []
-        self.cut_short = False
+        self.cut_short, self.open_ended = False, open_ended
+        self._work, self._owed = 0.0, _FIRST_WORK * self._effort
+        self._started, self._tidied = 0, -math.inf
 
-    def run(self, relaxation: Relaxation, blend: Blend) -> Iterator[Sequence[Plan] | None]:
-        """Yield the best solution after each round."""
-        plant, executor = self._plant, relaxation.executor
-        used, hope = max(int(blend.used.sum()), 1), relaxation.bound + _DOUBT * plant.turnover
-        sweeps = affordable_sweeps(plant, relaxation, used, workers=1)
-        state = (plant, blend, self._seed, self._earlier, sweeps)
-        work = started = 0
+    def run(self, relaxation: Relaxation, blend: Blend) -> _Reports:
+        """Start from the relaxation. Go on with changes only where branching would be too dear."""
+        plant, self._used = self._plant, max(int(blend.used.sum()), 1)
+        sweeps = affordable_sweeps(plant, relaxation, self._used, workers=1)
+        self._state = (plant, blend, self._seed, self._earlier, sweeps)
         self.cut_short = sweeps < moves.PLAIN_SWEEPS
-        starts = 1 if self.cut_short else int(np.clip(64 // used, 2, 8))
-        tasks: list[_Task] = [(number, None) for number in range(starts)]
+        starts = 1 if self.cut_short else int(np.clip(32 // self._used, 2, 8))
+        bases: list[_Base] = [None] * starts
         while True:
-            began = time.perf_counter()
-            for attempt in executor.map(_attempt, state, tasks):
-                work += attempt.work
-                self._rank(attempt.candidate)
-            started += len(tasks)
-            profit = self.leaders[0].profit if self.leaders else -hope
-            gap = relative_gap(profit, max(hope, profit + _DOUBT * plant.turnover), maximize=True)
-            done = work >= self._effort * float(np.interp(gap, _GAPS, _WORK))
-            # The coordinator would stop at a profit that only seems to be within the gap.
-            premature = (
-                relative_gap(profit, relaxation.bound, maximize=True)
-                <= relaxation.options.gap
-                < gap
-            )
-            # Another round must leave time to settle, which takes about as long as one.
-            if not done and relaxation.seconds_left() < 2 * (time.perf_counter() - began):
-                done = self.cut_short = True
-            if done and self.leaders and used <= _FEW_UNITS and not self.cut_short:
-                self._rank(with_better_ends(plant, self.leaders[0]))
-            yield None if premature and not done else self._plans()
-            if done:
+            done = self._round(relaxation, bases)
+            branches = self._budget(relaxation) >= _LEAST_ROUNDS * _pricing_work(plant)
+            yield from self._report(relaxation, done, branches)
+            if done or branches:
                 return
-            tasks = self._next_tasks(started, used)
+            bases = self._changes(int(np.clip(256 // self._used, 2, 8)))
 
-    def _next_tasks(self, started: int, used: int) -> list[_Task]:
-        count = int(np.clip(256 // used, 2, _TASKS_PER_ROUND))
-        ranks = [None, 0, 0, 1, 0, 2, 0, 0] if count > 2 else [None, None]
-        return [
-            (started + index, None if rank is None or not self.leaders else self._leader(rank))
-            for index, rank in enumerate(ranks[:count])
+    def follow(self, relaxation: Relaxation) -> _Reports:
+        """Start from the best nodes of a round of branching, and change the leaders."""
+        plant, nodes = self._plant, relaxation.nodes
+        spent = sum(node.iterations for node in nodes) * _pricing_work(plant)
+        self._work += spent
+        self._owed += _SCHEDULE_SHARE * spent
+        profit = self.leaders[0].profit if self.leaders else -math.inf
+        hopeful = [node for node in nodes[:2] if node.bound + _DOUBT * plant.turnover > profit]
+        bases: list[_Base] = [
+            _NodeStart(blend_of(plant, node), node.counts, heaviest)
+            for node in hopeful
+            for heaviest in (True, False)
         ]
+        done = False
+        while not done and (bases or self._owed > 0):
+            before = self._work
+            done = self._round(relaxation, bases or self._changes(4))
+            self._owed, bases = self._owed - (self._work - before), []
+            yield from self._report(relaxation, done, True)
 
-    def _leader(self, rank: int) -> Candidate:
-        return self.leaders[rank % len(self.leaders)]
+    def _changes(self, count: int) -> list[_Base]:
+        ranks = [0, 1, 0, 2, None, 0, 0, 0] if count > 2 else [None, None]
+        return [self._leader(rank) for rank in ranks[:count]]
 
-    def _rank(self, candidate: Candidate | None) -> None:
+    def _gap(self, relaxation: Relaxation) -> float:
+        """With room for a bound that is too low."""
+        doubt = _DOUBT * self._plant.turnover
+        profit = self.leaders[0].profit if self.leaders else -relaxation.bound - doubt
+        return relative_gap(profit, max(relaxation.bound, profit) + doubt, maximize=True)
+
+    def _budget(self, relaxation: Relaxation) -> float:
+        kept = self.leaders and not self._plant.coupling.missed(self.leaders[0].quote.point)
+        if self.open_ended and kept:
+            return math.inf
+        return self._effort * float(np.interp(self._gap(relaxation), _GAPS, _WORK))
+
+    def _round(self, relaxation: Relaxation, bases: list[_Base]) -> bool:
+        """Returns whether the work or the time is used up."""
+        began, tasks = (
+            time.perf_counter(),
+            [(self._started + k, base, self._leader(0)) for k, base in enumerate(bases)],
+        )
+        self._started += len(tasks)
+        attempts = relaxation.executor.map(_attempt, self._state, tasks)
+        for attempt in attempts:
+            self._work += attempt.work
+            self.rank(attempt.candidate)
+        if self.leaders and self.leaders[0] is not tasks[0][2]:
+            # Tasks of one round have not seen what the others found.
+            for attempt in attempts:
+                again = moves.joined(self._plant, attempt._replace(work=0), self.leaders[0])
+                self._work += again.work
+                self.rank(again.candidate)
+        if self._work >= self._budget(relaxation):
+            return True
+        # Another round must leave time to settle, which takes about as long as one.
+        self.cut_short |= relaxation.seconds_left() < 2 * (time.perf_counter() - began)
+        return self.cut_short
+
+    def _report(self, relaxation: Relaxation, done: bool, branches: bool) -> _Reports:
+        if done:
+            relaxation.enough()
+        if not self.leaders:
+            yield None
+            return
+        profit, may_end = self.leaders[0].profit, done or branches
+        if may_end and profit > self._tidied and self._used <= _FEW_UNITS and not self.cut_short:
+            self.rank(with_better_ends(self._plant, self.leaders[0]))
+            self._tidied = self.leaders[0].profit
+        # The coordinator would stop at a profit that only seems to be within the gap.
+        seems = relative_gap(profit, relaxation.bound, maximize=True) <= relaxation.options.gap
+        premature = seems and not may_end and self._gap(relaxation) > relaxation.options.gap
+        yield None if premature else self.plans()
+
+    def _leader(self, rank: int | None) -> Candidate | None:
+        return None if rank is None or not self.leaders else self.leaders[rank % len(self.leaders)]
+
+    def rank(self, candidate: Candidate | None) -> None:
         """Keep the best candidate of each kind, so that the leaders stay different."""
         if candidate is None:
             return
@@ -114,7 +183,7 @@ class Search:
             best.setdefault(_kind(entry), entry)
         self.leaders = list(best.values())[:_LEADERS]
 
-    def _plans(self) -> list[Plan] | None:
+    def plans(self) -> list[Plan] | None:
         if not self.leaders:
             return None
         return self._plant.plans(self.leaders[0].trajectories, self.leaders[0].quote.point)
@@ -125,6 +194,12 @@ def _kind(candidate: Candidate) -> bytes:
     on = candidate.trajectories[:, STATE] != IDLE
     starts = (np.diff(on.astype(int), prepend=0) > 0).sum(axis=0)
     return bytes(np.array([part.sum() for part in np.array_split(starts, 8)]))
+
+
+def _pricing_work(plant: Plant) -> float:
+    """What a round of pricing in a node costs, in best responses."""
+    site = 0 if plant.problem.shared is None else 8 + 24 * bool(plant.rows.hydrogen_steps)
+    return 2.2 * len(set(plant.blocks)) + 3 + site
 
 
 def affordable_sweeps(plant: Plant, relaxation: Relaxation, units: int, workers: int) -> int:
@@ -138,7 +213,7 @@ def affordable_sweeps(plant: Plant, relaxation: Relaxation, units: int, workers:
     return int(np.clip(sweeps, 2, moves.PLAIN_SWEEPS))
 
 
-def blend_of(plant: Plant, relaxation: Relaxation) -> Blend:
+def blend_of(plant: Plant, relaxation: Relaxation | Node) -> Blend:
     """The plans that the relaxation uses, as arrays."""
     trajectories, weights, units = [], [], len(plant.blocks)
     for plans, shares in zip(relaxation.plans[:units], relaxation.weights, strict=False):
@@ -151,19 +226,25 @@ def blend_of(plant: Plant, relaxation: Relaxation) -> Blend:
 
 
 def _attempt(state: tuple[Plant, Blend, int, Array | None, int], task: _Task) -> Attempt:
-    (plant, blend, seed, earlier, sweeps), (number, base) = state, task
+    (plant, blend, seed, earlier, sweeps), (number, base, leader) = state, task
     random = np.random.default_rng([seed, number])
     if number == 0:
         return moves.plain_start(plant, blend, sweeps)
     if number == 1 and earlier is not None:
         return moves.earlier_start(plant, blend, earlier)
     if base is None:
-        return moves.random_start(plant, blend, random)
+        return moves.joined(plant, moves.random_start(plant, blend, random), leader)
+    if isinstance(base, _NodeStart):
+        # A plain site has cuts, and a node's prices leave out what those charge.
+        quote = blend.quote if plant.problem.shared is None else base.blend.quote
+        drawing = None if base.heaviest else random
+        found = moves.node_start(plant, quote, base.blend, base.counts, drawing)
+        return moves.joined(plant, found, leader)
     best, work = None, 0
     for _ in range(_CHANGES_PER_TASK):
-        found, spent = moves.change(plant, blend, base, random)
+        changed, spent = moves.change(plant, blend, base, random)
         work += spent
-        if found is not None and (best is None or found.profit > best.profit):
-            best = found
-            base = found if found.profit > base.profit else base
+        if changed is not None and (best is None or changed.profit > best.profit):
+            best = changed
+            base = changed if changed.profit > base.profit else base
     return Attempt(best, work)

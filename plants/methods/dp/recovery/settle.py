@@ -27,6 +27,8 @@ from plants.units.unit import IDLE, PRODUCTION, Fleet
 _ROUNDS = 7
 _REPAIRS = 6
 _FIRST_MARGIN = 4e-6
+# Of the last decimal of a set-point: what binary fractions may be off by.
+_HAIR = 1e-5
 
 
 def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote: Quote) -> Replay:
@@ -40,9 +42,7 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
 
     def improves(outcome: Replay) -> bool:
         nonlocal best, best_score
-        missed = outcome.missed_nm3 * MW_PER_NM3_H / case.horizon.step_hours
-        score = outcome.worth - missed * plant.firmness * dearest_price(case)
-        score -= BROKEN_PROMISE * (missed > 0)
+        score = penalised_worth(case, plant, outcome) - BROKEN_PROMISE * (outcome.missed_nm3 > 0)
         if not outcome.is_clean or score <= best_score:
             return False
         best, best_score = outcome, score
@@ -64,6 +64,12 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
             "within their limits and the power available"
         )
     return best
+
+
+def penalised_worth(case: Case, plant: Plant, outcome: Replay) -> float:
+    """What the solve maximises, in which a missed promise has a price."""
+    missed = outcome.missed_nm3 * MW_PER_NM3_H / case.horizon.step_hours
+    return outcome.worth - missed * plant.firmness * dearest_price(case)
 
 
 def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[Replay, bool]:
@@ -136,16 +142,18 @@ def _set_points(case: Case, trajectories: Array) -> SetPoints:
     # An interior-point method leaves a trace of heating or cooling where there should be none.
     trace_mw = 2e-6 * fleet.rectifier_limit_mw
     heating_mw, cooling_mw = (np.where(mw > trace_mw, mw, 0.0) for mw in (heating_mw, cooling_mw))
-    output_mw = stack_mw * (fleet.hydrogen_sign < 0)
-    stack_mw = stack_mw - output_mw
-    fixed_mw = balances.drawn_power_mw(fleet, state, output_mw, 0, 0)
+    # A supply may be just enough for the least load, so only what is above that is trimmed.
+    scale, least_mw = 10.0**DECIMALS, (state == PRODUCTION) * fleet.min_stack_mw
+    least_mw = np.ceil(least_mw * scale - _HAIR) / scale
+    kept_mw = np.where(fleet.hydrogen_sign < 0, np.maximum(stack_mw, least_mw), least_mw)
+    stack_mw = np.maximum(stack_mw - kept_mw, 0.0)
+    fixed_mw = balances.drawn_power_mw(fleet, state, kept_mw, 0, 0)
     fixed_mw += starts_of(fleet, state) * balances.start_power_mw(fleet, case.horizon.step_hours)
     load_mw = balances.drawn_power_mw(fleet, IDLE, stack_mw, heating_mw, cooling_mw).sum(axis=0)
     spare_mw = case.available_mw - fixed_mw.sum(axis=0)
     share = np.clip(spare_mw / np.maximum(load_mw, 1e-300), 0.0, 1.0)
-    trimmed = share * stack_mw + output_mw, share * heating_mw, share * cooling_mw
-    scale = 10.0**DECIMALS
-    return SetPoints(state, *(np.floor(mw * scale) / scale for mw in trimmed))
+    trimmed = share * stack_mw + kept_mw, share * heating_mw, share * cooling_mw
+    return SetPoints(state, *(np.floor(mw * scale + _HAIR) / scale for mw in trimmed))
 
 
 def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:

@@ -1,0 +1,90 @@
+"""Finish a plant without dynamics by the MILP that counts its equal units."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import decomp
+from plants.case.case import Case
+from plants.case.subsets import first_equals
+from plants.methods.dp.recovery.plant import Candidate, Plant
+from plants.methods.model.counted import Group
+from plants.methods.model.problem import linked_problem, site_programme
+from plants.site.part import GRACE, LEFT_OVER
+
+# When the promises cannot be kept, missing them is made this much dearer.
+_FIRMER = 100.0
+_REFINEMENTS = 3
+
+# Multiples of what the replay tolerates: little for a schedule, and more than all for a proof.
+_FOR_SCHEDULE, _FOR_PROOF = 0.05, 3.0
+
+
+class Finish(NamedTuple):
+    """``bound`` is on schedules that keep the promises, and minus infinity if there are none."""
+
+    candidate: Candidate | None
+    bound: float
+
+
+class Exact:
+    """``limits`` gives the options of each solve, and ``stopped`` tells whether to give up."""
+
+    def __init__(
+        self,
+        case: Case,
+        plant: Plant,
+        limits: Callable[[], decomp.Options],
+        stopped: Callable[[], bool],
+    ) -> None:
+        self._case, self._plant, self._limits, self._stopped = case, plant, limits, stopped
+        equals = np.array(first_equals(case))
+        members = (np.flatnonzero(equals == first) for first in np.unique(equals))
+        self._groups = [Group(case, plant.tables, plant.signals, units) for units in members]
+
+    def finish(self) -> Finish:
+        """The best schedule that keeps the promises, or else the closest."""
+        kept = self._refined(_FOR_SCHEDULE)
+        if kept.bound > -math.inf:
+            return kept
+        whole = all(group.is_whole for group in self._groups)
+        proven = whole and self._solve(_FOR_PROOF).status == decomp.Status.INFEASIBLE
+        return Finish(self._refined(None).candidate, -math.inf if proven else math.inf)
+
+    def _refined(self, leeway: float | None) -> Finish:
+        """Solve, with more polygons wherever the solution strays from a curve."""
+        plant, best, bound = self._plant, None, math.inf
+        for refinement in range(_REFINEMENTS):
+            found = self._solve(leeway)
+            bound = min(bound, found.bound)
+            if found.solution is None:
+                break
+            trajectories, astray = plant.wind_down(), False
+            for group, plan in zip(self._groups, found.solution, strict=False):
+                trajectories[group.units], steps = group.read(plan)
+                astray |= bool((steps & ~group.split).any())
+                # Ruled out in one step, straying tends to move to another.
+                group.split = group.split | (steps.any() if refinement else steps)
+            quote = plant.coupling.quote(np.nan_to_num(found.prices), found.solution[-1].data)
+            best = plant.better(best, trajectories, quote, may_refit=False)
+            gap = decomp.relative_gap(best.profit, bound, maximize=True) if best else math.inf
+            if not astray or gap <= 2 * self._limits().gap or self._stopped():
+                return Finish(best or plant.candidate(trajectories, quote), bound)
+        return Finish(best, bound)
+
+    def _solve(self, leeway: float | None) -> decomp.Result:
+        """With no ``leeway``, promises may be missed at a price."""
+        case, plant, upper = self._case, self._plant, None
+        if leeway is None:
+            programme = site_programme(case, plant.tables, _FIRMER * plant.firmness)
+        elif programme := site_programme(case, plant.tables, plant.firmness, leeway * LEFT_OVER):
+            upper = np.where(programme.firm, leeway * GRACE * programme.owed, programme.upper)
+        blocks = [group.block() for group in self._groups]
+        problem = linked_problem(
+            case, plant.tables, blocks, programme, exact_pricing=True, upper=upper
+        )
+        return decomp.solve_monolithic(
+            problem, self._limits(), threads=1, callback=lambda _: self._stopped()
+        )
