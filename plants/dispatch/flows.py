@@ -12,7 +12,7 @@ from plants.site.part import LEFT_OVER, Flows
 
 # Relative to the dearest price: what a missed promise costs, and what settles ties.
 _FIRM, _TIE = 1e3, 1e-5
-_MOST_SECONDS = 10.0
+_MOST_SECONDS, _MOST_BINARIES = 10.0, 48
 
 
 def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
@@ -39,11 +39,14 @@ def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
         hints = Hints(tolerance=1e-5 * dearest * (1 + size.draw_mw), seconds=_MOST_SECONDS)
         return block.price_with_hints(np.zeros(load.size), hints).data[: upper.size]
 
-    # Binaries on the storage make a hard problem for a small gain, so its net direction is kept.
     trading = programme.trading
     exclusive, upper = programme.tempting & trading, programme.upper
     point = best(exclusive, upper)
     least_missed = point[programme.firm].sum()
+    # Many binaries on the storage make a hard problem for a small gain. Then its net flow stays.
+    cycling = programme.tempting & ~trading
+    if cycling.sum() <= _MOST_BINARIES and (cycling & programme.overlaps(point, 1e-9)).any():
+        point = best(exclusive := programme.tempting, upper)
     while (
         both := programme.overlaps(point, 1e-9) & (upper[programme.pairs] > 0).all(axis=1)
     ).any():

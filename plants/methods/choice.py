@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import decomp
+from plants.case.case import Case
 from plants.dispatch.prices import row_prices
 from plants.errors import suggest
 from plants.methods.dp.method import solve_by_dp
@@ -14,6 +15,7 @@ from plants.methods.milp.options import MilpOptions
 from plants.methods.model.promises import hydrogen_only
 from plants.methods.run import Run
 from plants.methods.warm_start import from_result
+from plants.replay.verdict import judge
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
@@ -74,7 +76,8 @@ class Method:
         """If an attempt missed a promise and time is left, try again with that far dearer.
 
         A near miss comes from the choice of states, which the relaxation's prices do not see. So
-        ``dp`` first chooses states for the most hydrogen, with a little more promised.
+        ``dp`` first chooses states for the most hydrogen, with a little more promised. That
+        schedule stands if it keeps the promises and no more profitable one is found from it.
         """
         best, last, first_prices = first, first, row_prices(run.case, first.shadow)
         run = replace(run, firmness=FIRMER * run.firmness, checkpoint=None)
@@ -86,12 +89,27 @@ class Method:
                 last = self.attempt(
                     Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
                 )
+                best = min(best, _judged(run.case, last, best), key=_missed_nm3)
                 if last.status != "infeasible" and not _may_go_on(run, last):
                     return replace(best, status=last.status)
                 run = replace(run, warm=from_result(run.case, last)._replace(prices=first_prices))
             last = self.attempt(run)
-            best = min(last, best, key=lambda result: result.replay.missed_nm3)
+            best = min(last, best, key=lambda result: (_missed_nm3(result), -result.replay.worth))
         return best
+
+
+def _judged(case: Case, found: Result, like: Result) -> Result:
+    """The schedule of another case as a result of this one, with the bound of ``like``."""
+    outcome = judge(case, found.replay.set_points, found.replay.trace)
+    if not outcome.is_clean:
+        return like
+    gap = None if like.bound is None else decomp.relative_gap(outcome.worth, like.bound, True)
+    own = {"replay": outcome, "verdict": outcome.verdict, "profit": outcome.verdict.profit}
+    return replace(like, status="feasible", gap=gap, **own)  # type: ignore[arg-type]
+
+
+def _missed_nm3(result: Result) -> float:
+    return result.replay.missed_nm3
 
 
 def _may_go_on(run: Run, last: Result) -> bool:

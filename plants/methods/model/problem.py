@@ -29,7 +29,16 @@ def site_programme(
     size, ones = size_of(tables), np.ones(case.horizon.steps)
     most = np.abs(case.site.rows.usage(size.output_mw * ones, size.made_nm3_h * ones))
     spare = None if left_over is None else left_over * most
-    return Programme(case, size, firmness * dearest_price(case), spare)
+    return Programme(case, size, firm_price(case, firmness), spare)
+
+
+def firm_price(case: Case, firmness: float) -> float:
+    """What a promise costs for each MW and step by which it is missed.
+
+    Where little else has a price, a unit's step at full load must still be worth its start.
+    """
+    start_per_mw = max(unit.start_cost / unit.rectifier_limit_mw for unit in case.units)
+    return firmness * max(dearest_price(case), start_per_mw / FIRMNESS)
 
 
 def size_of(tables: Tables) -> Size:

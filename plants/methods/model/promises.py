@@ -24,7 +24,7 @@ _MARGIN = 1.005
 _POWERS, _TEMPERATURES, _SLOPES = 48, 12, 8
 _UNITS_AT_ONCE = 500
 
-_OVERSTATED = 4
+_OVERSTATED, _MOST_MORE = 4, 0.02
 
 _MOST_LISTED = 3
 
@@ -109,12 +109,14 @@ def hydrogen_only(case: Case, flows: Flows) -> Case:
     site, none, demands = case.site, np.zeros(case.horizon.steps), []
     for demand in site.demands:
         firm, short_nm3 = demand.shortfall_price_per_nm3 is None, demand.shortfall_nm3(flows)
-        more_nm3 = firm * _OVERSTATED * short_nm3.clip(0) / np.diff(demand.edges)
+        more_nm3 = np.minimum(_OVERSTATED * short_nm3.clip(0), _MOST_MORE * demand.range_nm3[0])
+        more_nm3 *= firm / np.diff(demand.edges)
         share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
         own = replace(demand, share_nm3=share_nm3, price_per_nm3=none + 1)
         demands.append(own if firm else replace(own, shortfall_price_per_nm3=none))
     if (storage := site.storage) is not None:
         more = _OVERSTATED * max(storage.final_nm3 - storage.level_nm3(flows)[-1], 0.0)
+        more = min(more, _MOST_MORE * storage.final_nm3)
         storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))
     site = replace(
         site,

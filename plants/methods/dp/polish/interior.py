@@ -20,10 +20,18 @@ from plants.methods.model.tables import TOLERANCE, Tables
 _LINKED_TIME_CONSTANTS = 7
 _LINKED_STEPS = (96, 400)
 
-_MOST_ITERATIONS = 50
+
+class Pace(NamedTuple):
+    """The first barrier, relative to what a unit turns over in a step, and the most iterations."""
+
+    first_barrier: float
+    iterations: int
+
+
+# The second is for a start that is far from fitting a site.
+BRISK, PATIENT = Pace(1e-4, 50), Pace(3e-2, 100)
 
 # The following are relative to the money that a unit turns over in a step.
-_FIRST_BARRIER = 1e-4
 _OVERDRAW_PRICE = 300.0
 _GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
 
@@ -34,11 +42,13 @@ class Polished(NamedTuple):
     Attributes:
         fits: Whether the trajectories keep all limits and the links.
         cut_off: Whether the polish gave up because of its ``cutoff``.
+        converged: Whether it came to rest, be it on trajectories that do not fit.
     """
 
     trajectories: Array
     fits: bool
     cut_off: bool
+    converged: bool
 
 
 def polish(
@@ -51,6 +61,8 @@ def polish(
     cutoff: float = -np.inf,
     corrections: Array | None = None,
     margin: float = 0.0,
+    least_price: float = 0.0,
+    pace: Pace = BRISK,
 ) -> Polished:
     """Find a local optimum near the trajectories, keeping their states.
 
@@ -62,6 +74,8 @@ def polish(
         cutoff: Give up once revenue less power cost is sure to end below this.
         corrections: By (unit, row, step); see `stages`.
         margin: The share of each limit's scale to stay clear of it.
+        pace: How the method sets out, and for how long it goes on.
+        least_price: For one MW in a step. It sets the scale if the units' own prices are lower.
     """
     size_mw = float(tables.constants["rectifier_mw"].mean())
     turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
@@ -81,13 +95,13 @@ def polish(
         warming = tables.constants["warming_k_per_mw"]
         decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
         reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
-    cut_off, violation = _iterate(
+    cut_off, violation, ended = _iterate(
         tables.part(running), signals[running], shifts, links, reach,
-        (size_mw, max(float(turnover), 1e-6)), accuracy, cutoff, margin,
+        (size_mw, max(float(turnover), least_price * size_mw, 1e-6)), pace, accuracy, cutoff, margin,
         np.empty(shape, STAGE), own,
     )  # fmt: skip
     trajectories[running] = own
-    return Polished(trajectories, violation <= TOLERANCE, cut_off)
+    return Polished(trajectories, violation <= TOLERANCE, cut_off, ended)
 
 
 @kernel()
@@ -173,19 +187,21 @@ def _iterate(
     links: Links,
     reach: int,
     scales: tuple[float, float],
+    pace: Pace,
     accuracy: float,
     cutoff: float,
     margin: float,
     stages: Any,
     trajectories: Array,
-) -> tuple[bool, float]:
-    """Returns whether it was cut off, and the worst violation left, as a share of a unit's size.
+) -> tuple[bool, float, bool]:
+    """Returns whether it was cut off, the worst violation as a share of a unit's size, and whether
+    it converged.
 
     With a ``reach`` of 0 there are no links.
     """
     (units, steps), (size_mw, turnover) = stages.shape, scales
     constants, surfaces, limits_mw = tables
-    barrier, last_barrier = _FIRST_BARRIER * turnover, accuracy * turnover
+    barrier, last_barrier = pace.first_barrier * turnover, accuracy * turnover
     ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
     spans = np.empty((units, 2), np.int64)
     for i in range(units):
@@ -222,16 +238,16 @@ def _iterate(
         calm = (
             abs(profit - last_profit) <= 0.05 * last_barrier * rows and unsettled <= 10 * accuracy
         )
-        if (barrier <= last_barrier and calm) or iteration == _MOST_ITERATIONS:
+        if (barrier <= last_barrier and calm) or iteration == pace.iterations:
             break
         if not np.isfinite(profit):
-            return False, np.inf
+            return False, np.inf, False
         if (
             iteration >= 3
             and (shortfall < 0.5 or iteration > 12)
             and hope + 0.1 * abs(profit - last_profit) < cutoff
         ):
-            return True, np.inf
+            return True, np.inf, False
         last_profit, iteration = profit, iteration + 1
 
         band[:] = 0.0
@@ -270,4 +286,4 @@ def _iterate(
 
     for i in range(units):
         staging.record(constants[i], spans[i], stages[i], trajectories[i])
-    return False, violation
+    return False, violation, iteration < pace.iterations

@@ -49,9 +49,15 @@ def supply_links(available_mw: Array) -> Links:
 
 
 class SiteLinks:
-    """A site's programme, with its rows in order of time."""
+    """A site's programme, with its rows in order of time.
 
-    def __init__(self, programme: Programme) -> None:
+    With the states fixed, no start is at stake, so a missed promise need cost no more than
+    ``most_price``. Far higher prices would jam the method.
+    """
+
+    def __init__(self, programme: Programme, most_price: float) -> None:
+        self._relief = min(most_price / programme.firm_price, 1.0)
+        self._most_price = most_price if self._relief < 1 else np.inf
         self._programme, layout = programme, programme.rows
         self._order = np.argsort(programme.row_steps, kind="stable")
         self._back = self._order.argsort()
@@ -70,7 +76,8 @@ class SiteLinks:
         rhs[: programme.rows.size] -= reserve
         rows["rhs"], rows["floor"] = rhs[self._order], -1.0
         rows["price"] = np.pad(prices, (0, rhs.size - prices.size))[self._order]
-        columns["cost"] = -programme.objective[free]
+        rows["price"] = rows["price"].clip(-self._most_price, self._most_price)
+        columns["cost"] = -(programme.objective * np.where(programme.firm, self._relief, 1.0))[free]
         columns["above"] = np.clip(point - programme.lower, 0.0, widths)[free]
         columns["below"] = widths[free] - columns["above"]
         columns["first"], columns["end"] = matrix.indptr[:-1][free], matrix.indptr[1:][free]

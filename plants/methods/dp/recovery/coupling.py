@@ -13,6 +13,7 @@ from plants.dispatch.merit import Merit
 from plants.dispatch.programme import Programme
 from plants.methods.dp.polish.links import Links, SiteLinks, supply_links
 from plants.methods.dp.recovery.charges import Zones
+from plants.methods.model.problem import FIRMNESS, firm_price
 from plants.methods.model.tables import TOLERANCE
 from plants.site.part import GRACE
 
@@ -87,7 +88,8 @@ class SiteCoupling(Coupling):
     """A site with choices of its own."""
 
     def __init__(self, case: Case, programme: Programme, unit_mw: float) -> None:
-        self.programme, self._site, self._links = programme, case.site, SiteLinks(programme)
+        self.programme, self._site = programme, case.site
+        self._links = SiteLinks(programme, firm_price(case, 5 * FIRMNESS))
         self._rows, self._least_mw = programme.rows, TOLERANCE * unit_mw
         self.least_profit = self.profit(programme.lower)
         # Half of the grace is left to settling. A trace that the customers lack shows in the tank.

@@ -11,11 +11,11 @@ from plants.arrays import Array, Indices, Mask
 from plants.case.case import Case
 from plants.case.subsets import first_equals
 from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
-from plants.methods.dp.polish.interior import Polished, polish
+from plants.methods.dp.polish.interior import BRISK, PATIENT, Polished, polish
 from plants.methods.dp.recovery.charges import charge_hydrogen, charge_power
 from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
 from plants.methods.model import signals as signal_rows
-from plants.methods.model.problem import FIRMNESS, linked_problem, site_programme
+from plants.methods.model.problem import FIRMNESS, firm_price, linked_problem, site_programme
 from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
 from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE
 from plants.methods.model.tables import tabulate
@@ -27,6 +27,8 @@ BROKEN_PROMISE = 1e10
 
 # In typical prices: a price that is as good as none, and the one that is then put on power.
 _FLAT, _TILT = 0.05, 0.02
+# The least typical price, as a share of that of a missed promise.
+_LEAST_PRICE = 0.02
 
 
 class Candidate(NamedTuple):
@@ -64,6 +66,10 @@ class Plant:
         self.typical_price = float(
             max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
         )
+        # A site whose power and sales have no price still has its promises to go by.
+        promised = programme is not None and programme.firm.any()
+        self._least_price = _LEAST_PRICE * firm_price(case, FIRMNESS) * promised
+        self.typical_price = max(self.typical_price, self._least_price)
         self.turnover = self.typical_price * self.unit_mw
 
     @cached_property
@@ -186,6 +192,7 @@ class Plant:
         the polish would wander. A small price there makes it settle on the least power.
         """
         load_mw, flat = trajectories[:, POWER].sum(axis=0), self._flat_steps(quote)
+        start, pace = quote, BRISK
         for _ in range(4):
             links, upper = self.coupling.links(quote, load_mw, reserve)
             signals, tilt = self.signals, _TILT * self.typical_price * flat
@@ -193,13 +200,20 @@ class Plant:
                 signals = signals.copy()
                 signals[:, PRICE] += tilt
             least = cutoff - 1.2 * float(tilt @ load_mw.clip(0))
-            polished = polish(self.tables, signals, trajectories, links, cutoff=least, **settings)
-            quote = self.coupling.read(links, upper)
-            wandered = (
-                not (polished.fits or polished.cut_off) and (self._flat_steps(quote) > flat).any()
+            polished = polish(
+                self.tables,
+                signals,
+                trajectories,
+                links,
+                cutoff=least,
+                least_price=self._least_price,
+                pace=pace,
+                **settings,
             )
-            if wandered:
-                flat = flat | self._flat_steps(quote)
+            quote = self.coupling.read(links, upper)
+            lost = not (polished.fits or polished.cut_off or polished.converged)
+            if lost and start.point.size and pace is BRISK:
+                flat, quote, pace = flat | self._flat_steps(quote), start, PATIENT
             elif not (polished.fits and self.coupling.wasteful(quote)):
                 break
         return polished, quote

@@ -8,12 +8,12 @@ import numpy as np
 from decomp import kernel
 from plants.arrays import Array, Mask
 from plants.case.case import Case
-from plants.dispatch.prices import dearest_price
 from plants.methods.dp.polish import stages
 from plants.methods.dp.polish.stages import END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import BROKEN_PROMISE, Candidate, Plant
 from plants.methods.model import step as model
+from plants.methods.model.problem import firm_price
 from plants.methods.model.signals import AMBIENT
 from plants.replay.limits import UNIT_LIMITS, starts_of
 from plants.replay.simulate import DECIMALS, SetPoints
@@ -69,7 +69,7 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
 def penalised_worth(case: Case, plant: Plant, outcome: Replay) -> float:
     """What the solve maximises, in which a missed promise has a price."""
     missed = outcome.missed_nm3 * MW_PER_NM3_H / case.horizon.step_hours
-    return outcome.worth - missed * plant.firmness * dearest_price(case)
+    return outcome.worth - missed * firm_price(case, plant.firmness)
 
 
 def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[Replay, bool]:
