@@ -21,6 +21,7 @@ STUDIES = {
     "peer-bounds": "experiments.peers.bounds",
     "best-known": "experiments.benchmarks.best_known",
     "sweep": "experiments.benchmarks.sweep",
+    "gaps": "experiments.benchmarks.gaps",
     "instances": "experiments.benchmarks.instances",
     "speed": "experiments.benchmarks.speed",
     "sites": "experiments.benchmarks.sites",

@@ -119,7 +119,9 @@ def bound_child(state: tuple[Problem, Options], split: Split) -> Leaf:
         late = time.perf_counter() - began > split.seconds
         if room <= 0 or late or (gain <= enough and np.abs(broken).max(initial=0) <= _NEAR):
             break
-    spent = not split.limits and dual.bound - problem._sign * split.parent.node.bound <= enough
+    # A node without a solution has a bound that rises for ever, though perhaps slowly at first.
+    gained = dual.bound - problem._sign * split.parent.node.bound
+    spent = not split.limits and gained <= min(enough, options.tolerance * abs(dual.bound))
     leaf = Leaf(_node_of(problem, rows, dual), dual.penalties, spent=spent)
     if room > 0 or not is_checked(problem):
         return leaf

@@ -14,7 +14,9 @@ def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
 
     problem = relaxation.problem
     if relaxation.nodes:
-        yield choose_from_pool(problem, relaxation.nodes[0].plans, relaxation.seconds_left() / 10)
+        by_block = zip(*(node.plans for node in relaxation.nodes), strict=True)
+        pools = [[plan for plans in own for plan in plans] for own in by_block]
+        yield choose_from_pool(problem, pools, relaxation.seconds_left() / 10)
         return
     yield choose_from_pool(problem, relaxation.plans, relaxation.seconds_left() / 10)
     transparent = all(isinstance(block, MilpBlock) for block in problem.blocks)

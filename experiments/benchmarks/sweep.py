@@ -5,6 +5,7 @@ with another seed, no gap stop and several times the effort.
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,9 +16,11 @@ from experiments.framework import cases
 from experiments.framework.data import Data
 from experiments.framework.journal import Row
 from experiments.framework.study import Settings, Study, referee, shortfall_percent, solve_serially
+from plants.methods.choice import DEFAULT_OPTIONS
 
 _DAYS = 120
 _LONG_EFFORT, _LONG_SEED = 4.0, 1
+_NO_GAP = replace(DEFAULT_OPTIONS, gap=0.0)
 
 # Wind takes every second day, as it is the hardest.
 _SERIES = (
@@ -56,13 +59,13 @@ def draw(table: pd.DataFrame, figure: Figure) -> None:
 
 
 def _solve_day(settings: Settings, day: int, units: int) -> Row:
-    supply = _day(settings, day)
+    supply = sweep_day(settings, day)
     with tempfile.TemporaryDirectory() as folder:
         case_file = Path(folder) / "case.toml"
         case_file.write_text(supply.case_text(units), encoding="utf-8")
         case = plants.load_case(case_file)
         result = solve_serially(case)
-        longer = solve_serially(case, gap=0.0, effort=_LONG_EFFORT, seed=_LONG_SEED)
+        longer = solve_serially(case, options=_NO_GAP, effort=_LONG_EFFORT, seed=_LONG_SEED)
         row = supply.labels | {
             "profit": result.profit,
             "long_seed": _LONG_SEED,
@@ -80,10 +83,10 @@ def _solve_day(settings: Settings, day: int, units: int) -> Row:
 
 def day_case(reference: Path | None, day: int, units: int) -> tuple[str, str]:
     """The name of a day's series and the text of its case, for a closer look at one row."""
-    supply = _day(Settings(data=Data() if reference is None else Data.find(reference)), day)
+    supply = sweep_day(Settings(data=Data() if reference is None else Data.find(reference)), day)
     return supply.series, supply.case_text(units)
 
 
-def _day(settings: Settings, day: int) -> cases.Day:
+def sweep_day(settings: Settings, day: int) -> cases.Day:
     """Days spread evenly over the year."""
     return cases.day_of(settings, _SERIES[day % len(_SERIES)], day * 345 // _DAYS, seed=day)

@@ -73,7 +73,8 @@ def _by_us(settings: Settings, method: str) -> Row:
     case = plant(settings, week(settings), "best")
     load_kernels()
     started_s = time.process_time()
-    result = solve_serially(case, method=method, effort=effort_of(settings), time_limit_s=60)
+    limit_s = None if method == "dp" else 60
+    result = solve_serially(case, method=method, effort=effort_of(settings), time_limit_s=limit_s)
     model_profit = result.profit if result.model_profit is None else result.model_profit
     found = {"model_cost": -model_profit, "cost": -result.profit, "short_kg": 0.0}
     return found | {"cpu_s": time.process_time() - started_s} | labels(settings)

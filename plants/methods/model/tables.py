@@ -99,8 +99,14 @@ def tabulate(case: Case) -> Tables:
         np.diff(mw[:, -3:-1, -1:], axis=1) for mw in (point.stack_mw, point.heat_mw)
     )
     column["stack_per_heat"] = np.ceil(more_mw / np.maximum(more_heat_mw, 0.1 * more_mw))
-    along_flow, along_temperature = _spline_fit(FLOW_NODES), _spline_fit(TEMPERATURE_NODES)
-    surfaces = [along_flow @ mw @ along_temperature.T for mw in (point.stack_mw, point.heat_mw)]
+    # A data sheet's curve has a corner at the least load, and a supply may offer exactly that.
+    place = ((np.sqrt(column["least_flow"]) - first) / step).clip(0, FLOW_NODES - 1)
+    density = stack.density_at_flow(fleet, (first + step * place) ** 2, nodes_c)
+    least = stack.operating_point(fleet, density, nodes_c)
+    surfaces = [
+        _through(_spline_fit(FLOW_NODES) @ mw, place, least_mw) @ _spline_fit(TEMPERATURE_NODES).T
+        for mw, least_mw in ((point.stack_mw, least.stack_mw), (point.heat_mw, least.heat_mw))
+    ]
     return Tables(constants, np.stack(surfaces, axis=-1), np.ascontiguousarray(limits_mw[:, 0]))
 
 
@@ -168,3 +174,11 @@ def _spline_fit(nodes: int) -> Array:
         system[node, node : node + 3] = 1 / 6, 4 / 6, 1 / 6
     system[-2, :5] = system[-1, -5:] = 1, -4, 6, -4, 1
     return np.linalg.inv(system)[:, :nodes].astype(np.float64)
+
+
+def _through(coefficients: Array, place: Array, values: Array) -> Array:
+    """The least change to splines along axis 1 that gives them ``values`` at a place in nodes."""
+    away = np.abs(np.arange(-1, coefficients.shape[1] - 1)[:, None] - place)
+    basis = ((2 - away).clip(0) ** 3 - 4 * (1 - away).clip(0) ** 3) / 6
+    error = values - (basis * coefficients).sum(axis=1, keepdims=True)
+    return coefficients + basis * error / (basis**2).sum(axis=1, keepdims=True)

@@ -95,9 +95,10 @@ def polish(
         warming = tables.constants["warming_k_per_mw"]
         decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
         reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
+    scales = (size_mw, max(float(turnover), least_price * size_mw, 1e-6))
     cut_off, violation, ended = _iterate(
         tables.part(running), signals[running], shifts, links, reach,
-        (size_mw, max(float(turnover), least_price * size_mw, 1e-6)), pace, accuracy, cutoff, margin,
+        scales, pace, accuracy, cutoff, margin,
         np.empty(shape, STAGE), own,
     )  # fmt: skip
     trajectories[running] = own

@@ -132,7 +132,8 @@ def _offer_between(
         part = lanes.multiply(add(safe_flow, -node_flow), 1 / (flow - node_flow + 1e-9))
         at_safe_flow = mix(at_node, offer, lanes.where_at_most(part, 1.0, part, 1.0))
         offer = larger(offer, lanes.where_at_most(safe_flow, node_flow, offer, at_safe_flow))
-        flow += actions.TABLE_LEEWAY * unit.top_flow * capped
+        if capped and flow + actions.TABLE_LEEWAY * unit.top_flow >= unit.least_flow:
+            flow = max(flow, unit.least_flow * (1 + 1e-6))
         offer = lanes.where_at_most(safe_flow, flow, offer, FORBIDDEN)
     place = grid.temperatures * grid.flows + node + 1
     store(scratch, place, larger(offer, load(scratch, place)))

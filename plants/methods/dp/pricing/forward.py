@@ -111,7 +111,8 @@ def _best_production(
     model: Any, at: _Position, lowest: float, highest: float
 ) -> tuple[float, float, float, bool]:
     """The best worth, its flow and wish, and whether that flow stands at a power limit."""
-    grid, signals = model[2], model[5]
+    unit, grid, signals = model[0], model[2], model[5]
+    leeway_mw = actions.TABLE_LEEWAY * unit.rectifier_mw * (lowest <= unit.least_flow)
     best, best_flow, best_wish, at_limit, bend = _NONE, lowest, 0.0, False, 0.0
     for choice in range(actions.wish_count(signals, at.step)):
         wish = WISHES[choice]
@@ -122,7 +123,7 @@ def _best_production(
             if excess_mw > 0 and not limited:
                 if last_flow >= 0:
                     flow = _blend(last_flow, flow, last_excess_mw / (last_excess_mw - excess_mw))
-                elif wish != 0 or excess_mw > actions.TABLE_LEEWAY * model[0].rectifier_mw:
+                elif wish != 0 or excess_mw > leeway_mw:
                     break
                 limited = True
                 continue
