@@ -21,7 +21,7 @@ def solve(
     example: options.Example = None,
     method: options.MethodChoice = Method.DP,
     gap: options.Gap = None,
-    time_limit: Annotated[float | None, positive_option("Stop after this many seconds.")] = None,
+    time_limit: Annotated[float | None, positive_option("Most seconds to reach the gap.")] = None,
     effort: options.Effort = 1.0,
     workers: options.Workers = None,
     ray: options.Ray = None,
