@@ -4,13 +4,9 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-
-from decomp.branching.check import close_plans, is_checked
 from decomp.branching.node import Node, blocks_can
-from decomp.branching.tree import Tree
 from decomp.checkpoint import Checkpoint, Store
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
@@ -18,7 +14,8 @@ from decomp.options import Options
 from decomp.problem import Plan, Problem, Start
 from decomp.recovery.default import recover
 from decomp.recovery.relaxation import Recovery, Relaxation
-from decomp.result import Iteration, Phase, Result, Status, relative_gap
+from decomp.result import Iteration, Phase, Result, Status
+from decomp.standing import Standing
 
 # Nodes when neither they nor the time are limited, and the most that memory should hold.
 _USUAL_NODES, _MOST_NODES = 200, 20_000
@@ -51,8 +48,8 @@ def solve(
         BlockError: A block has no plan.
         CheckpointError: The checkpoint is damaged, or belongs to another problem.
     """
-    run = _Run(problem, options or Options(), executor or SerialExecutor(), callback, checkpoint)
-    run.appraise = appraise
+    options, executor = options or Options(), executor or SerialExecutor()
+    run = _Run(problem, options, executor, callback, checkpoint, appraise)
     run.begin(start or Start())
     while True:
         run.attempt(run.find_bound)
@@ -71,6 +68,7 @@ class _Run:
         executor: Executor,
         callback: Callable[[Iteration], bool | None] | None,
         checkpoint: Checkpoint | None,
+        appraise: Callable[[], float] | None,
     ) -> None:
         self._started = time.perf_counter()
         self._problem, self._options = problem, options
@@ -78,19 +76,14 @@ class _Run:
         self._limit_s = options.time_limit_s or math.inf
         self._store = None if checkpoint is None else Store(checkpoint, _identity(problem))
         self._history: list[Iteration] = []
-        self._solution: tuple[Plan, ...] | None = None
-        self._objective: float | None = None
         self._start_plans: Sequence[Sequence[Plan]] = ()
         self._bound_stop = "interrupted"
         self.interrupted = False
         self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
         self._dual = Dual(problem, options, executor, lambda: self._bound_until_s - self._seconds())
-        self._tree: Tree | None = None
+        self._standing = Standing(problem, options, executor, self._dual, appraise)
         self._may_branch = blocks_can(problem, "count", "price_counted")
-        self._other_bound, self._checked, self._short_of_time = -math.inf, False, False
-        self._bound_check: Literal["passed", "failed"] | None = None
-        self._appraised: float | None = None
-        self.appraise: Callable[[], float] | None = None
+        self._short_of_time = False
 
     def attempt(self, stage: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -128,9 +121,9 @@ class _Run:
         if self._dual.rough:
             self._dual.stop_being_rough()
         for plans in self._start_plans:
-            self._offer(plans)
+            self._standing.offer(plans)
         if self.interrupted:
-            if self._solution is not None or not self._options.grace_s:
+            if self._standing.solution is not None or not self._options.grace_s:
                 return
             self._limit_s = min(self._limit_s, self._seconds() + self._options.grace_s)
         self._take(recovery, ())
@@ -140,37 +133,35 @@ class _Run:
         most = self._options.max_nodes
         if most is None:
             most = _USUAL_NODES if math.isinf(self._limit_s) else _MOST_NODES
-        while self._may_branch and most >= 2 and not (self.interrupted or self._is_closed()):
+        while (
+            self._may_branch and most >= 2 and not (self.interrupted or self._standing.is_closed())
+        ):
             # The last of the time is kept to use the nodes, and to appraise the outcome.
             left_s = self._limit_s - self._seconds()
             if left_s < _RESERVED_ROUNDS * self._round_s:
                 self._short_of_time = True
                 return
-            tree = self._tree = self._tree or Tree(
-                self._problem, self._options, self._executor, self._dual
-            )
-            nodes = tree.grow(most - tree.nodes, self._cutoff(), self._solution, left_s / 3)
+            nodes = self._standing.grow(most, left_s / 3)
             if nodes is None:
                 return
-            self._checked = False
             self._log("branch")
-            if not self._is_closed():
+            if not self._standing.is_closed():
                 self._take(recovery, nodes)
 
     def _take(self, recovery: Recovery, nodes: Sequence[Node]) -> None:
-        pool = self._dual.pool
+        pool, standing = self._dual.pool, self._standing
         relaxation = Relaxation(
-            self._problem, self._options, self._dual.prices, self._bound(), pool.plans,
-            pool.shares(), self._executor, lambda: self._solution,
-            lambda: self._limit_s - self._seconds(), self._tighten, nodes, self._stop_branching,
+            self._problem, self._options, self._dual.prices, standing.bound(), pool.plans,
+            pool.shares(), self._executor, lambda: standing.solution,
+            lambda: self._limit_s - self._seconds(), standing.tighten, nodes, self._stop_branching,
         )  # fmt: skip
         for solution in recovery(relaxation):
             if solution is not None:
-                self._offer(solution)
+                standing.offer(solution)
             self._log("recovery")
             hurried = self.interrupted or self._seconds() > self._limit_s
-            if (hurried and self._solution is not None) or (
-                solution is not None and self._is_closed()
+            if (hurried and standing.solution is not None) or (
+                solution is not None and standing.is_closed()
             ):
                 return
 
@@ -178,7 +169,7 @@ class _Run:
         """Give a proven bound that was cut short half of whatever time recovery has left over."""
         left_s = self._limit_s - self._seconds()
         self._bound_until_s = self._limit_s - left_s / 2
-        unfinished = self._bound_stop == "time_limit" and not self._within_gap()
+        unfinished = self._bound_stop == "time_limit" and not self._standing.within_gap()
         worth_it = self._problem.exact_pricing and left_s > max(
             3 * self._round_s, self._limit_s / 50
         )
@@ -187,11 +178,10 @@ class _Run:
     def result(self) -> Result:
         if self._dual.rough:
             self._dual.stop_being_rough()
-        if self.appraise is not None and self._solution is not None:
-            self._appraised = self.appraise()
+        self._standing.appraise()
         if self.interrupted:
             status = Status.INTERRUPTED
-        elif self._is_closed():
+        elif self._standing.is_closed():
             status = Status.WITHIN_GAP
         elif (
             self._seconds() > self._limit_s
@@ -200,36 +190,22 @@ class _Run:
         ):
             status = Status.TIME_LIMIT
         else:
-            status = Status.NO_SOLUTION if self._solution is None else Status.FEASIBLE
+            status = Status.NO_SOLUTION if self._standing.solution is None else Status.FEASIBLE
         return Result(
             status=status,
-            objective=self._true_objective(),
-            bound=self._bound(),
+            objective=self._standing.true_objective(),
+            bound=self._standing.bound(),
             bound_kind="proven" if self._problem.exact_pricing else "estimated",
             bound_stop=self._bound_stop,
-            gap=self._gap(),
+            gap=self._standing.gap(),
             iterations=self._dual.iterations,
             seconds=self._seconds(),
             prices=self._dual.prices,
-            solution=self._solution,
+            solution=self._standing.solution,
             history=tuple(self._history),
-            nodes=self._tree.nodes if self._tree else 0,
-            bound_check=self._bound_check,
+            nodes=self._standing.tree.nodes if self._standing.tree else 0,
+            bound_check=self._standing.bound_check,
         )
-
-    def _offer(self, solution: Sequence[Plan]) -> None:
-        problem = self._problem
-        if len(solution) != len(problem.blocks):
-            raise ValueError(
-                f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks"
-            )
-        self._dual.learn(solution)
-        if problem.allows(np.sum([plan.usage for plan in solution], axis=0)):
-            objective = math.fsum(plan.objective for plan in solution)
-            if self._objective is None or problem._sign * (
-                objective - self._objective
-            ) < -1e-12 * abs(objective):
-                self._solution, self._objective, self._appraised = tuple(solution), objective, None
 
     def _end_round(self, **step: Any) -> None:
         if self._store is not None and self._store.is_due():
@@ -238,8 +214,8 @@ class _Run:
 
     def _log(self, phase: Phase, **step: Any) -> None:
         line = Iteration(
-            self._dual.iterations, phase, self._seconds(), self._bound(),
-            self._true_objective(), self._gap(), **step,
+            self._dual.iterations, phase, self._seconds(), self._standing.bound(),
+            self._standing.true_objective(), self._standing.gap(), **step,
         )  # fmt: skip
         self._history.append(line)
         if self._callback is not None and self._callback(line) is True:
@@ -250,53 +226,6 @@ class _Run:
 
     def _stop_branching(self) -> None:
         self._may_branch = False
-
-    def _tighten(self, bound: float) -> None:
-        self._other_bound = max(self._other_bound, self._problem._sign * bound)
-
-    def _bound(self) -> float:
-        own = self._tree.bound if self._tree else self._dual.bound
-        return self._problem._sign * max(own, self._other_bound) + 0.0
-
-    def _true_objective(self) -> float | None:
-        return self._objective if self._appraised is None else self._appraised
-
-    def _gap(self) -> float | None:
-        if (objective := self._true_objective()) is None:
-            return None
-        return relative_gap(objective, self._bound(), self._problem.maximize)
-
-    def _cutoff(self) -> float:
-        """The bound, in the minimising sense, from which on a node is within the gap."""
-        if (objective := self._true_objective()) is None:
-            return math.inf
-        return self._problem._sign * objective - self._options.gap * abs(objective)
-
-    def _is_closed(self) -> bool:
-        """Whether the gap is met, for the true objective and after any check of the bound."""
-        if self.appraise is not None and self._solution is not None:
-            if self._appraised is None and not self._within_gap():
-                return False
-            self._appraised = self.appraise()
-        if not self._within_gap():
-            return False
-        problem, dual = self._problem, self._dual
-        if self._checked or self._other_bound >= self._cutoff() or not is_checked(problem):
-            return True
-        if self._tree:
-            self._tree.check()
-        else:
-            (plans,) = close_plans(problem, [(dual.prices, None)], self._executor)
-            plans += dual.pool.plans[-1][: problem.shared is not None]
-            dual.learn(plans)
-            dual.pool.add(plans)
-        self._checked, holds = True, self._within_gap()
-        self._bound_check = (self._bound_check or "passed") if holds else "failed"
-        return holds
-
-    def _within_gap(self) -> bool:
-        gap = self._gap()
-        return gap is not None and gap <= self._options.gap + 1e-12
 
 
 def _identity(problem: Problem) -> str:

@@ -1,0 +1,109 @@
+"""The best solution and bound of a run, and whether the gap between them may be claimed."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from decomp.branching.check import close_plans, is_checked
+from decomp.branching.node import Node
+from decomp.branching.tree import Tree
+from decomp.dual import Dual
+from decomp.executors import Executor
+from decomp.options import Options
+from decomp.problem import Plan, Problem
+from decomp.result import relative_gap
+
+
+class Standing:
+    """The bound is the tightest of the dual's, the tree's and any that recovery hands in."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        executor: Executor,
+        dual: Dual,
+        appraise: Callable[[], float] | None,
+    ) -> None:
+        self._problem, self._options, self._executor = problem, options, executor
+        self._dual, self._appraise = dual, appraise
+        self.solution: tuple[Plan, ...] | None = None
+        self.tree: Tree | None = None
+        self.bound_check: Literal["passed", "failed"] | None = None
+        self._objective: float | None = None
+        self._appraised: float | None = None
+        self._other_bound, self._checked = -math.inf, False
+
+    def grow(self, most_nodes: int, seconds: float) -> list[Node] | None:
+        """The nodes of one more round of branching; ``None`` if nothing is left to split."""
+        self.tree = self.tree or Tree(self._problem, self._options, self._executor, self._dual)
+        nodes = self.tree.grow(most_nodes - self.tree.nodes, self.cutoff(), self.solution, seconds)
+        self._checked &= nodes is None
+        return nodes
+
+    def appraise(self) -> None:
+        if self._appraise is not None and self.solution is not None:
+            self._appraised = self._appraise()
+
+    def offer(self, solution: Sequence[Plan]) -> None:
+        problem = self._problem
+        if len(solution) != len(problem.blocks):
+            raise ValueError(
+                f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks"
+            )
+        self._dual.learn(solution)
+        if problem.allows(np.sum([plan.usage for plan in solution], axis=0)):
+            objective = math.fsum(plan.objective for plan in solution)
+            if self._objective is None or problem._sign * (
+                objective - self._objective
+            ) < -1e-12 * abs(objective):
+                self.solution, self._objective, self._appraised = tuple(solution), objective, None
+
+    def tighten(self, bound: float) -> None:
+        self._other_bound = max(self._other_bound, self._problem._sign * bound)
+
+    def bound(self) -> float:
+        own = self.tree.bound if self.tree else self._dual.bound
+        return self._problem._sign * max(own, self._other_bound) + 0.0
+
+    def true_objective(self) -> float | None:
+        return self._objective if self._appraised is None else self._appraised
+
+    def gap(self) -> float | None:
+        if (objective := self.true_objective()) is None:
+            return None
+        return relative_gap(objective, self.bound(), self._problem.maximize)
+
+    def cutoff(self) -> float:
+        """The bound, in the minimising sense, from which on a node is within the gap."""
+        if (objective := self.true_objective()) is None:
+            return math.inf
+        return self._problem._sign * objective - self._options.gap * abs(objective)
+
+    def is_closed(self) -> bool:
+        """Whether the gap is met, for the true objective and after any check of the bound."""
+        if self._appraise is not None and self.solution is not None:
+            if self._appraised is None and not self.within_gap():
+                return False
+            self.appraise()
+        if not self.within_gap():
+            return False
+        problem, dual = self._problem, self._dual
+        if self._checked or self._other_bound >= self.cutoff() or not is_checked(problem):
+            return True
+        if self.tree:
+            self.tree.check()
+        else:
+            (plans,) = close_plans(problem, [(dual.prices, None)], self._executor)
+            plans += dual.pool.plans[-1][: problem.shared is not None]
+            dual.learn(plans)
+            dual.pool.add(plans)
+        self._checked, holds = True, self.within_gap()
+        self.bound_check = (self.bound_check or "passed") if holds else "failed"
+        return holds
+
+    def within_gap(self) -> bool:
+        gap = self.gap()
+        return gap is not None and gap <= self._options.gap + 1e-12
