@@ -96,3 +96,19 @@ def test_a_mixed_fleet_with_a_narrow_best_schedule():
     case = random_fleet(1087, most_steps=10, most_groups=2)
     whole = solve(case, method="monolithic").profit
     assert solve(case).profit >= whole - 1e-4 * abs(whole)
+
+
+def test_a_unit_on_its_hto_limit_leaves_power_for_the_compressor():
+    """Compression takes under 3% of the power, and so cannot cost much of the hydrogen."""
+    sun_mw = 3 * np.sin(np.linspace(-1, np.pi + 1, 48)).clip(0).round(2)
+
+    def made_nm3(compression_kwh_per_kg):
+        case = make_site(
+            48, 30, supply={"available_mw": sun_mw}, hydrogen={"sales_limit_kg_h": 0},
+            grid={"import_limit_mw": 1, "buy_price_per_mwh": 50},
+            storage={"capacity_kg": 2400, "compression_kwh_per_kg": compression_kwh_per_kg},
+            final_value={"hydrogen_per_kg": 50},
+        )  # fmt: skip
+        return solve(case, effort=0.3).verdict.hydrogen_nm3
+
+    assert made_nm3(1.5) > 0.9 * made_nm3(0)

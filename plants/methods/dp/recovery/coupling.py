@@ -72,6 +72,10 @@ class Coupling:
         """Whether the point uses both sides of a pair for a gain. New links then rule that out."""
         return False
 
+    def side_load_mw(self, point: Array) -> Array:
+        """What the site's own parts draw."""
+        return np.zeros_like(self._available_mw)
+
     def profit(self, point: Array) -> float:
         return 0.0
 
@@ -167,6 +171,9 @@ class SiteCoupling(Coupling):
         return bool(
             (self._paid(quote) & self.programme.overlaps(quote.point, self._least_mw)).any()
         )
+
+    def side_load_mw(self, point: Array) -> Array:
+        return self.programme.side_load_mw(point)
 
     def profit(self, point: Array) -> float:
         return float(self.programme.objective @ point)

@@ -20,7 +20,7 @@ from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, ON_BONUS, PRIC
 from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE
 from plants.methods.model.tables import tabulate
 from plants.site.rows import MW_PER_NM3_H
-from plants.units.unit import PRODUCTION
+from plants.units.unit import PRODUCTION, STANDBY
 
 # A candidate that misses a firm promise ranks below any that does not.
 BROKEN_PROMISE = 1e10
@@ -241,8 +241,33 @@ class Plant:
                 return self.candidate(polished.trajectories, found)
             if last_try or polished.cut_off or not np.isfinite(polished.trajectories).all():
                 break
+            if (paused := self._paused(polished.trajectories, found)) is not None and (
+                eased := self.complete(paused, quote, to_beat, may_refit=False)
+            ):
+                return eased
             trajectories = self.fit(polished.trajectories, quote)
         return None
+
+    def _paused(self, trajectories: Array, quote: Quote) -> Array | None:
+        """With the least loaded unit in standby wherever the site's own parts lack power.
+
+        Best responses take the compressor's load as given, so they may rest on the HTO limit or the
+        least load with nothing left for it.
+        """
+        side_mw, power_mw = self.coupling.side_load_mw(quote.point), trajectories[:, POWER]
+        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
+        lacking = (power_mw.sum(axis=0) + side_mw - offered_mw > 1e-4 * self.unit_mw) & (
+            side_mw > 0
+        )
+        making = (trajectories[:, STATE] == PRODUCTION) & (power_mw > 0)
+        if not (steps := np.flatnonzero(lacking & making.any(axis=0))).size:
+            return None
+        paused, units = (
+            trajectories.copy(),
+            np.where(making, power_mw, np.inf).argmin(axis=0)[steps],
+        )
+        paused[units, STATE, steps], paused[units, FLOW, steps] = STANDBY, 0.0
+        return paused
 
     def better(
         self, base: Candidate | None, trajectories: Array, quote: Quote, may_refit: bool = True
