@@ -137,7 +137,8 @@ def _rounds(settings: Settings) -> int:
 
 
 def _history(problem: decomp.Problem, options: decomp.Options) -> tuple[decomp.Iteration, ...]:
-    return finished(decomp.solve(problem, options, recovery=lambda _: ())).history
+    bound_only = replace(options, max_nodes=0)
+    return finished(decomp.solve(problem, bound_only, recovery=lambda _: ())).history
 
 
 def _default_penalty(problem: decomp.Problem) -> float:
