@@ -2,11 +2,16 @@
 
 import numpy as np
 
+import decomp
 import plants
 from plants.replay.simulate import SetPoints
 from plants.units.unit import IDLE, PRODUCTION
 
 START = "2025-01-01T00:00:00Z"
+
+
+def solve(case, **settings):
+    return plants.solve(case, executor=decomp.SerialExecutor(), **settings)
 
 
 def make_case(available_mw, price=34.7, minutes=15, ambient_c=25.0, hydrogen=0.38, **group):

@@ -6,6 +6,8 @@ from builders import START
 import plants
 from plants.units.presets import PRESETS
 
+# From 40 to 100 kg/h.
+FLAT = {"model": "data-sheet", "rated_mw": 5, "load_percent": [40, 100], "kwh_per_kg": [50, 50]}
 SHEET = {
     "model": "data-sheet",
     "rated_mw": 2.0,

@@ -114,7 +114,8 @@ def bound_child(state: tuple[Problem, Options], split: Split) -> Leaf:
     while dual.iterations < _MOST_ITERATIONS:
         gain = dual.iterate().expected_gain
         room = split.cutoff - dual.bound
-        enough = max(0.3 * options.tolerance * abs(dual.bound), _ENOUGH * room * (room < math.inf))
+        of_room = _ENOUGH * room if math.isfinite(room) else 0.0
+        enough = max(0.3 * options.tolerance * abs(dual.bound), of_room)
         broken = (dual.pool.blended_usages().sum(axis=0) - limited.rhs).clip(*sides)[last]
         late = time.perf_counter() - began > split.seconds
         if room <= 0 or late or (gain <= enough and np.abs(broken).max(initial=0) <= _NEAR):

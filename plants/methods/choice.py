@@ -12,6 +12,7 @@ from plants.dispatch.prices import row_prices
 from plants.errors import suggest
 from plants.methods.dp.method import solve_by_dp
 from plants.methods.milp.options import MilpOptions
+from plants.methods.model.problem import FIRMER
 from plants.methods.model.promises import hydrogen_only
 from plants.methods.run import Run
 from plants.methods.warm_start import from_result
@@ -27,8 +28,6 @@ DEFAULT_OPTIONS = decomp.Options(
 )
 _MILP_GAP = 1e-3
 
-# A promise that was missed may only have been dear, as when it takes a start for a few kg.
-FIRMER = 100.0
 _TRIES = 2
 
 

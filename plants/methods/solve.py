@@ -9,8 +9,9 @@ import decomp
 from plants.case.case import Case
 from plants.case.fingerprint import digest
 from plants.errors import InputError
-from plants.methods.choice import FIRMER, Method
+from plants.methods.choice import Method
 from plants.methods.milp.options import MilpOptions
+from plants.methods.model.problem import FIRMER
 from plants.methods.model.promises import proven_shortfall, shortfall_words
 from plants.methods.run import Callback, Run
 from plants.methods.warm_start import from_result
@@ -99,13 +100,12 @@ def _solve(run: Run, method: Method) -> Result:
     result = method.insist(run, method.attempt(run))
     if result.verdict.passed:
         return result
-    shortfall, proven = (
-        shortfall_words(run.case, result.replay.flows),
-        result.status == "infeasible",
-    )
-    words = "no schedule was found that keeps the firm promises, though one may exist"
-    words = "proven infeasible: no choice of states keeps the firm promises" if proven else words
-    closest = "closest" if proven else f"closest ({result.status})"
+    shortfall = shortfall_words(run.case, result.replay.flows)
+    if proven := result.status == "infeasible":
+        words, closest = "proven infeasible: no choice of states keeps the firm promises", "closest"
+    else:
+        words = "no schedule was found that keeps the firm promises, though one may exist"
+        closest = f"closest ({result.status})"
     raise NoScheduleError(
         f"{words}: in the {closest}, {shortfall}. A shortfall price, or a lower final level, lets "
         "a schedule fall short",

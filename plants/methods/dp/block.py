@@ -53,11 +53,11 @@ class UnitBlock:
     @cached_property
     def fine(self) -> Programme:
         """Built on first use, and so on the worker that needs it."""
-        return Programme(self._tables, self._ambient_c, self._dynamic, self._resolution)
+        return self._programme(self._tables, self._resolution)
 
     @cached_property
     def coarse(self) -> Programme:
-        return Programme(self._tables, self._ambient_c, self._dynamic, COARSE)
+        return self._programme(self._tables, COARSE)
 
     def price(self, prices: Array) -> Plan:
         """The best plan when the linking rows cost ``prices`` on top of the unit's own."""
@@ -76,24 +76,19 @@ class UnitBlock:
         lenient = self._tables.constants.copy()
         lenient["hto_limit"] *= _LENIENCE
         tables = self._tables._replace(constants=lenient)
-        if (
-            Programme(tables, self._ambient_c, self._dynamic, CLOSE).respond(signals, trajectory)
-            < 0
-        ):
-            found = (
-                list(self._polished(signals, trajectory))
-                if trajectory[STATE].any()
-                else [trajectory]
-            )
-            if found:
+        if self._programme(tables, CLOSE).respond(signals, trajectory) < 0:
+            runs = trajectory[STATE].any()
+            if found := list(self._polished(signals, trajectory)) if runs else [trajectory]:
                 return self._best_of(found, prices, charges)
-        programme = Programme(self._tables, self._ambient_c, self._dynamic, CLOSE)
-        return self._best_plan(programme, prices, charges)
+        return self._best_plan(self._programme(self._tables, CLOSE), prices, charges)
 
     def count(self, plan: Plan) -> Array:
         """Its starts; then for each step whether it is on; then whether it produces."""
         _count(self._tables.constants, plan.data, counts := np.empty(1 + 2 * self._horizon.steps))
         return counts
+
+    def _programme(self, tables: Tables, resolution: Resolution) -> Programme:
+        return Programme(tables, self._ambient_c, self._dynamic, resolution)
 
     def _charged(self, prices: Array, charges: Charges | None) -> Array:
         return self.priced(prices) + (0.0 if charges is None else _charged_signals(charges))

@@ -15,6 +15,9 @@ from plants.site.draft import Size
 
 # What missing a firm promise costs, in the site's dearest price.
 FIRMNESS = 10.0
+# A promise that was missed may only have been dear, as when it takes a start for a few kg. Missing
+# it is then made this much dearer.
+FIRMER = 100.0
 
 
 def site_programme(

@@ -2,22 +2,16 @@
 
 import numpy as np
 import pytest
+from builders import solve
 from site_builders import make_site
 from site_optimum import optimum, round_site
-from unit_builders import random_fleet
+from unit_builders import FLAT, random_fleet
 from unit_optimum import best_found, random_unit_case
 
-import decomp
 import plants
 from plants.case.subsets import window
 from plants.methods.dp.block import UnitBlock
 from plants.methods.model.tables import tabulate
-
-FLAT = {"model": "data-sheet", "rated_mw": 5, "load_percent": [40, 100], "kwh_per_kg": [50, 50]}
-
-
-def solve(case, **settings):
-    return plants.solve(case, executor=decomp.SerialExecutor(), **settings)
 
 
 def priced(case):

@@ -3,16 +3,14 @@
 import json
 
 import pytest
+from builders import solve
 from site_builders import make_site
 from typer.testing import CliRunner
+from unit_builders import FLAT
 
-import decomp
 import plants
 from experiments.benchmarks.promises import site_with_demand
 from plants.cli import app
-
-# From 40 to 100 kg/h.
-FLAT = {"model": "data-sheet", "rated_mw": 5, "load_percent": [40, 100], "kwh_per_kg": [50, 50]}
 
 TOO_MUCH = """
 horizon = { start = 2025-01-01T00:00:00Z, step_minutes = 60, steps = 3 }
@@ -25,10 +23,6 @@ rated_mw = 5
 load_percent = [40, 100]
 kwh_per_kg = [50, 50]
 """
-
-
-def solve(case, **settings):
-    return plants.solve(case, executor=decomp.SerialExecutor(), **settings)
 
 
 def owing(count=1, **demand):

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from builders import START, make_case, set_points
+from builders import START, make_case, set_points, solve
 from unit_builders import SHEET, SHEET_BY_TEMPERATURE, random_fleet
 
 import decomp
@@ -24,10 +24,6 @@ from plants.units.unit import IDLE, PRODUCTION, STANDBY, Fleet
 
 MODULE = {"model": "alkaline-module-10mw", "minutes": 60}
 RUNNING = {"initial_state": "production", "initial_flow_nm3_h": 1070.0, "initial_stack_mw": 5.0}
-
-
-def solve(case, **settings):
-    return plants.solve(case, executor=decomp.SerialExecutor(), **settings)
 
 
 def turnover(result):

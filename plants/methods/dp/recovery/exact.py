@@ -11,11 +11,9 @@ from plants.case.case import Case
 from plants.case.subsets import first_equals
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.counted import Group
-from plants.methods.model.problem import linked_problem, site_programme
+from plants.methods.model.problem import FIRMER, linked_problem, site_programme
 from plants.site.part import GRACE, LEFT_OVER
 
-# When the promises cannot be kept, missing them is made this much dearer.
-_FIRMER = 100.0
 _REFINEMENTS = 3
 
 # Multiples of what the replay tolerates: little for a schedule, and more than all for a proof.
@@ -78,7 +76,7 @@ class Exact:
         """With no ``leeway``, promises may be missed at a price."""
         case, plant, upper = self._case, self._plant, None
         if leeway is None:
-            programme = site_programme(case, plant.tables, _FIRMER * plant.firmness)
+            programme = site_programme(case, plant.tables, FIRMER * plant.firmness)
         elif programme := site_programme(case, plant.tables, plant.firmness, leeway * LEFT_OVER):
             upper = np.where(programme.firm, leeway * GRACE * programme.owed, programme.upper)
         blocks = [group.block() for group in self._groups]

@@ -255,19 +255,19 @@ class Plant:
         least load with nothing left for it.
         """
         side_mw, power_mw = self.coupling.side_load_mw(quote.point), trajectories[:, POWER]
-        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
-        lacking = (power_mw.sum(axis=0) + side_mw - offered_mw > 1e-4 * self.unit_mw) & (
-            side_mw > 0
-        )
+        lacking = (self._overdraft_mw(trajectories, side_mw) > 1e-4 * self.unit_mw) & (side_mw > 0)
         making = (trajectories[:, STATE] == PRODUCTION) & (power_mw > 0)
         if not (steps := np.flatnonzero(lacking & making.any(axis=0))).size:
             return None
-        paused, units = (
-            trajectories.copy(),
-            np.where(making, power_mw, np.inf).argmin(axis=0)[steps],
-        )
+        paused = trajectories.copy()
+        units = np.where(making, power_mw, np.inf).argmin(axis=0)[steps]
         paused[units, STATE, steps], paused[units, FLOW, steps] = STANDBY, 0.0
         return paused
+
+    def _overdraft_mw(self, trajectories: Array, side_mw: Array | float = 0.0) -> Array:
+        # What fuel cells really give is in the sum, and what they could give is no longer on offer.
+        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
+        return trajectories[:, POWER].sum(axis=0) + side_mw - offered_mw
 
     def better(
         self, base: Candidate | None, trajectories: Array, quote: Quote, may_refit: bool = True
@@ -285,9 +285,7 @@ class Plant:
         """
         trajectories = trajectories.copy()
         standby_mw = self.standby_mw(trajectories)
-        # What fuel cells really give is in the sum, and what they could give is no longer on offer.
-        offered_mw = self.available_mw - self.tables.constants["most_output_mw"].sum()
-        excess_mw = trajectories[:, POWER].sum(axis=0) - offered_mw
+        excess_mw = self._overdraft_mw(trajectories)
         worst = int(excess_mw.argmax())
         if quote.point.size and excess_mw[worst] <= 1e-4 * self.unit_mw:
             for relative in (10, 50):
