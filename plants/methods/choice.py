@@ -80,11 +80,11 @@ class Method:
         """
         best, last, first_prices = first, first, row_prices(run.case, first.shadow)
         run = replace(run, firmness=FIRMER * run.firmness, checkpoint=None)
-        for _ in range(_TRIES if self.name == "dp" else 1):
+        for tried in range(_TRIES if self.name == "dp" else 1):
             if not (best.replay.missed_nm3 and _may_go_on(run, last)):
                 break
             if self.name == "dp":
-                case = hydrogen_only(run.case, last.replay.flows)
+                case = hydrogen_only(run.case, last.replay.flows, evenly=not tried)
                 last = self.attempt(
                     Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
                 )

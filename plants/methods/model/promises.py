@@ -24,7 +24,11 @@ _MARGIN = 1.005
 _POWERS, _TEMPERATURES, _SLOPES = 48, 12, 8
 _UNITS_AT_ONCE = 500
 
-_OVERSTATED, _MOST_MORE = 4, 0.02
+# More is promised by so many times the shortfall, within these shares of the promise.
+_OVERSTATED, _LEAST_MORE, _MOST_MORE = 4, 0.005, 0.02
+# Hydrogen beyond a promise is worth a little, so that power has a price in every step. Were it
+# worth as much, a large surplus in one step would outweigh a small shortfall in the next.
+_SURPLUS_WORTH = 0.15
 
 _MOST_LISTED = 3
 
@@ -104,12 +108,17 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
 
 
-def hydrogen_only(case: Case, flows: Flows) -> Case:
-    """The case in which only hydrogen counts, with more promised wherever the flows fall short."""
+def hydrogen_only(case: Case, flows: Flows, evenly: bool) -> Case:
+    """The case in which only hydrogen counts, and a little more is promised.
+
+    Unless that is done ``evenly``, it is most where the flows fall short.
+    """
     site, none, demands = case.site, np.zeros(case.horizon.steps), []
+    most = _LEAST_MORE if evenly else _MOST_MORE
     for demand in site.demands:
         firm, short_nm3 = demand.shortfall_price_per_nm3 is None, demand.shortfall_nm3(flows)
-        more_nm3 = np.minimum(_OVERSTATED * short_nm3.clip(0), _MOST_MORE * demand.range_nm3[0])
+        owed_nm3 = demand.range_nm3[0]
+        more_nm3 = np.clip(_OVERSTATED * short_nm3, _LEAST_MORE * owed_nm3, most * owed_nm3)
         more_nm3 *= firm / np.diff(demand.edges)
         share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
         own = replace(demand, share_nm3=share_nm3, price_per_nm3=none + 1)
@@ -122,7 +131,7 @@ def hydrogen_only(case: Case, flows: Flows) -> Case:
         site,
         supplies=tuple(replace(supply, price_per_mwh=none) for supply in site.supplies),
         grid=Grid(site.grid.import_limit_mw, site.grid.export_limit_mw, none, none, none),
-        sales=replace(site.sales, price_per_nm3=none + 1),
+        sales=replace(site.sales, price_per_nm3=none + _SURPLUS_WORTH),
         storage=storage,
         demands=tuple(demands),
     )

@@ -83,6 +83,10 @@ class Coupling:
         """By how much firm promises are missed, in MW for a step."""
         return 0.0
 
+    def missed_steps(self, point: Array) -> list[int]:
+        """The steps in which missed promises fall due, the largest miss first."""
+        return []
+
     def plans(self, point: Array, load: Array) -> list[Plan]:
         """The site's plan for the coordinator, if it has a block."""
         return []
@@ -181,6 +185,12 @@ class SiteCoupling(Coupling):
     def missed(self, point: Array) -> float:
         missed = (point - self._grace)[self.programme.firm]
         return float(missed[missed > self._least_mw / 4].sum())
+
+    def missed_steps(self, point: Array) -> list[int]:
+        missed, programme = np.zeros(self._rows.steps), self.programme
+        for columns, rows, _ in programme.promises:
+            missed[programme.row_steps[rows]] += (point - self._grace)[columns].clip(0)
+        return np.argsort(-missed, kind="stable")[: (missed > self._least_mw / 4).sum()].tolist()
 
     def plans(self, point: Array, load: Array) -> list[Plan]:
         """Where power is free the polish may heat and cool at once, which the load has netted."""

@@ -13,6 +13,7 @@ from plants.arrays import Array, Indices, Mask
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.grafts import grafted
 from plants.methods.dp.recovery.plant import Candidate, Plant
+from plants.methods.model.problem import FIRMNESS
 from plants.methods.model.signals import CAP, ON_BONUS, PRICE, PRODUCTION_BONUS
 from plants.methods.model.step import FLOW, POWER, STATE
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
@@ -143,9 +144,11 @@ def earlier_start(plant: Plant, blend: Blend, earlier: Array) -> Attempt:
     trajectories, units = earlier.copy(), np.arange(len(earlier))
     hold = 10 * _hold_states(plant, earlier, slice(0, 0), 0)
     _anneal(plant, trajectories, units, blend.quote, [0.3, 3.0], 0.5, [hold] * 2, 0)
-    return Attempt(
-        plant.complete(trajectories, blend.quote), 2 * units.size + _polish_work(plant, units)
-    )
+    best, work = plant.complete(trajectories, blend.quote), _polish_work(plant, units)
+    if plant.firmness > FIRMNESS:
+        # That schedule was made to keep the promises, by less than the grid can see.
+        best, work = plant.better(best, earlier, blend.quote, may_refit=False), 2 * work
+    return Attempt(best, 2 * units.size + work)
 
 
 def change(plant: Plant, blend: Blend, base: Candidate, random: np.random.Generator) -> Attempt:

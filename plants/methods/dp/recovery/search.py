@@ -16,9 +16,10 @@ import numpy as np
 from decomp import Node, Plan, Relaxation, relative_gap
 from plants.arrays import Array
 from plants.methods.dp.recovery import moves
-from plants.methods.dp.recovery.ends import with_better_ends
+from plants.methods.dp.recovery.ends import nearer_promises, with_better_ends
 from plants.methods.dp.recovery.moves import Attempt, Blend
 from plants.methods.dp.recovery.plant import Candidate, Plant
+from plants.methods.model.problem import FIRMNESS
 from plants.methods.model.step import STATE
 from plants.units.unit import IDLE
 
@@ -163,8 +164,11 @@ class Search:
             yield None
             return
         profit, may_end = self.leaders[0].profit, done or branches
-        if may_end and profit > self._tidied and self._used <= _FEW_UNITS and not self.cut_short:
-            self.rank(with_better_ends(self._plant, self.leaders[0]))
+        if may_end and profit > self._tidied and not self.cut_short:
+            if self._plant.firmness > FIRMNESS:
+                self.rank(nearer_promises(self._plant, self.leaders[0]))
+            if self._used <= _FEW_UNITS:
+                self.rank(with_better_ends(self._plant, self.leaders[0]))
             self._tidied = self.leaders[0].profit
         # The coordinator would stop at a profit that only seems to be within the gap.
         seems = relative_gap(profit, relaxation.bound, maximize=True) <= relaxation.options.gap
