@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from plants.methods.milp.options import MilpOptions
     from plants.methods.solve import solve
     from plants.operation.batch import solve_batch
+    from plants.operation.control.controller import Controller
     from plants.operation.rolling.roll import roll
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Controller",
     "InputError",
     "MilpOptions",
     "NoScheduleError",
@@ -39,6 +41,7 @@ __all__ = [
 # Names are imported on first use, so that the command answers --help without loading numba.
 _HOMES = {
     "Case": "case.case",
+    "Controller": "operation.control.controller",
     "InputError": "errors",
     "MilpOptions": "methods.milp.options",
     "NoScheduleError": "results.errors",

@@ -7,11 +7,13 @@ import numpy as np
 
 from plants.arrays import Array, Indices, Mask
 from plants.case.final_value import FinalValue
+from plants.case.pins import Pins
 from plants.site.rows import MW_PER_NM3_H
 from plants.site.site import Site
 from plants.tables.horizon import Horizon
+from plants.units import balances
 from plants.units.stack import power_at_flow_mw
-from plants.units.unit import UNLIMITED, Unit
+from plants.units.unit import UNLIMITED, Fleet, Unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +25,8 @@ class Case:
         in_outage: Whether a unit must be idle, by unit and step.
         forecast: The site as a rolling horizon expects it, if that differs.
         notes: What the readers of its files inferred, filled, clipped or left out.
+        pins: The states and caps that an operator has fixed, if any.
+        tripped: Where a unit stops at once, whatever its ramps, by unit and step; if anywhere.
     """
 
     horizon: Horizon
@@ -34,6 +38,16 @@ class Case:
     final_value: FinalValue = FinalValue()  # noqa: RUF009
     forecast: Site | None = None
     notes: tuple[str, ...] = ()
+    pins: Pins | None = None
+    tripped: Mask | None = None
+
+    @cached_property
+    def bounds(self) -> Pins:
+        """The pins, with no production in the step of a trip."""
+        pins = self.pins or Pins.none(self.in_outage.shape)
+        if self.tripped is None:
+            return pins
+        return pins._replace(most_stack_mw=np.where(self.tripped, 0.0, pins.most_stack_mw))
 
     @property
     def available_mw(self) -> Array:
@@ -100,6 +114,16 @@ class Case:
                     unit, unit.initial_flow_nm3_h, self.initial_temperature_c[index]
                 )
         return stack_mw
+
+    @cached_property
+    def flushing_flow_nm3_h(self) -> Array:
+        """For each unit that starts with too much HTO, the most that it must make to flush that."""
+        over = [u.initial_hto_percent > balances.planned_hto_percent(u) for u in self.units]
+        if not any(over):
+            return np.zeros(len(self.units))
+        coldest_c = np.minimum(self.initial_temperature_c, self.ambient_c.min(axis=1))
+        fleet, hours = Fleet(self.units, dimensions=1), self.horizon.step_hours
+        return over * balances.sure_flow_nm3_h(fleet, coldest_c, hours)
 
     def __repr__(self) -> str:
         horizon = self.horizon

@@ -29,7 +29,7 @@ def digest(case: Case) -> str:
     for unit in case.units:
         name = _STORED_NAMES.get(type(unit).__name__, type(unit).__name__)
         found.update((name + unit.model_dump_json(exclude_defaults=True)).encode())
-    arrays = case.horizon.edges_s, case.ambient_c, case.in_outage
+    arrays = case.horizon.edges_s, case.ambient_c, case.in_outage, *(case.pins or ())
     for piece in _pieces((*arrays, case.site, case.final_value)):
         found.update(piece)
     return found.hexdigest()

@@ -13,16 +13,12 @@ from plants.tables.formulas import from_text
 from plants.tables.records import find_records, key_of
 from plants.tables.sheets import read_sheets
 from plants.tables.source import SheetKeys
-from plants.tables.table import NOT_A_NUMBER, Table
+from plants.tables.table import NOT_A_NUMBER, TRUTHS, Table
 from plants.tables.text import looks_western
 from plants.tables.values import file_path
 from plants.units.presets import Preset
 
-_COLUMNS = ("name", "model", "unit", "count", "ambient_c", "outages")
-_TRUTHS = {
-    **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero", "ja"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "nein"), False),
-}
+_COLUMNS = ("name", "model", "unit", "count", "ambient_c", "outages", "pins")
 
 
 def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[str, Any]:
@@ -42,7 +38,7 @@ def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[
     if group.get("count", count) != count or "name" in group:
         raise InputError(f"{path} names {count} units; remove count and name from the case")
     merged = {key: value for key, value in group.items() if key not in SheetKeys.model_fields}
-    merged |= {"count": count, "name": _names(table, sheets[0].guessed, notes)}
+    merged |= {"count": count, "name": unit_names(table, sheets[0].guessed, notes)}
     for column, title in enumerate(table.header):
         if title in keys:
             merged[title] = _values(
@@ -57,7 +53,7 @@ def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[
     return merged
 
 
-def _names(table: Table, guessed: bool, notes: list[str]) -> list[str]:
+def unit_names(table: Table, guessed: bool, notes: list[str]) -> list[str]:
     column = table.column("name")
     names = [unicodedata.normalize("NFC", from_text(cell)) for cell in table.cells(column)]
     alone = [not any(cells[:column] + cells[column + 1 :]) for cells in table.rows]
@@ -86,9 +82,9 @@ def _values(
     key, cells = table.header[column], table.cells(column)
     kind = preset.model.model_fields[key].annotation
     if kind is bool or get_origin(kind) is Literal:
-        words = _TRUTHS if kind is bool else {word: word for word in get_args(kind)}
+        words = TRUTHS if kind is bool else {word: word for word in get_args(kind)}
         values: list[Any] = [words.get(cell.casefold()) for cell in cells]
-        problem = f"is not one of {'true, false' if words is _TRUTHS else ', '.join(words)}"
+        problem = f"is not one of {'true, false' if words is TRUTHS else ', '.join(words)}"
     else:
         numbers = table.numbers(column, decimal).tolist()
         values, problem = [None if math.isnan(n) else n for n in numbers], NOT_A_NUMBER
@@ -113,7 +109,7 @@ def _values(
 def _check_unknown(table: Table, column: int, parameters: list[str], notes: list[str]) -> None:
     """A column of remarks is passed over, but not one that may be a misspelt parameter."""
     title, keys = table.name(column), {key_of(key): key for key in parameters}
-    if title in ("count", "ambient_c", "outages"):
+    if title in ("count", "ambient_c", "outages", "pins"):
         raise InputError(f"{table.path}: {title} cannot be a column; give it in the case")
     word = key_of(title)
     close = difflib.get_close_matches(word, keys, n=1, cutoff=0.75)

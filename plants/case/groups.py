@@ -1,35 +1,24 @@
 """Expand an ``[[electrolyzer]]`` group into its units."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple, get_origin
 
 import numpy as np
 from pydantic import ValidationError
 
 from plants.arrays import Array, Mask
+from plants.case.pins import OutageKeys, PinKeys, Pins, read_pins
 from plants.errors import InputError, suggest
-from plants.tables.keys import Keys, as_given, checked, declare, refusal, whole
+from plants.tables.keys import as_given, declare, refusal, whole
 from plants.tables.series import SeriesReader, series_of
 from plants.tables.source import SheetKeys
-from plants.tables.values import check_keys, instant, name_of, number, tables, whole_number
+from plants.tables.values import check_keys, name_of, number
 from plants.units.presets import PRESETS, Preset
 from plants.units.unit import LOWEST_C, Unit
 
 MOST_UNITS = 20_000
 
 Ambient = Annotated[Array, series_of(least=LOWEST_C)]
-_Time = Annotated[datetime, checked(lambda k, v, s: instant(k, v, s.horizon.zone), str, timed=True)]
-
-
-class OutageKeys(Keys):
-    """A time in which units must be idle."""
-
-    start: _Time = declare("When it begins")
-    end: _Time = declare("When it is over")
-    unit: Annotated[Any, as_given(str | int)] = declare(
-        "A name or a position; by default all", None
-    )
 
 
 class GroupKeys(SheetKeys):
@@ -43,6 +32,7 @@ class GroupKeys(SheetKeys):
     file: Annotated[Any, as_given(str)] = declare("A spreadsheet with a row for each unit", None)
     ambient_c: Ambient | None = declare("The air's temperature; by default the site's", None)
     outages: Annotated[Any, as_given(OutageKeys | list[OutageKeys])] = declare("Idle times", [])
+    pins: Annotated[Any, as_given(PinKeys | list[PinKeys])] = declare("Fixed states and caps", [])
 
 
 class Group(NamedTuple):
@@ -52,6 +42,7 @@ class Group(NamedTuple):
     units: list[Unit]
     ambient_c: Array
     in_outage: Mask
+    pins: Pins
 
 
 def preset_of(place: str, table: Any) -> Preset:
@@ -73,23 +64,31 @@ def read_group(
 ) -> Group:
     """Read one group, whose units have these ``numbers`` in the plant."""
     preset, count = preset_of(place, table), len(numbers)
-    fields, keys = preset.model.model_fields, GroupKeys.among(place, table, series)
-    # A parameter that is itself a list is the same for the whole group.
-    columns = {
-        key: [value] * count
-        if get_origin(fields[key].annotation) is tuple
-        else _per_unit(f"{place}.{key}", value, count)
-        for key, value in table.items()
-        if key in fields
-    }
-    names = _names(f"{place}.name", keys.name, numbers)
+    keys, columns = (
+        GroupKeys.among(place, table, series),
+        columns_of(place, table, preset.model, count),
+    )
+    names = names_of(f"{place}.name", keys.name, numbers)
     units = [
-        _unit(place, name, preset, {key: column[index] for key, column in columns.items()})
+        unit_of(place, name, preset, {key: column[index] for key, column in columns.items()})
         for index, name in enumerate(names)
     ]
     ambient_c = ambient_c if keys.ambient_c is None else keys.ambient_c
-    in_outage = _outages(f"{place}.outages", keys.outages, names, series)
-    return Group(names, units, np.broadcast_to(ambient_c, in_outage.shape), in_outage)
+    in_outage, pins = read_pins(place, keys.outages, keys.pins, names, series)
+    return Group(names, units, np.broadcast_to(ambient_c, in_outage.shape), in_outage, pins)
+
+
+def columns_of(
+    place: str, table: Mapping[str, Any], model: type[Unit], count: int
+) -> dict[str, list[Any]]:
+    """The table's parameters, each with a value per unit. A list parameter is the same for all."""
+    return {
+        key: [value] * count
+        if get_origin(model.model_fields[key].annotation) is tuple
+        else _per_unit(f"{place}.{key}", value, count)
+        for key, value in table.items()
+        if key in model.model_fields
+    }
 
 
 def _per_unit(key: str, value: Any, count: int) -> list[Any]:
@@ -107,7 +106,7 @@ def _per_unit(key: str, value: Any, count: int) -> list[Any]:
     return [entry.item() if isinstance(entry, np.generic) else entry for entry in value]
 
 
-def _unit(place: str, name: str, preset: Preset, parameters: dict[str, Any]) -> Unit:
+def unit_of(place: str, name: str, preset: Preset, parameters: dict[str, Any]) -> Unit:
     fields = preset.model.model_fields
     parameters = {key: value for key, value in parameters.items() if value is not None}
     for key, value in parameters.items():
@@ -119,31 +118,9 @@ def _unit(place: str, name: str, preset: Preset, parameters: dict[str, Any]) -> 
         raise refusal(place, error, f" (unit {name!r})") from None
 
 
-def _names(key: str, value: Any, numbers: range) -> list[str]:
+def names_of(key: str, value: Any, numbers: range) -> list[str]:
     if value is None:
         return [f"unit-{number}" for number in numbers]
     if isinstance(value, str) and len(numbers) > 1:
         value = [f"{value}-{number}" for number in range(1, len(numbers) + 1)]
     return [name_of(key, name) for name in _per_unit(key, value, len(numbers))]
-
-
-def _outages(key: str, value: Any, names: list[str], series: SeriesReader) -> Mask:
-    """A step counts as out if any part of it is."""
-    in_outage, edges_s = np.zeros((len(names), series.horizon.steps), bool), series.horizon.edges_s
-    for position, table in enumerate(tables(key, value) if value != [] else [], start=1):
-        outage = OutageKeys.read(place := f"{key}[{position}]", table, series)
-        start, end, unit = outage.start, outage.end, outage.unit
-        if end <= start:
-            raise InputError(f"{place}: end must be after start")
-        if isinstance(unit, str) and unit not in names:
-            raise InputError(
-                f"{place}.unit: no unit {unit!r} in this group; {suggest(unit, names)}"
-            )
-        if unit is None:
-            rows: int | slice = slice(None)
-        elif isinstance(unit, str):
-            rows = names.index(unit)
-        else:
-            rows = whole_number(f"{place}.unit", unit, 1, len(names)) - 1
-        in_outage[rows] |= (edges_s[:-1] < end.timestamp()) & (edges_s[1:] > start.timestamp())
-    return in_outage

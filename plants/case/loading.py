@@ -12,8 +12,10 @@ from plants.case.case import Case
 from plants.case.final_value import FinalValue, FinalValueKeys
 from plants.case.fleet_table import with_file
 from plants.case.groups import MOST_UNITS, Ambient, Group, GroupKeys, preset_of, read_group
+from plants.case.pins import Pins
 from plants.case.plausibility import check_physics
-from plants.case.state_file import InitialState
+from plants.case.readings import as_measured
+from plants.case.state_file import State
 from plants.errors import InputError
 from plants.site.keys import Saved
 from plants.site.reading import SITE_TABLES, check_names, read_site
@@ -34,7 +36,7 @@ class GeneralKeys(ShareKeys):
     """What holds for the whole site."""
 
     ambient_c: Ambient = declare("The air's temperature", 25.0)
-    initial_state: Annotated[Any, as_given(str)] = declare("The state.json of the run before", None)
+    initial_state: Annotated[Any, as_given(str)] = declare("A state.json, or a spreadsheet", None)
 
 
 REQUIRED_TABLES = ("horizon", "hydrogen", "electrolyzer")
@@ -89,18 +91,23 @@ def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> 
     names = tuple(name for group in groups for name in group.names)
     check_names("electrolyzer", names, "units ")
     given = general.initial_state
-    state = None if given is None else InitialState(given, folder, horizon)
+    state = None if given is None else State(given, folder, horizon, "site.initial_state")
+    if state is not None:
+        state.check_start(horizon)
     value = FinalValue(**dict(FinalValueKeys.read("final_value", data.get("final_value", {}))))
     saved = state.site if state else Saved()
     site, forecast = read_site(data, general, series, saved, value.hydrogen_per_nm3 > 0)
     units = tuple(unit for group in groups for unit in group.units)
     ambient_c = np.vstack([group.ambient_c for group in groups])
     in_outage = np.vstack([group.in_outage for group in groups])
+    pins = None
+    if any(group.pins.bind for group in groups):
+        pins = Pins(*map(np.vstack, zip(*(group.pins for group in groups), strict=True)))
     remarks = (*notes, *series.notes)
-    case = Case(horizon, names, units, site, ambient_c, in_outage, value, forecast, remarks)
+    case = Case(horizon, names, units, site, ambient_c, in_outage, value, forecast, remarks, pins)
     case = state.into_units(case) if state else case
     check_physics(case)
-    return case
+    return as_measured(case)
 
 
 def _groups(value: Any, series: SeriesReader, ambient_c: Array) -> list[Group]:

@@ -7,7 +7,7 @@ import numpy as np
 from plants.case.case import Case
 from plants.errors import InputError
 from plants.units import balances, stack
-from plants.units.unit import Fleet
+from plants.units.unit import PRODUCTION, Fleet
 
 # A step's mean temperature stands for the whole step, which fails if heat is lost much faster.
 _MOST_TIME_CONSTANTS_PER_STEP = 10
@@ -57,12 +57,12 @@ def check_physics(case: Case) -> None:
     require(
         limit_mw > 1e-3 * fleet.rectifier_limit_mw,
         "it reaches current_limit_a_m2 or cell_voltage_limit_v at almost no load; check those, "
-        "voltage_factor, cell_area_m2 and rectifier_limit_mw",
+        "voltage_margin_v, voltage_factor, cell_area_m2 and rectifier_limit_mw",
     )
     require(
-        top.anodic_percent * ones < 0.97 * fleet.hto_limit_percent,
-        "its anodic hydrogen reaches hto_limit_percent even at full load; lower the pressure or "
-        "the temperature, or use a thicker membrane",
+        top.anodic_percent * ones < 0.97 * balances.planned_hto_percent(fleet),
+        "its anodic hydrogen reaches hto_limit_percent, less any margin, even at full load; "
+        "lower the pressure or the temperature, or use a thicker membrane",
     )
     least = "its least flow (min_flow_nm3_h, min_stack_mw, or a steady HTO at the limit)"
     require(least_flow < top_flow, f"{least} is above the most that it can make")
@@ -77,13 +77,15 @@ def check_physics(case: Case) -> None:
         f"{least} takes more than one step's power ramp, so it could never start or stop; raise "
         "start_limit_mw and stop_limit_mw",
     )
-    require(
-        fleet.initial_flow_nm3_h <= 1.001 * top_flow,
-        "initial_flow_nm3_h is above the most that it can make",
-    )
+    if case.pins is not None:
+        producing, most_mw = case.pins.least_state[:, None] == PRODUCTION, case.pins.most_stack_mw
+        require(
+            ~producing | (most_mw[:, None] >= (1 - 1e-6) * least_mw),
+            f"it is pinned to production, but {least} takes more than the pin's max_stack_mw",
+        )
     require(
         case.ambient_c[:, None] < np.where(fleet.thermal_dynamics, hottest_c, np.inf),
-        "ambient_c reaches temperature_limit_c; are both in °C?",
+        "ambient_c reaches temperature_limit_c, less any margin; are both in °C?",
     )
     relaxation_per_s = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
     require(

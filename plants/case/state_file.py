@@ -1,7 +1,8 @@
-"""Start a case from the ``state.json`` of an earlier one."""
+"""Start a case from a measured state, or from the ``state.json`` of an earlier one."""
 
 import json
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,59 +10,93 @@ from typing import Any
 from pydantic import ValidationError
 
 from plants.case.case import Case
-from plants.errors import InputError
+from plants.case.state_sheet import read_state_sheet
+from plants.errors import InputError, listed
 from plants.site.keys import Saved
 from plants.site.reading import SITE_TABLES
 from plants.tables.horizon import Horizon
 from plants.tables.keys import refusal
-from plants.tables.text import decode, looks_western, read_bytes
+from plants.tables.text import decode, fold, looks_western, read_bytes
 from plants.tables.values import check_keys, file_path, instant
 from plants.units.unit import Unit
 
 STATE_FORMAT_VERSION = 1
 
 _MOST_BYTES = 32 * 2**20
+_LEVELS = ("initial_temperature_c", "initial_hto_percent")
 _HOLDERS = {key: words for own in SITE_TABLES.values() for key, words in own.saved_as.items()}
 
 
-class InitialState:
-    """A state, from a file or from `Result.final_state`. It overrides the case's own values."""
+class State:
+    """A state from ``state.json``, a spreadsheet or `Result.final_state`.
 
-    def __init__(self, value: Any, folder: Path, horizon: Horizon) -> None:
-        self._place = "site.initial_state"
+    Attributes:
+        time: When it holds, if it says so.
+        site: What it holds of the site.
+    """
+
+    def __init__(self, value: Any, folder: Path, horizon: Horizon, place: str) -> None:
+        self._notes: list[str] = []
+        self._is_sheet = False
         if not isinstance(value, Mapping):
             path = file_path(folder, value)
-            value, self._place = _parse(path), str(path)
-        place = self._place
+            place, self._is_sheet = str(path), not _holds_json(path)
+            value = read_state_sheet(path, horizon, self._notes) if self._is_sheet else _parse(path)
         if isinstance(value, Mapping) and value.get("format_version", 1) != STATE_FORMAT_VERSION:
             raise InputError(
                 f"{place}: format_version {value['format_version']!r} is unknown to this release"
             )
         if not isinstance(value, Mapping) or not isinstance(value.get("units"), Mapping):
             raise InputError(f"{place}: is not the state.json of a result; it lists no units")
-        check_keys(place, value, ("format_version", "time", "units"), _HOLDERS)
-        if instant(f"{place}: time", value["time"]) != horizon.start:
-            raise InputError(
-                f"{place}: holds the state at {value['time']}, but horizon.start is "
-                f"{horizon.start.isoformat()}; the two must be the same"
-            )
-        self._units = value["units"]
+        check_keys(place, value, ("units",), ("format_version", "time", *_HOLDERS))
+        self.time = instant(f"{place}: time", value["time"]) if "time" in value else None
+        self._place, self._units = place, value["units"]
         self.site = Saved(place, {key: value[key] for key in _HOLDERS if key in value})
 
-    def into_units(self, case: Case) -> Case:
-        """The case with each unit's state, and a note on whatever did not match."""
-        states, units = self._units, []
-        for name, unit in zip(case.names, case.units, strict=True):
-            if name not in states:
-                raise InputError(f"{self._place}: has no unit {name!r}; add its state to the units")
-            place = f"{self._place}: unit {name!r}"
+    def check_start(self, horizon: Horizon) -> None:
+        """Refuse a state of another time. Only a spreadsheet may leave its time unsaid."""
+        if self.time is None and not self._is_sheet:
+            raise InputError(f"{self._place}: the key 'time' is missing")
+        if self.time not in (None, horizon.start):
+            raise InputError(
+                f"{self._place}: holds the state at {self.time and self.time.isoformat()}, but "
+                f"horizon.start is {horizon.start.isoformat()}; the two must be the same"
+            )
+
+    def into_units(self, case: Case, expected: Sequence[Mapping[str, Any]] | None = None) -> Case:
+        """The case with each unit's state, and a note on whatever did not match.
+
+        Args:
+            expected: By unit, what stands in for the readings that are not given.
+        """
+        units, gaps = [], defaultdict(list)
+        for index, (name, unit) in enumerate(zip(case.names, case.units, strict=True)):
+            place, state = f"{self._place}: unit {name!r}", self._state_of(name)
             keys = [key for key in type(unit).model_fields if key.startswith("initial_")]
-            check_keys(place, states[name], required=("initial_state",), optional=keys)
+            check_keys(place, state, required=("initial_state",), optional=keys)
+            if expected is not None:
+                state = _completed(state, expected[index])
+            elif self._is_sheet:
+                for key, (value, words) in _unread(unit, state).items():
+                    state = {**state, key: value}
+                    gaps[f"{key.removeprefix('initial_')}, which is taken {words}"].append(name)
             try:
-                units.append(in_state(unit, states[name]))
+                units.append(in_state(unit, state))
             except ValidationError as error:
                 raise refusal(place, error) from None
-        return replace(case, units=tuple(units), notes=(*case.notes, *self._mismatches(case)))
+        notes = [f"{self._place} lacks {words}: {listed(own)}" for words, own in gaps.items()]
+        notes += self._mismatches(case)
+        return replace(case, units=tuple(units), notes=(*case.notes, *self._notes, *notes))
+
+    def _state_of(self, name: str) -> Any:
+        """Spreadsheets change the case of letters, and drop the zeros of names such as 007."""
+        if name not in self._units and self._is_sheet:
+            alike = [own for own in self._units if _plain(own) == _plain(name)]
+            if len(alike) == 1:
+                self._units[name] = self._units.pop(alike[0])
+        if name not in self._units:
+            raise InputError(f"{self._place}: has no unit {name!r}; add its state to the units")
+        return self._units[name]
 
     def _mismatches(self, case: Case) -> list[str]:
         given, asked = self.site.given, self.site.asked
@@ -77,8 +112,39 @@ class InitialState:
 
 def in_state(unit: Unit, state: Mapping[str, Any]) -> Unit:
     """The unit with these ``initial_*`` parameters in place of all its own."""
-    own = {key: value for key, value in unit if not key.startswith("initial_")}
+    own = {key: value for key, value in vars(unit).items() if not key.startswith("initial_")}
     return type(unit)(**own, **state)
+
+
+def _plain(name: str) -> str:
+    return fold(name).lstrip("0")
+
+
+def _completed(state: Mapping[str, Any], expected: Mapping[str, Any]) -> dict[str, Any]:
+    """A unit that is not in the state expected of it has only just changed."""
+    if state["initial_state"] != expected["initial_state"]:
+        expected = {key: expected[key] for key in _LEVELS} | {"initial_state_hours": 0.0}
+    elif "initial_flow_nm3_h" in state:
+        expected = {**expected, "initial_stack_mw": None}
+    return {**expected, **state}
+
+
+def _unread(unit: Unit, state: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+    """The readings that a unit needs and lacks, each with a stand-in and how to word that."""
+    found: dict[str, tuple[Any, str]] = {}
+    if unit.thermal_dynamics:
+        found["initial_temperature_c"] = unit.initial_temperature_c, "from the case"
+    if unit.crossover_mol_s:
+        found["initial_hto_percent"] = unit.hto_limit_percent, "to be at its limit"
+    if state["initial_state"] == "production" and "initial_stack_mw" not in state:
+        found["initial_flow_nm3_h"] = 0.0, "as 0"
+    return {key: own for key, own in found.items() if key not in state}
+
+
+def _holds_json(path: Path) -> bool:
+    if path.suffix.casefold() == ".json":
+        return True
+    return read_bytes(path, _MOST_BYTES)[:64].strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"{"
 
 
 def _parse(path: Path) -> Any:

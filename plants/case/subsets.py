@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from typing import Any
+
+import numpy as np
 
 from plants.arrays import Indices
 from plants.case.case import Case
@@ -15,8 +18,7 @@ def sub_case(case: Case, units: Indices, site: Site) -> Case:
         names=tuple(case.names[unit] for unit in units),
         units=tuple(case.units[unit] for unit in units),
         site=site,
-        ambient_c=case.ambient_c[units],
-        in_outage=case.in_outage[units],
+        **_by_unit_and_step(case, units),
     )
 
 
@@ -28,17 +30,26 @@ def window(case: Case, steps: slice) -> Case:
         case,
         horizon=replace(horizon, start=start, steps=len(range(horizon.steps)[steps])),
         site=case.site.window(steps),
-        ambient_c=case.ambient_c[:, steps],
-        in_outage=case.in_outage[:, steps],
         forecast=case.forecast and case.forecast.window(steps),
+        **_by_unit_and_step(case, np.s_[:, steps]),
     )
 
 
+def _by_unit_and_step(case: Case, index: Any) -> dict[str, Any]:
+    return {
+        "ambient_c": case.ambient_c[index],
+        "in_outage": case.in_outage[index],
+        "pins": case.pins and case.pins.part(index),
+        "tripped": None if case.tripped is None else case.tripped[index],
+    }
+
+
 def first_equals(case: Case) -> list[int]:
-    """For each unit, the first one that has the same parameters, ambient and outages."""
+    """For each unit, the first one that has the same parameters, ambient, outages and pins."""
     first: dict[object, int] = {}
-    rows = zip(case.units, case.ambient_c, case.in_outage, strict=True)
+    grids = [case.ambient_c, case.in_outage, *(case.pins or ())]
+    grids += [] if case.tripped is None else [case.tripped]
     return [
-        first.setdefault((unit, ambient_c.tobytes(), in_outage.tobytes()), index)
-        for index, (unit, ambient_c, in_outage) in enumerate(rows)
+        first.setdefault((unit, *(grid[index].tobytes() for grid in grids)), index)
+        for index, unit in enumerate(case.units)
     ]

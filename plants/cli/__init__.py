@@ -3,6 +3,7 @@
 import typer
 
 from plants.cli.batch import batch
+from plants.cli.control import control
 from plants.cli.export import export
 from plants.cli.init import init
 from plants.cli.roll import roll
@@ -20,5 +21,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (solve, init, verify, series, roll, batch, validate, export, schema):
+for command in (solve, init, verify, series, roll, control, batch, validate, export, schema):
     app.command()(command)

@@ -24,7 +24,10 @@ def roll(
     out: options.Out = Path("results"),
     example: options.Example = None,
     window_hours: Annotated[
-        float | None, positive_option("How far each plan looks [default: 12 more than it commits]")
+        float | None,
+        positive_option(
+            "How far each plan looks [default: 12 more than it commits, or the controller's]"
+        ),
     ] = None,
     commit_hours: Annotated[
         float | None, positive_option("How much of it is carried out [default: 24]")
@@ -35,6 +38,13 @@ def roll(
     foresight: Annotated[
         bool, typer.Option("--foresight", help="Also find the profit with perfect foresight.")
     ] = False,
+    follow: Annotated[
+        bool,
+        typer.Option("--follow", help="Run the controller step by step, on the power that comes."),
+    ] = False,
+    plant: Annotated[
+        Path | None, typer.Option(help="With --follow: the units as they really are.")
+    ] = None,
     method: options.MethodChoice = Method.DP,
     gap: Annotated[float | None, options.gap_option("0.001")] = None,
     time_limit: Annotated[float | None, positive_option("Most seconds for each window.")] = None,
@@ -45,7 +55,7 @@ def roll(
     xlsx: options.Xlsx = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Plan on forecasts window by window, settle on what happened, and write the files of solve."""
+    """Run a period on forecasts, step by step or window by window, and write the files of solve."""
     with exit_on_error():
         check_writable(out)
         power, price = _fractions("power", power_errors), _fractions("price", price_errors)
@@ -53,13 +63,14 @@ def roll(
         with options.open_executor(ray, workers) as executor, termination_as_interrupt():
             with (
                 keeping_partial(out, xlsx, "what was committed"),
-                terminal.progress_bar(quiet) as callback,
+                terminal.progress_bar(quiet, "step" if follow else "window") as callback,
             ):
                 result = plants.roll(
                     loaded, window_hours=window_hours, commit_hours=commit_hours,
                     power_errors=power, price_errors=price, seed=seed, foresight=foresight,
                     method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
                     solver=solver.value, executor=executor, callback=callback,
+                    follow=follow, plant=plant,
                 )  # fmt: skip
             with stop_requests():
                 result.write(out, xlsx=xlsx)

@@ -43,8 +43,8 @@ def progress(quiet: bool) -> Iterator[Callable[["Iteration"], None]]:
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    """A callback for the windows done and in all: a bar on a terminal, or a line now and then."""
+def progress_bar(quiet: bool, what: str = "window") -> Iterator[Callable[[int, int], None]]:
+    """A callback for the parts done and in all: a bar on a terminal, or a line now and then."""
     if quiet:
         yield lambda done, total: None
     elif sys.stderr.isatty():
@@ -52,7 +52,7 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(_STARTING, total=None)
             yield lambda done, total: bar.update(
-                task, description="windows", completed=done, total=total
+                task, description=f"{what}s", completed=done, total=total
             )
     else:
         shown_s = time.monotonic()
@@ -61,7 +61,7 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
             nonlocal shown_s
             if done == total or time.monotonic() - shown_s >= 5 * _PLAIN_INTERVAL_S:
                 shown_s = time.monotonic()
-                print(f"window {done} of {total}", file=sys.stderr, flush=True)
+                print(f"{what} {done} of {total}", file=sys.stderr, flush=True)
 
         yield show
 
@@ -84,6 +84,7 @@ def account(verdict: "Verdict") -> dict[str, str]:
         "profit": f"{verdict.profit:,.2f}",
         "hydrogen": f"{verdict.hydrogen_nm3:,.0f} Nm3 from {verdict.energy_mwh:,.1f} MWh",
         "starts": str(verdict.starts),
+        **({"trips": f"{verdict.trips}, to which no ramp applies"} if verdict.trips else {}),
     }
 
 
@@ -124,8 +125,13 @@ def _rolling(result: "Result") -> dict[str, str]:
     if (rolling := result.rolling) is None:
         return {}
     lines = {"windows": f"{rolling['windows']}, with load shed in {rolling['windows_shed']}"}
+    if rolling.get("follow"):
+        each_ms = 1000 * rolling["seconds_per_step"]
+        lines = {"plans": f"{rolling['windows']} whole ones; {each_ms:.0f} ms a step in all"}
     if result.foresight_profit is not None:
         lines["foresight"] = f"{result.foresight_profit:,.2f} with no forecast error"
+        if rolling.get("follow"):
+            lines["foresight"] += f"; {result.foresight_profit - result.profit:,.2f} are lost"
     return lines
 
 

@@ -15,8 +15,13 @@ _FIRM, _TIE = 1e3, 1e-5
 _MOST_SECONDS, _MOST_BINARIES = 10.0, 48
 
 
-def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
-    """Where the site cannot serve the units or keep a promise, the flows fall short of it."""
+def dispatch(
+    case: Case, power_mw: Array, hydrogen_nm3_h: Array, near: Flows | None = None
+) -> Flows:
+    """Where the site cannot serve the units or keep a promise, the flows fall short of it.
+
+    With ``near``, they keep to those planned flows as far as they can.
+    """
     # Absurd set-points are reported as broken limits; here they only have to stay finite.
     power_mw, hydrogen_nm3_h = (
         np.clip(np.nan_to_num(values), -1e9, 1e9) for values in (power_mw, hydrogen_nm3_h)
@@ -26,7 +31,7 @@ def dispatch(case: Case, power_mw: Array, hydrogen_nm3_h: Array) -> Flows:
     size = Size(*(max(x, 0) for own in (power_mw, hydrogen_nm3_h) for x in (own.max(), -own.min())))
     dearest = dearest_price(case)
     load = case.site.rows.usage(power_mw, hydrogen_nm3_h)
-    programme = Programme(case, size, _FIRM * dearest, left_over=0.9 * LEFT_OVER * np.abs(load))
+    programme = Programme(case, size, _FIRM * dearest, 0.9 * LEFT_OVER * np.abs(load), near)
     objective = programme.gain.copy()
     # Of equal profits, the one with the least trade and storing, and then the earliest deliveries.
     objective[programme.pairs] -= _TIE * dearest

@@ -52,7 +52,7 @@ class Merit(NamedTuple):
             np.abs(load_mw - self.edges_mw[0] - taken_mw.sum(axis=0)) > 1e-6, np.inf, cost
         )
 
-    def price_near(self, prices: Array, load_mw: Array, penalty: float) -> Array:
+    def price_near(self, prices: Array, load_mw: Array, penalty: Array | float) -> Array:
         """The price of the augmented Lagrangian: where the offers meet a load that gives way."""
         beyond = prices + penalty * (load_mw - self.edges_mw[1:])
         offers = np.arange(1, len(self.prices) + 1)[:, None]

@@ -8,6 +8,8 @@ from plants.arrays import Array
 from plants.case.case import Case
 from plants.site.rows import MW_PER_NM3_H
 
+_URGENT_STEPS = 100
+
 
 def dearest_price(case: Case) -> float:
     """The largest price at the site, for one MW during one step."""
@@ -16,6 +18,18 @@ def dearest_price(case: Case) -> float:
     hydrogen_per_mwh = max(*per_nm3, case.final_value.hydrogen_per_nm3) / MW_PER_NM3_H
     power_per_mwh = np.abs(case.site.offers[1]).max()
     return case.horizon.step_hours * float(max(1.0, power_per_mwh, hydrogen_per_mwh))
+
+
+def delay_prices(case: Case) -> Array:
+    """By step, what it costs that a tank is still outside its range by one MW for a step.
+
+    That is more than waiting for a better price could save. It fades in a long horizon, so that
+    its sum stays far under the price of a missed promise.
+    """
+    storage, steps = case.site.storage, np.arange(1, case.horizon.steps + 1)
+    if storage is None or not storage.starts_outside:
+        return np.zeros(steps.size)
+    return 2 * dearest_price(case) * np.minimum(_URGENT_STEPS / steps, 1.0) ** 2
 
 
 class ShadowPrices(NamedTuple):

@@ -12,9 +12,13 @@ from scipy import sparse
 from decomp import MilpBlock
 from plants.arrays import Array, Mask
 from plants.case.case import Case
+from plants.dispatch.prices import dearest_price, delay_prices
 from plants.site.draft import Draft, Size
 from plants.site.part import GRACE, Flows
 from plants.site.rows import MW_PER_NM3_H
+
+# In the dearest price: more than a departure from a plan could gain.
+_DEPARTURE = 3.0
 
 
 class Programme(Draft):
@@ -23,6 +27,7 @@ class Programme(Draft):
     Args:
         left_over: If given, the linking rows may be broken too, at still higher prices. A surplus
             of up to this much in a row comes cheaper.
+        near: Flows from which to depart no more than the rows and the promises need.
 
     Attributes:
         row_steps: The last step that each row concerns.
@@ -33,15 +38,23 @@ class Programme(Draft):
     """
 
     def __init__(
-        self, case: Case, size: Size, firm_price: float, left_over: Array | None = None
+        self,
+        case: Case,
+        size: Size,
+        firm_price: float,
+        left_over: Array | None = None,
+        near: Flows | None = None,
     ) -> None:
         super().__init__(case.site.rows, case.horizon.step_hours, size, firm_price)
         self.paid, self.final_per_nm3 = case.price_per_mwh < 0, case.final_value.hydrogen_per_nm3
+        self.delay_prices = delay_prices(case)
         self.most_own += sum(supply.available_mw for supply in case.site.sources[:-1])
         for part in case.site.parts:
             part.add_to(self)
         if left_over is not None:
             self._add_excesses(size, left_over)
+        if near is not None:
+            self._add_departures(near, _DEPARTURE * dearest_price(case))
 
         self.gain, self.lower, self.upper, firm = map(
             np.concatenate, zip(*self._groups, strict=True)
@@ -129,6 +142,14 @@ class Programme(Draft):
         """A point in the site's own units."""
         point, units = np.clip(point[: self.gain.size], self.lower, self.upper), self._flow_units
         return Flows(self.hours, {name: point[self.columns[name]] / units[name] for name in units})
+
+    def _add_departures(self, near: Flows, price: float) -> None:
+        for name, unit in self._flow_units.items():
+            rows = self.add_rows(unit * near[name], self.steps)
+            self.put(rows, self.columns[name], 1.0)
+            most = self._groups[list(self.columns).index(name)][2]
+            self.put(rows, self.add(f"more_{name}", -price, most), -1.0)
+            self.put(rows, self.add(f"less_{name}", -price, unit * near[name]), 1.0)
 
     def _add_excesses(self, size: Size, left_over: Array) -> None:
         """Priced so that a share is broken before the supply, and a promise before either."""

@@ -13,7 +13,8 @@ from plants.errors import suggest
 from plants.methods.dp.method import solve_by_dp
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.problem import FIRMER
-from plants.methods.model.promises import hydrogen_only
+from plants.methods.model.promises import EMPHASES, hydrogen_only
+from plants.methods.returns import cannot_stop, made_safe, urged_back, with_trips
 from plants.methods.run import Run
 from plants.methods.warm_start import from_result
 from plants.replay.verdict import judge
@@ -27,8 +28,6 @@ DEFAULT_OPTIONS = decomp.Options(
     tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
 )
 _MILP_GAP = 1e-3
-
-_TRIES = 2
 
 
 @dataclass(frozen=True)
@@ -53,11 +52,24 @@ class Method:
         return replace(given or own, **{k: v for k, v in overrides.items() if v is not None})
 
     def attempt(self, run: Run) -> Result:
-        """A schedule that keeps every limit, but may miss a firm promise."""
-        try:
-            return self._attempt(run)
-        except decomp.BlockError as error:
-            raise NoScheduleError(f"no schedule was found: {error}") from None
+        """A schedule that keeps every limit, but may miss a firm promise.
+
+        Its case has the pins and trips that the initial state called for.
+        """
+        safe = made_safe(run.case)
+        cases = [case for case in (urged_back(safe), safe) if case is not None]
+        if self.name == "dp" and (slow := cannot_stop(safe)).any():
+            # The site may have no room for what the units make on their way down.
+            cases.append(with_trips(safe, slow))
+        for case in cases:
+            try:
+                return self._attempt(replace(run, case=case))
+            except decomp.BlockError as error:
+                failure = NoScheduleError(f"no schedule was found: {error}")
+            except NoScheduleError as error:
+                failure = error
+            run = replace(run, checkpoint=None)
+        raise failure
 
     def _attempt(self, run: Run) -> Result:
         if self.name == "dp":
@@ -80,11 +92,11 @@ class Method:
         """
         best, last, first_prices = first, first, row_prices(run.case, first.shadow)
         run = replace(run, firmness=FIRMER * run.firmness, checkpoint=None)
-        for tried in range(_TRIES if self.name == "dp" else 1):
+        for emphasis in EMPHASES if self.name == "dp" else EMPHASES[:1]:
             if not (best.replay.missed_nm3 and _may_go_on(run, last)):
                 break
             if self.name == "dp":
-                case = hydrogen_only(run.case, last.replay.flows, evenly=not tried)
+                case = hydrogen_only(run.case, last.replay.flows, emphasis)
                 last = self.attempt(
                     Run(case, run.within(0.5), run.executor, None, None, None, perf_counter(), 2.0)
                 )
@@ -99,11 +111,17 @@ class Method:
 
 def _judged(case: Case, found: Result, like: Result) -> Result:
     """The schedule of another case as a result of this one, with the bound of ``like``."""
+    case = replace(case, tripped=found.case.tripped)
     outcome = judge(case, found.replay.set_points, found.replay.trace)
     if not outcome.is_clean:
         return like
     gap = None if like.bound is None else decomp.relative_gap(outcome.worth, like.bound, True)
-    own = {"replay": outcome, "verdict": outcome.verdict, "profit": outcome.verdict.profit}
+    own = {
+        "case": case,
+        "replay": outcome,
+        "verdict": outcome.verdict,
+        "profit": outcome.verdict.profit,
+    }
     return replace(like, status="feasible", gap=gap, **own)  # type: ignore[arg-type]
 
 

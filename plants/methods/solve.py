@@ -99,7 +99,7 @@ def _solve(run: Run, method: Method) -> Result:
         raise NoScheduleError(words, proven=True, partial=_closest(run, method))
     result = method.insist(run, method.attempt(run))
     if result.verdict.passed:
-        return result
+        return _without_delay(result, run.options.gap)
     shortfall = shortfall_words(run.case, result.replay.flows)
     if proven := result.status == "infeasible":
         words, closest = "proven infeasible: no choice of states keeps the firm promises", "closest"
@@ -112,6 +112,17 @@ def _solve(run: Run, method: Method) -> Result:
         proven,
         _as_partial(result),
     )
+
+
+def _without_delay(result: Result, wanted_gap: float) -> Result:
+    """With the bound of schedules whose tank returns to its range as fast as this one's."""
+    if not (cost := result.replay.delay_cost) or result.bound is None:
+        return result
+    modelled = None if result.model_profit is None else result.model_profit + cost
+    worth = result.replay.worth + cost if modelled is None else modelled
+    gap = decomp.relative_gap(worth, result.bound + cost, maximize=True)
+    status = "feasible" if result.status == "within_gap" and gap > wanted_gap else result.status
+    return replace(result, status=status, bound=result.bound + cost, gap=gap, model_profit=modelled)
 
 
 def _closest(run: Run, method: Method) -> Result | None:

@@ -1,6 +1,6 @@
 """A unit's own limits, and by how much a simulated schedule exceeds them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.replay.simulate import SetPoints, Trace
 from plants.units import balances
-from plants.units.unit import IDLE, PRODUCTION, Fleet
+from plants.units.unit import EXPLOSIVE_PERCENT, IDLE, PRODUCTION, Fleet
 
 
 class Limit(NamedTuple):
@@ -38,7 +38,9 @@ UNIT_LIMITS = {
     "start_up": Limit("the unit produces before its start-up time is over", "h", 1e-9),
     "ramp": Limit("the flow changes faster than the ramp limit", "Nm3/h", 1e-2),
     "min_idle": Limit("the unit starts before its least idle time is over", "h", 1e-9),
-    "outage": Limit("the unit is on during an outage", "h", 1e-9),
+    "outage": Limit("the unit is on during an outage, or while it is pinned idle", "h", 1e-9),
+    "pinned_state": Limit("the unit is not in the state that it is pinned to", "h", 1e-9),
+    "pinned_load": Limit("stack power is over the cap of a pin", "MW", 1e-6),
 }
 # The limits whose margins are reported: a title, the parameter that sets it, and that one's unit.
 SAFETY_LIMITS = {
@@ -48,13 +50,20 @@ SAFETY_LIMITS = {
     "rectifier": ("Stack power", "rectifier_limit_mw", "MW"),
 }
 
+# Of the flow that flushes, this share counts as enough.
+_FLUSHING_LEEWAY = 0.98
+
 
 class Operation(NamedTuple):
-    """What the units do, by (unit, step). ``excess`` is by limit, and not positive where kept."""
+    """What the units do, by (unit, step). ``excess`` is by limit, and not positive where kept.
+
+    ``over_margins`` holds the excesses that differ when operating margins count as limits.
+    """
 
     power_mw: Array
     starts: Mask
     excess: dict[str, Array]
+    over_margins: dict[str, Array]
 
 
 def operation(case: Case, points: SetPoints, trace: Trace) -> Operation:
@@ -69,7 +78,23 @@ def operation(case: Case, points: SetPoints, trace: Trace) -> Operation:
     excess["start_up"] = (
         hours * (points.state == PRODUCTION) * start_up_steps_left(case, points.state)[:, :-1]
     )
-    return Operation(power_mw, starts, excess)
+    if case.pins is not None:
+        excess["pinned_state"] = np.where(case.pins.kept_by(points.state), 0.0, hours)
+        excess["pinned_load"] = points.stack_mw - case.pins.most_stack_mw
+    margins = fleet.temperature_margin_k, fleet.voltage_margin_v, fleet.hto_margin_points
+    excess |= _safety_excesses(case, fleet, points, trace, 0.0, 0.0, 0.0)
+    planned = (
+        _safety_excesses(case, fleet, points, trace, *margins) if any(map(np.any, margins)) else {}
+    )
+    return Operation(power_mw, starts, excess, planned)
+
+
+def levels(points: SetPoints, trace: Trace, limit: str) -> Array:
+    """The highest in each step of what one of `SAFETY_LIMITS` concerns."""
+    if limit == "hto":
+        return np.maximum(trace.peak_hto_percent, trace.anodic_percent)
+    own = {"temperature": trace.hottest_c, "cell_voltage": trace.peak_voltage_v}
+    return own.get(limit, points.stack_mw)
 
 
 def starts_of(fleet: Fleet, state: np.ndarray) -> Mask:
@@ -88,7 +113,8 @@ def start_up_steps_left(case: Case, state: np.ndarray) -> np.ndarray:
 def _excesses(case: Case, fleet: Fleet, points: SetPoints, trace: Trace) -> dict[str, Array]:
     hours, flow = case.horizon.step_hours, np.abs(trace.hydrogen_nm3_h)
     on, producing = points.state != IDLE, points.state == PRODUCTION
-    rise = flow - _previous(flow, fleet.initial_flow_nm3_h)
+    ramps = ~_trips(case, producing)
+    rise = flow - ramps * _previous(flow, fleet.initial_flow_nm3_h)
     above_coolant_k = np.maximum(trace.coldest_c - fleet.coolant_c, 0.0)
     mismatches_mw = (
         points.stack_mw * ~producing,
@@ -101,14 +127,10 @@ def _excesses(case: Case, fleet: Fleet, points: SetPoints, trace: Trace) -> dict
         "heater": points.heating_mw - balances.heater_limit_mw(fleet),
         "cooler": points.cooling_mw - balances.cooler_limit_mw_per_k(fleet) * above_coolant_k,
         "set_points": np.max(mismatches_mw, axis=0),
-        "temperature": trace.hottest_c - fleet.temperature_limit_c,
         "min_temperature": np.where(producing, fleet.min_temperature_c - trace.coldest_c, -np.inf),
-        "cell_voltage": trace.peak_voltage_v - fleet.cell_voltage_limit_v,
         "current": trace.peak_current_a_m2 - fleet.current_limit_a_m2,
         "min_load": np.where(producing, fleet.min_stack_mw - points.stack_mw, -np.inf),
-        "power_ramp": _power_ramp_excess_mw(case, fleet, points.stack_mw),
-        "hto": np.maximum(trace.peak_hto_percent, trace.anodic_percent) - fleet.hto_limit_percent,
-        "min_flow": np.where(producing, balances.least_flow_nm3_h(fleet) - flow, -np.inf),
+        "power_ramp": _power_ramp_excess_mw(case, fleet, points.stack_mw, ramps),
         "ramp": np.maximum(
             rise - fleet.ramp_up_nm3_h_per_h * hours, -rise - fleet.ramp_down_nm3_h_per_h * hours
         ),
@@ -116,9 +138,61 @@ def _excesses(case: Case, fleet: Fleet, points: SetPoints, trace: Trace) -> dict
     }
 
 
-def _power_ramp_excess_mw(case: Case, fleet: Fleet, stack_mw: Array) -> Array:
+def _safety_excesses(
+    case: Case,
+    fleet: Fleet,
+    points: SetPoints,
+    trace: Trace,
+    margin_k: Any,
+    margin_v: Any,
+    margin_points: Any,
+) -> dict[str, Array]:
+    """Over the limits less some margins.
+
+    A unit that starts past one may not rise again until it is back. It produces only in a step that
+    ends within the temperature limit, and within that of HTO or else at a flow that flushes.
+    """
+    producing, flow = points.state == PRODUCTION, np.abs(trace.hydrogen_nm3_h)
+    most_c, most_percent = (
+        fleet.temperature_limit_c - margin_k,
+        fleet.hto_limit_percent - margin_points,
+    )
+    over_k = trace.hottest_c - most_c
+    if np.any((initial_c := case.initial_temperature_c[:, None]) > most_c):
+        lowest_c = np.minimum.accumulate(_previous(trace.end_c, initial_c), axis=1)
+        ended_k = np.where(producing, trace.end_c - most_c, -np.inf)
+        over_k = np.maximum(trace.hottest_c - np.maximum(lowest_c, most_c), ended_k)
+    over_points = levels(points, trace, "hto") - most_percent
+    if np.any(fleet.initial_hto_percent > most_percent):
+        end_percent = trace.end_hto_percent
+        lowest = np.minimum.accumulate(_previous(end_percent, fleet.initial_hto_percent), axis=1)
+        allowed = np.where(producing & (lowest >= EXPLOSIVE_PERCENT), 0.0, lowest)
+        ramp_nm3_h = fleet.ramp_up_nm3_h_per_h * case.horizon.step_hours
+        reach_nm3_h = _previous(flow, fleet.initial_flow_nm3_h) + ramp_nm3_h
+        reach_nm3_h = np.minimum(reach_nm3_h, case.flushing_flow_nm3_h[:, None])
+        slow = producing & (flow < _FLUSHING_LEEWAY * balances.FLUSHING_SHARE * reach_nm3_h)
+        ended_percent = np.maximum(slow * end_percent, trace.anodic_percent)
+        risen_points = trace.peak_hto_percent - np.maximum(allowed, most_percent)
+        over_points = np.maximum(risen_points, ended_percent - most_percent)
+    least_nm3_h = balances.least_flow_nm3_h(fleet, margin_points)
+    return {
+        "temperature": over_k,
+        "cell_voltage": trace.peak_voltage_v - (fleet.cell_voltage_limit_v - margin_v),
+        "hto": over_points,
+        "min_flow": np.where(producing, least_nm3_h - flow, -np.inf),
+    }
+
+
+def _trips(case: Case, producing: Mask) -> Mask:
+    """Where no ramp holds: a stated trip, or an outage that has begun when the horizon does."""
+    trips = np.zeros_like(producing) if case.tripped is None else case.tripped.copy()
+    trips[:, 0] |= case.in_outage[:, 0]
+    return trips & ~producing
+
+
+def _power_ramp_excess_mw(case: Case, fleet: Fleet, stack_mw: Array, ramps: Mask) -> Array:
     ramp_mw, start_mw, stop_mw = balances.power_ramps_mw(fleet, case.horizon.step_hours)
-    last_mw = _previous(stack_mw, case.initial_stack_mw[:, None])
+    last_mw = ramps * _previous(stack_mw, case.initial_stack_mw[:, None])
     allowed_mw = np.where(last_mw <= 0, start_mw, np.where(stack_mw <= 0, stop_mw, ramp_mw))
     return np.abs(stack_mw - last_mw) - allowed_mw
 

@@ -19,7 +19,6 @@ from plants.units.unit import PRODUCTION, Fleet
 # Set-points are rounded to this many decimals of a MW before they are replayed.
 DECIMALS = 7
 
-_SUBSTEP_S = 60.0
 _CONTINUITY_K = 1e-5
 
 # Unit-steps integrated together: enough to pay for the calls, few enough to stay in cache.
@@ -61,12 +60,12 @@ class Trace:
         return np.maximum(self.end_hto_percent, self.anodic_percent)
 
 
-def simulate(case: Case, set_points: SetPoints) -> Trace:
-    """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps of 1 min."""
+def simulate(case: Case, set_points: SetPoints, substep_s: float = 60.0) -> Trace:
+    """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps."""
     size = max(_BATCH // case.horizon.steps, 1)
     batches = [slice(first, first + size) for first in range(0, len(case.units), size)]
     with np.errstate(all="ignore"):
-        traces = [_Batch(case, set_points, batch).trace() for batch in batches]
+        traces = [_Batch(case, set_points, batch).trace(substep_s) for batch in batches]
     return Trace(*(np.vstack([getattr(t, part.name) for t in traces]) for part in fields(Trace)))
 
 
@@ -84,15 +83,15 @@ class _Batch:
         relaxation = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
         self._passive_decay = np.broadcast_to(relaxation * self._seconds, self._stack_mw.shape)
 
-    def trace(self) -> Trace:
+    def trace(self, substep_s: float) -> Trace:
         start_c = np.repeat(self._initial_c[:, None], self._stack_mw.shape[1], axis=1)
         carried = np.exp(-self._passive_decay)
         stable = math.ceil(8 * self._passive_decay.max())
-        rough, fine = max(stable, 1), max(stable, math.ceil(self._seconds / _SUBSTEP_S))
-        if np.any(self._fleet.thermal_dynamics):
-            start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
-        else:
+        rough, fine = max(stable, 1), max(stable, math.ceil(self._seconds / substep_s))
+        if not np.any(self._fleet.thermal_dynamics):
             fine = 1  # nothing drifts within a step
+        elif start_c.shape[1] > 1:
+            start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
         # Each pass makes at least one more step exact, so this many always suffice.
         _, path = self._shoot(start_c, carried, fine, _CONTINUITY_K, passes=start_c.shape[1] + 1)
         temperatures_c, flows, peaks, held_c = path

@@ -89,11 +89,9 @@ def _hydrogen_excesses(case: Case, hydrogen_nm3_h: Array, flows: Flows) -> dict[
         "hydrogen_flow": np.max(over_nm3_h, axis=0),
     }
     if storage is not None:
-        level_nm3 = storage.level_nm3(flows)
-        excess["storage"] = np.maximum(
-            level_nm3 - storage.capacity_nm3, storage.min_nm3 - level_nm3
-        )
-        excess["final_storage"] = _at(case, -1, (1 - GRACE) * storage.final_nm3 - level_nm3[-1])
+        level_nm3, (low_nm3, high_nm3) = storage.level_nm3(flows), storage.reach_nm3
+        excess["storage"] = np.maximum(level_nm3 - high_nm3, low_nm3 - level_nm3)
+        excess["final_storage"] = _at(case, -1, (1 - GRACE) * storage.owed_nm3 - level_nm3[-1])
     for demand in site.demands:
         (due_nm3, most_nm3), short_nm3 = demand.range_nm3, demand.shortfall_nm3(flows)
         found = {"delivery": due_nm3 - short_nm3 - most_nm3}

@@ -8,10 +8,12 @@ import numpy as np
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.dispatch.flows import dispatch
-from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, operation
+from plants.dispatch.prices import delay_prices
+from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, levels, operation
 from plants.replay.simulate import SetPoints, Trace, simulate
 from plants.replay.site_limits import PROMISES, SITE_LIMITS, site_excesses
 from plants.site.part import Flows
+from plants.site.rows import MW_PER_NM3_H
 from plants.units.unit import IDLE, Fleet
 
 _LIMITS = SITE_LIMITS | UNIT_LIMITS
@@ -66,7 +68,8 @@ class Verdict:
 
     ``profit`` is the two revenues less the three costs. ``final_value`` is not part of it.
     ``hydrogen_nm3`` and ``energy_mwh`` are what is made and drawn. What fuel cells consume and
-    give is apart, in ``consumed_nm3`` and ``generated_mwh``.
+    give is apart, in ``consumed_nm3`` and ``generated_mwh``. ``trips`` are the stops that the
+    schedule states to be made at once, to which no ramp applies.
     """
 
     violations: tuple[Violation, ...]
@@ -83,6 +86,7 @@ class Verdict:
     consumed_nm3: float = 0.0
     generated_mwh: float = 0.0
     margins: tuple[Margin, ...] = field(default=(), repr=False)
+    trips: int = 0
 
     @property
     def passed(self) -> bool:
@@ -91,7 +95,10 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A verdict with the arrays behind it. ``excess`` is by limit, and not positive where kept."""
+    """A verdict with the arrays behind it. ``excess`` is by limit, and not positive where kept.
+
+    It counts operating margins as limits, as plans do. The verdict is by the true limits.
+    """
 
     verdict: Verdict
     set_points: SetPoints = field(repr=False)
@@ -99,11 +106,15 @@ class Replay:
     power_mw: Array = field(repr=False)
     excess: dict[str, Array] = field(repr=False)
     flows: Flows = field(repr=False)
+    delay_cost: float = 0.0
 
     @property
     def worth(self) -> float:
-        """What a solve maximises: the profit with the value of the final state."""
-        return self.verdict.profit + self.verdict.final_value
+        """What a solve maximises: the profit with the value of the final state.
+
+        ``delay_cost`` is taken off for the time that a tank needs to return to its range.
+        """
+        return self.verdict.profit + self.verdict.final_value - self.delay_cost
 
     @property
     def is_clean(self) -> bool:
@@ -129,16 +140,14 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     Unless the site's ``flows`` are given, they are the best that go with it.
     """
     hours, hydrogen_nm3_h = case.horizon.step_hours, trace.hydrogen_nm3_h
-    power_mw, starts, excess = operation(case, set_points, trace)
+    power_mw, starts, excess, over_margins = operation(case, set_points, trace)
     flows = flows or dispatch(case, power_mw.sum(axis=0), hydrogen_nm3_h.sum(axis=0))
     at_site = site_excesses(case, power_mw, hydrogen_nm3_h, flows)
     excess |= {limit: values[None] for limit, values in at_site.items()}
     # What could not be computed counts as broken.
-    excess = {
-        limit: np.nan_to_num(excess[limit], nan=np.inf, neginf=-np.inf)
-        for limit in _LIMITS
-        if limit in excess
-    }
+    for values in (*excess.values(), *over_margins.values()):
+        np.nan_to_num(values, copy=False, nan=np.inf, neginf=-np.inf)
+    excess = {limit: excess[limit] for limit in _LIMITS if limit in excess}
 
     account = case.site.money(flows)
     start_cost = float((starts * Fleet(case.units).start_cost).sum())
@@ -160,14 +169,21 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
         generated_mwh=hours * float((-power_mw).clip(0).sum()),
         starts=int(starts.sum()),
         final_value=float(final_value),
-        margins=tuple(_margin(case, limit, excess[limit]) for limit in SAFETY_LIMITS),
+        trips=0 if case.tripped is None else int(case.tripped.sum()),
+        margins=tuple(
+            _margin(case, limit, levels(set_points, trace, limit)) for limit in SAFETY_LIMITS
+        ),
     )
-    return Replay(verdict, set_points, trace, power_mw, excess, flows)
+    delay_cost = 0.0
+    if (storage := case.site.storage) is not None and storage.starts_outside:
+        delay_cost = float(delay_prices(case) @ storage.outside_nm3(flows)) * MW_PER_NM3_H / hours
+    return Replay(verdict, set_points, trace, power_mw, excess | over_margins, flows, delay_cost)
 
 
-def _margin(case: Case, limit: str, excess: Array) -> Margin:
-    unit, step = np.unravel_index(excess.argmax(), excess.shape)
+def _margin(case: Case, limit: str, level: Array) -> Margin:
     title, parameter, scale = SAFETY_LIMITS[limit]
+    excess = np.nan_to_num(level - getattr(Fleet(case.units), parameter), nan=np.inf)
+    unit, step = np.unravel_index(excess.argmax(), excess.shape)
     room, allowed = 0.0 - float(excess[unit, step]), getattr(case.units[unit], parameter)
     name, time = case.names[unit], case.horizon.times[step]
     return Margin(limit, title, room, _LIMITS[limit].symbol, allowed, scale, name, time)

@@ -1,5 +1,6 @@
 """Replay a schedule from any tool, given as a file or a table."""
 
+from dataclasses import replace
 from datetime import UTC
 from os import PathLike
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plants.arrays import Array, Indices
+from plants.arrays import Array, Indices, Mask
 from plants.case.case import Case
 from plants.errors import InputError, suggest
 from plants.replay.simulate import SetPoints
@@ -36,11 +37,14 @@ def verify(case: Case, schedule: "str | PathLike[str] | pd.DataFrame") -> Verdic
     Raises:
         InputError: The schedule cannot be read, or does not fit the case.
     """
-    return replay(case, read_set_points(case, schedule)).verdict
+    points, tripped = _read(case, schedule)
+    return replay(replace(case, tripped=tripped), points).verdict
 
 
-def read_set_points(case: Case, schedule: "str | PathLike[str] | pd.DataFrame") -> SetPoints:
-    """One row per unit and step, in any order.
+def _read(
+    case: Case, schedule: "str | PathLike[str] | pd.DataFrame"
+) -> tuple[SetPoints, Mask | None]:
+    """The set-points and any trips, from one row per unit and step in any order.
 
     Units are matched by name. If no name is one of the case's, they are taken in order of first
     appearance.
@@ -69,7 +73,10 @@ def read_set_points(case: Case, schedule: "str | PathLike[str] | pd.DataFrame") 
         unit, step = np.argwhere(state < 0)[0]
         time = case.horizon.times[step].isoformat()
         raise InputError(f"{table.path}: no row for unit {case.names[unit]!r} at {time}")
-    return SetPoints(state, *powers_mw)
+    tripped = np.zeros(state.shape, bool)
+    for column in table.matches("tripped")[:1]:
+        tripped[units, steps] = table.truths(column)
+    return SetPoints(state, *powers_mw), tripped if tripped.any() else None
 
 
 def _without_footer(table: Table) -> Table:

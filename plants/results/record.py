@@ -8,9 +8,11 @@ from typing import Any, Self
 import pandas as pd
 
 import decomp
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.dispatch.prices import ShadowPrices
 from plants.replay.verdict import Replay, Verdict
+from plants.results.returns import return_notes
 from plants.results.state import state_record
 from plants.results.tables import schedule_table, site_columns
 
@@ -24,7 +26,8 @@ class Record:
     Money is in the currency of the case's prices. ``profit`` and ``verdict`` are the replay's.
     The MILP methods add ``model_profit`` and ``repair``. Their ``bound`` and ``gap`` refer to the
     linearised model, and are ``None`` if time ran out before there was a bound. `roll` adds
-    ``rolling``, and on request ``foresight_profit``.
+    ``rolling``, and on request ``foresight_profit``. Following adds ``expected``, whose columns
+    are in ``plant``.
     """
 
     status: str
@@ -46,6 +49,7 @@ class Record:
     rolling: Mapping[str, Any] | None = field(default=None, repr=False)
     nodes: int = 0
     bound_check: str | None = None
+    expected: Mapping[str, Array] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, case: Case, replay: Replay, shadow: ShadowPrices, **run: Any) -> Self:
@@ -66,7 +70,7 @@ class Record:
     @cached_property
     def plant(self) -> pd.DataFrame:
         """One row per step, as in ``plant.csv``."""
-        numbers = site_columns(self.case, self.replay, self.shadow)
+        numbers = site_columns(self.case, self.replay, self.shadow) | dict(self.expected or {})
         rounded = {name: column.round(6) + 0.0 for name, column in numbers.items()}
         return pd.DataFrame({"time": self._times, **rounded})
 
@@ -76,7 +80,8 @@ class Record:
         fixed = sum(not unit.thermal_dynamics for unit in self.case.units)
         note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
         undone = "the bound failed its check on a finer grid; bound and gap include what that found"
-        return [*self.case.notes, *[note] * bool(fixed), *[undone] * (self.bound_check == "failed")]
+        own = [note] * bool(fixed) + [undone] * (self.bound_check == "failed")
+        return [*self.case.notes, *return_notes(self.case, self.replay), *own]
 
     @property
     def summary(self) -> dict[str, Any]:

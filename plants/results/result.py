@@ -50,8 +50,8 @@ class Result(Record):
         once all the new ones are complete.
         """
         contents: dict[str, str | bytes | Iterable[str]] = {
-            "schedule.csv": _csv(self.schedule),
-            "plant.csv": _csv(self.plant),
+            "schedule.csv": csv_text(self.schedule),
+            "plant.csv": csv_text(self.plant),
             "summary.json": _json(self.summary),
             "state.json": _json(self.final_state),
             "report.html": report_html(self),
@@ -67,7 +67,7 @@ def _json(content: Mapping[str, Any]) -> str:
     return json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
-def _csv(table: pd.DataFrame) -> Iterator[str]:
+def csv_text(table: pd.DataFrame) -> Iterator[str]:
     codes, times = pd.factorize(table["time"])
     stamps = np.array([time.isoformat() for time in times], dtype=object)
     for first in range(0, len(table), _ROWS_AT_ONCE):

@@ -6,7 +6,7 @@ import numpy as np
 
 from plants.case.case import Case
 from plants.case.state_file import STATE_FORMAT_VERSION
-from plants.replay.limits import start_up_steps_left
+from plants.replay.limits import UNIT_LIMITS, start_up_steps_left
 from plants.replay.verdict import Replay
 from plants.units.unit import PRODUCTION, STANDBY, STATE_NAMES, UNLIMITED
 
@@ -23,9 +23,8 @@ def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
         if not changes.size and name == unit.initial_state:
             earlier = unit.initial_state_hours
             hours = None if earlier is None else earlier + case.horizon.step_hours * steps
-        # The replay lets a limit be exceeded by a rounding error, and a case does not.
-        temperature_c = min(float(trace.end_c[index, last]), unit.temperature_limit_c)
-        hto_percent = min(float(trace.end_hto_percent[index, last]), unit.hto_limit_percent)
+        temperature_c = _within(trace.end_c[index, last], unit.temperature_limit_c, "temperature")
+        hto_percent = _within(trace.end_hto_percent[index, last], unit.hto_limit_percent, "hto")
         flow_nm3_h = abs(float(trace.hydrogen_nm3_h[index, last])) * bool(states[-1] == PRODUCTION)
         found.append(
             {
@@ -42,6 +41,11 @@ def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
         if states[-1] == STANDBY and waiting[index]:
             found[-1]["initial_start_up_hours"] = case.horizon.step_hours * int(waiting[index])
     return found
+
+
+def _within(level: float, most: float, limit: str) -> float:
+    """A limit that is exceeded by a rounding error is not reported as passed."""
+    return most if 0 < level - most <= UNIT_LIMITS[limit].tolerance else float(level)
 
 
 def state_record(case: Case, replay: Replay) -> dict[str, Any]:

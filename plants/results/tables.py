@@ -42,7 +42,10 @@ def schedule_table(case: Case, replay: Replay, times: pd.DatetimeIndex) -> pd.Da
         "unit": np.repeat(case.names, steps),
         "state": np.array(STATE_NAMES)[points.state.ravel()],
     }
-    return pd.DataFrame(labels | {name: grid.ravel() + 0.0 for name, grid in numbers.items()})
+    columns = labels | {name: grid.ravel() + 0.0 for name, grid in numbers.items()}
+    if case.tripped is not None:
+        columns["tripped"] = case.tripped.ravel().astype(int)
+    return pd.DataFrame(columns)
 
 
 def site_columns(case: Case, replay: Replay, shadow: ShadowPrices) -> dict[str, Array]:

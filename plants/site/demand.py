@@ -45,6 +45,7 @@ class Demand(Part):
     number: int = field(default=0, compare=False)
 
     sized = ("share_nm3", "earlier_nm3", "delivered_nm3", "later_nm3")
+    carries = ("delivered_nm3",)
 
     @property
     def flow(self) -> str:
@@ -126,7 +127,26 @@ class Demand(Part):
 
     def saved(self, flows: Flows) -> dict[str, Any]:
         nm3 = self.carried(flows, self.period.size)["delivered_nm3"]
-        return {"delivered_nm3": {self.name: nm3}} if self.per == "day" else {}
+        is_open = self.per == "day" or (self.per == "horizon" and self.later_nm3)
+        return {"delivered_nm3": {self.name: nm3}} if is_open else {}
+
+    def restored(self, saved: Saved) -> dict[str, float]:
+        if self.per == "step":
+            return {}
+        return {"delivered_nm3": saved.get(self.delivered_nm3, "delivered_nm3", self.name)}
+
+    def going_on(self) -> Self:
+        """Nothing is due yet of a period that goes on. The window lies within one period."""
+        if not self.later_nm3:
+            return self
+        whole_nm3 = self.earlier_nm3 + float(self.share_nm3.sum()) + self.later_nm3
+        had_nm3 = self.delivered_nm3
+        return replace(
+            self,
+            share_nm3=0 * self.share_nm3,
+            earlier_nm3=had_nm3,
+            later_nm3=max(whole_nm3 - had_nm3, 1e-9),
+        )
 
     def window(self, steps: slice) -> Self:
         """Some steps, as if deliveries before them had kept pace."""

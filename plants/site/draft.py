@@ -30,6 +30,7 @@ class Draft:
             the programme feasible, and it is a relaxation of the site as given.
         paid: The steps in which consuming power may pay.
         final_per_nm3: What hydrogen that is left at the end is worth.
+        delay_prices: By step, for each MW and step that a part is still outside its range.
         most_made, most_taken, most_drawn, most_own, most_sold: Hydrogen from the units and in all;
             power consumed, to be had without buying, and exported. Parts raise them for later ones.
         exclusions: Columns by step of which only one may be used, and where using both pays.
@@ -44,7 +45,7 @@ class Draft:
         self.rows, self.hours, self.firm_price = rows, hours, firm_price
         self.steps = np.arange(rows.steps)
         self.paid, self.joined = np.zeros((2, rows.steps), bool)
-        self.final_per_nm3 = 0.0
+        self.final_per_nm3, self.delay_prices = 0.0, np.zeros(rows.steps)
         self.most_made = self.most_taken = 1.1 * MW_PER_NM3_H * size.made_nm3_h
         self.most_drawn = size.draw_mw
         self.most_own: Any = 1.1 * size.output_mw

@@ -8,6 +8,7 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.site.draft import Draft
+from plants.site.keys import Saved
 from plants.tables.horizon import Horizon
 
 # Set-points cannot make an exact amount. This share of the output may be left over, unpaid.
@@ -24,6 +25,9 @@ class Flows(dict[str, Array]):
     def __init__(self, hours: float, flows: dict[str, Array]) -> None:
         super().__init__(flows)
         self.hours = hours
+
+    def first(self, steps: int) -> "Flows":
+        return Flows(self.hours, {name: own[:steps] for name, own in self.items()})
 
     def worth(self, name: str, prices: Array) -> float:
         return self.hours * float(self[name] @ prices)
@@ -45,10 +49,12 @@ class Part:
     Attributes:
         sized: The fields that are shared out with the units.
         powered: Those that are shared out step by step, as power is.
+        carries: Those that `carried` gives.
     """
 
     sized: ClassVar[tuple[str, ...]] = ()
     powered: ClassVar[tuple[str, ...]] = ()
+    carries: ClassVar[tuple[str, ...]] = ()
 
     def add_to(self, draft: Draft) -> None:
         """Add its columns and rows to the linear programme."""
@@ -72,6 +78,14 @@ class Part:
     def saved(self, flows: Flows) -> dict[str, Any]:
         """Its entries in ``state.json``."""
         return {}
+
+    def restored(self, saved: Saved) -> dict[str, float]:
+        """Its fields as a measured state has them."""
+        return {}
+
+    def going_on(self) -> Self:
+        """The part in a window that is followed by more steps, in which promises can be kept."""
+        return self
 
     @property
     def series(self) -> dict[str, Array]:

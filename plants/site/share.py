@@ -27,7 +27,7 @@ class RenewableShare(Part):
     binding_steps: int | None = None
     weights: tuple[tuple[str, float], ...] = field(default=(), compare=False)
 
-    sized = ("spare_mwh",)
+    sized = carries = ("spare_mwh",)
 
     def add_to(self, draft: Draft) -> None:
         for row, end in enumerate(draft.rows.share_ends, start=draft.rows.share.start):

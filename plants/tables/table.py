@@ -14,6 +14,10 @@ from plants.tables.sheets import Sheet, place
 from plants.tables.text import fold
 
 NOT_A_NUMBER = "is not a finite number such as 1234.5"
+TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero", "ja"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "nein"), False),
+}
 
 _UNIT_CELL = re.compile(
     r"[\[(].*[\])]|.*\w?[€$£]?/[kMG]?Wh\b.*|[kMG]?W(h|p|el)?|[-%€$£]|°\w?|EUR|USD|UTC|p\.?u\.?"
@@ -94,6 +98,14 @@ class Table:
         """A column's values, with NaN for cells that are not numbers."""
         mark = mark or self._decimal_mark(column)
         return np.array([parse_number(row[column], mark) for row in self.rows], dtype=float)
+
+    def truths(self, column: int) -> list[bool]:
+        """A column of yes and no. An empty cell is a no."""
+        words = [re.sub(r"[.,]0*$", "", cell.casefold()) or "0" for cell in self.cells(column)]
+        for row, word in enumerate(words):
+            if word not in TRUTHS:
+                raise self.error(row, column, "is not one of 1, 0, true, false")
+        return [TRUTHS[word] for word in words]
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         """An error that names a cell."""

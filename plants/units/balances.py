@@ -9,10 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from plants.units.stack import KELVIN, NM3_PER_MOL, lowest_flow_nm3_h
+from plants.units.stack import (
+    KELVIN,
+    NM3_PER_MOL,
+    flow_at_power_nm3_h,
+    lowest_flow_nm3_h,
+    power_limit_mw,
+)
 from plants.units.unit import IDLE, STANDBY
 
 _STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
+
+# A step that cannot flush HTO down to its limit makes at least this share of what it can.
+FLUSHING_SHARE = 0.9
+
+
+def planned_hottest_c(unit: Any) -> Any:
+    """The temperature limit less its margin."""
+    return unit.temperature_limit_c - unit.temperature_margin_k
+
+
+def planned_hto_percent(unit: Any) -> Any:
+    """The HTO limit less its margin."""
+    return unit.hto_limit_percent - unit.hto_margin_points
 
 
 def warming_k_per_mj(unit: Any) -> Any:
@@ -61,27 +80,38 @@ def hto_flush_per_s(unit: Any, hydrogen_nm3_h: Any) -> Any:
     return hydrogen_nm3_h / (2 * NM3_PER_MOL * 3600 * unit.oxygen_holdup_mol)
 
 
-def least_flow_nm3_h(unit: Any) -> Any:
+def least_flow_nm3_h(unit: Any, margin_points: Any = 0.0) -> Any:
     """Least mean flow in production.
 
     Without ``hto_dynamics`` this is the traditional limit: the flow whose steady state is at the
     HTO limit.
     """
-    steady = hto_inflow_percent_per_s(unit) / hto_flush_per_s(unit, unit.hto_limit_percent)
+    flush_per_s = hto_flush_per_s(unit, unit.hto_limit_percent - margin_points)
+    steady = hto_inflow_percent_per_s(unit) / flush_per_s
     return np.maximum(unit.min_flow_nm3_h, np.where(unit.hto_dynamics, 0.0, steady))
 
 
 def working_temperatures_c(unit: Any, count: int) -> Any:
     """Even steps through the temperatures at which a unit can produce, along a last axis."""
     coldest_c = np.where(unit.thermal_dynamics, unit.min_temperature_c, unit.fixed_temperature_c)
-    hottest_c = np.where(unit.thermal_dynamics, unit.temperature_limit_c, coldest_c)
+    hottest_c = np.where(unit.thermal_dynamics, planned_hottest_c(unit), coldest_c)
     return coldest_c + (hottest_c - coldest_c) * np.linspace(0, 1, count)
 
 
 def lowest_safe_flow_nm3_h(unit: Any) -> Any:
     """The least flow that also keeps the least power and the anodic limit, at any temperature."""
     flows = lowest_flow_nm3_h(unit, working_temperatures_c(unit, 13))
-    return np.maximum(least_flow_nm3_h(unit), flows.max(axis=-1, keepdims=True))
+    least = least_flow_nm3_h(unit, unit.hto_margin_points)
+    return np.maximum(least, flows.max(axis=-1, keepdims=True))
+
+
+def sure_flow_nm3_h(unit: Any, coldest_c: Any, step_hours: float) -> Any:
+    """The most flow that neither the cold nor a ramp of power can deny a unit."""
+    celsius = np.maximum(coldest_c, unit.min_temperature_c)
+    celsius = np.where(unit.thermal_dynamics, celsius, unit.fixed_temperature_c)
+    most_mw = np.minimum(power_limit_mw(unit, celsius), unit.rectifier_limit_mw)
+    most_mw = np.minimum(most_mw, np.minimum(*power_ramps_mw(unit, step_hours)[1:]))
+    return flow_at_power_nm3_h(unit, most_mw, celsius)
 
 
 def drawn_power_mw(unit: Any, state: Any, stack_mw: Any, heating_mw: Any, cooling_mw: Any) -> Any:

@@ -121,11 +121,11 @@ def power_at_flow_mw(unit: Any, hydrogen_nm3_h: Any, temperature_c: Any) -> Any:
 
 @_by_cell_model
 def power_limit_mw(unit: Any, temperature_c: Any) -> Any:
-    """Power at the cells' voltage or current limit, up to twice the rectifier's."""
-    celsius = _in_range(temperature_c)
+    """Power at the current limit or the voltage's less its margin, up to twice the rectifier's."""
+    celsius, most_v = _in_range(temperature_c), unit.cell_voltage_limit_v - unit.voltage_margin_v
     high = density_at_power(unit, 2 * unit.rectifier_limit_mw, celsius)
     density = _last_before(
-        lambda at: unit.operating_point(at, celsius).voltage_v > unit.cell_voltage_limit_v,
+        lambda at: unit.operating_point(at, celsius).voltage_v > most_v,
         np.minimum(high, unit.current_limit_a_m2),
     )
     return unit.stack_mw(density, celsius)
@@ -137,7 +137,8 @@ def lowest_flow_nm3_h(unit: Any, temperature_c: Any) -> Any:
     celsius = _in_range(temperature_c)
     density = density_at_power(unit, unit.min_stack_mw, celsius)
     # The current drifts within a step while the temperature does.
-    allowed_percent = unit.hto_limit_percent * np.where(unit.thermal_dynamics, 0.97, 0.999)
+    share = np.where(unit.thermal_dynamics, 0.97, 0.999)
+    allowed_percent = share * (unit.hto_limit_percent - unit.hto_margin_points)
 
     def safe(density_a_m2: Any) -> Any:
         return unit.operating_point(density_a_m2, celsius).anodic_percent <= allowed_percent

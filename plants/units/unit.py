@@ -14,6 +14,9 @@ STATE_NAMES = ("idle", "standby", "production")
 
 LOWEST_C = -90.0
 
+# Hydrogen in oxygen can explode from here on.
+EXPLOSIVE_PERCENT = 4.0
+
 # Stands for a limit that a unit does not have.
 UNLIMITED = 1e9
 
@@ -82,10 +85,14 @@ class Unit(BaseModel):
     start_up_hours: Hours = 0.0
     min_idle_hours: Hours = 1.0
 
+    temperature_margin_k: NonNegative = 0.0
+    voltage_margin_v: NonNegative = 0.0
+    hto_margin_points: NonNegative = 0.0
+
     initial_state: Literal["idle", "standby", "production"] = "idle"
     initial_state_hours: NonNegative | None = None
     initial_temperature_c: Celsius | None = None
-    initial_hto_percent: NonNegative = 0.0
+    initial_hto_percent: Annotated[float, Field(ge=0, le=100)] = 0.0
     initial_flow_nm3_h: NonNegative = 0.0
     initial_stack_mw: NonNegative | None = None
     initial_start_up_hours: Hours = 0.0
@@ -125,30 +132,37 @@ class Unit(BaseModel):
     def _check_order(self) -> Self:
         pairs = [
             ("min_temperature_c", "temperature_limit_c"),
-            ("initial_hto_percent", "hto_limit_percent"),
             ("min_stack_mw", "rectifier_limit_mw"),
-            ("initial_stack_mw", "rectifier_limit_mw"),
         ]
-        if self.thermal_dynamics:
-            pairs += [("initial_temperature_c", "temperature_limit_c")]
-        else:
+        if not self.thermal_dynamics:
             pairs += [("min_temperature_c", "fixed_temperature_c")]
             pairs += [("fixed_temperature_c", "temperature_limit_c")]
         for lower, upper in pairs:
             low, high = getattr(self, lower), getattr(self, upper)
-            if low is not None and low > high:
+            if low > high:
                 raise ValueError(f"{lower} = {low:g} must not exceed {upper} = {high:g}")
         if self.temperature_limit_c - self.min_temperature_c < 1:
             raise ValueError("temperature_limit_c must be at least 1 K above min_temperature_c")
-        for name, state in _NEEDED_STATES.items():
-            if getattr(self, name) and self.initial_state != state:
-                raise ValueError(f'{name} above 0 needs initial_state = "{state}"')
-        if self.initial_stack_mw and not self.initial_flow_nm3_h:
-            raise ValueError("initial_stack_mw above 0 needs the initial_flow_nm3_h that it gave")
+        if self.initial_start_up_hours and self.initial_state != "standby":
+            raise ValueError('initial_start_up_hours above 0 needs initial_state = "standby"')
         return self
 
-
-_NEEDED_STATES = {"initial_flow_nm3_h": "production", "initial_start_up_hours": "standby"}
+    @model_validator(mode="after")
+    def _check_margins(self) -> Self:
+        needed_c = self.min_temperature_c + 1 if self.thermal_dynamics else self.fixed_temperature_c
+        lowest = "min_temperature_c" if self.thermal_dynamics else "fixed_temperature_c"
+        rooms = {
+            "temperature_margin_k": (
+                self.temperature_limit_c - needed_c,
+                f"the room above {lowest}",
+            ),
+            "voltage_margin_v": (self.cell_voltage_limit_v - 1, "cell_voltage_limit_v less 1 V"),
+            "hto_margin_points": (0.9 * self.hto_limit_percent, "90% of hto_limit_percent"),
+        }
+        for name, (room, words) in rooms.items():
+            if (margin := getattr(self, name)) > room:
+                raise ValueError(f"{name} = {margin:g} must not exceed {words}, {room:g}")
+        return self
 
 
 @cache

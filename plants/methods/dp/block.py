@@ -1,13 +1,13 @@
 """One unit as a block of the decomposition."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from decomp import BlockError, Charges, Plan, kernel
-from plants.arrays import Array
+from plants.arrays import Array, Indices
 from plants.case.case import Case
 from plants.methods.dp.polish.interior import polish
 from plants.methods.dp.pricing.programme import CLOSE, COARSE, FINE, Programme, Resolution
@@ -31,7 +31,12 @@ class UnitBlock:
     """
 
     def __init__(
-        self, case: Case, tables: Tables, index: int, resolution: Resolution = FINE
+        self,
+        case: Case,
+        tables: Tables,
+        index: int,
+        resolution: Resolution = FINE,
+        signals: Array | None = None,
     ) -> None:
         self._name, self._horizon = case.names[index], case.horizon
         self._tables = tables.part(slice(index, index + 1))
@@ -39,16 +44,8 @@ class UnitBlock:
         if case.site.is_plain:
             self.least_usage = float(self._tables.constants["running_mw"][0])
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
-        signals = self.signals = np.zeros((rows.SIGNAL_ROWS, case.horizon.steps))
         self._rows, self._sign = case.site.rows, float(tables.constants["hydrogen_sign"][index])
-        signals[REVENUE] = self._sign * case.hydrogen_price_per_nm3 * case.horizon.step_hours
-        signals[PRICE] = case.price_per_mwh * case.horizon.step_hours
-        signals[rows.AMBIENT] = case.ambient_c[index]
-        signals[ON_BONUS, -1] = case.final_value.if_on(case.units[index])
-        signals[END_VALUE, -1] = case.final_value.per_k(case.units[index])
-        # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
-        most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
-        signals[CAP] = np.where(case.in_outage[index], -1.0, most_mw + POWER_SLACK_MW)
+        self.signals = unit_signals(case, tables, [index])[0] if signals is None else signals
 
     @cached_property
     def fine(self) -> Programme:
@@ -58,6 +55,11 @@ class UnitBlock:
     @cached_property
     def coarse(self) -> Programme:
         return self._programme(self._tables, COARSE)
+
+    def take_grids(self, other: "UnitBlock") -> None:
+        """Spare building them, given a block of the same unit in another state or other hours."""
+        self.fine = other.fine.starting_from(self._tables)
+        self.coarse = other.coarse.starting_from(self._tables)
 
     def price(self, prices: Array) -> Plan:
         """The best plan when the linking rows cost ``prices`` on top of the unit's own."""
@@ -139,7 +141,7 @@ class UnitBlock:
         return trajectory if self.fine.respond(signals, trajectory) < 0 else self.wind_down()
 
     def wind_down(self) -> Array:
-        """The trajectory that does the least: idle as soon as the ramp allows."""
+        """The trajectory that does the least: idle as soon as ramps and pins allow."""
         trajectory = self._blank()
         unit = self._tables.constants[0]
         frugal = self.signals.copy()
@@ -148,9 +150,11 @@ class UnitBlock:
         frugal[PRICE] = (self._sign > 0) * 100 / unit["rectifier_mw"]
         frugal[REVENUE] = (self._sign < 0) * -100 / unit["top_flow"]
         if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
+            pinned = self.signals[rows.LEAST_STATE].any()
+            task = "keep its pins" if pinned else "ramp down from its initial flow"
             raise BlockError(
-                f"unit {self._name!r} cannot ramp down from its initial flow within its limits "
-                f"and the power available at {self._horizon.times[stuck].isoformat()}"
+                f"unit {self._name!r} cannot {task} within its limits and the power available "
+                f"at {self._horizon.times[stuck].isoformat()}"
             )
         return trajectory
 
@@ -172,6 +176,26 @@ class UnitBlock:
 
     def _blank(self) -> Array:
         return np.empty((TRAJECTORY_ROWS, self._horizon.steps))
+
+
+def unit_signals(case: Case, tables: Tables, units: Sequence[int] | Indices) -> Array:
+    """The own prices and caps of some units, by (unit, row, step)."""
+    signals, hours = (
+        np.zeros((len(units), rows.SIGNAL_ROWS, case.horizon.steps)),
+        case.horizon.step_hours,
+    )
+    signs, value = tables.constants["hydrogen_sign"][units, None], case.final_value
+    signals[:, REVENUE] = signs * case.hydrogen_price_per_nm3 * hours
+    signals[:, PRICE] = case.price_per_mwh * hours
+    signals[:, rows.AMBIENT] = case.ambient_c[units]
+    if value.start_share or value.heat_per_mwh:
+        signals[:, ON_BONUS, -1] = [value.if_on(case.units[unit]) for unit in units]
+        signals[:, END_VALUE, -1] = [value.per_k(case.units[unit]) for unit in units]
+    # No unit can use more than the whole site has. Saying so tightens the bound in lulls.
+    most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
+    signals[:, CAP] = np.where(case.in_outage[units], -1.0, most_mw + POWER_SLACK_MW)
+    signals[:, rows.LEAST_STATE], signals[:, rows.STACK_CAP] = case.bounds.part(units)
+    return signals
 
 
 def _charged_signals(charges: Charges) -> Array:

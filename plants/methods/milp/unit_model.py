@@ -16,6 +16,7 @@ from plants.methods.milp.options import MilpOptions
 from plants.methods.milp.planes import Planes, fit_planes, most_absorbed_mw
 from plants.methods.model import step as step_model
 from plants.methods.model.tables import Tables
+from plants.units.unit import PRODUCTION
 
 # Bounds on temperature are widened by this. At the solver's own tolerance, its presolve can take
 # a unit at a fixed temperature for infeasible.
@@ -33,7 +34,7 @@ class UnitModel:
     def __init__(
         self, case: Case, tables: Tables, index: int, grid: MilpOptions, exact: Mask
     ) -> None:
-        self._case = case
+        self._case, self._pins = case, case.bounds.part(index)
         unit = self._unit = _Constants(tables.constants[index])
         self._passive = [
             step_model.passive_response(tables.constants[index], 0.0, ambient_c)
@@ -46,6 +47,7 @@ class UnitModel:
         self._coldest_c = self._coldest_path(most_absorbed_mw(tables, index, ambient_c))
         self.planes: Planes = fit_planes(tables, index, ambient_c, self._coldest_c.min(), grid)
         self._hottest_c = self._hottest_path()
+        self._initial_purity = self.planes.purity_of(unit.initial_hto / unit.hto_limit)
 
         model = self.model = pyo.ConcreteModel(name=case.names[index])
         self._add_variables()
@@ -90,7 +92,8 @@ class UnitModel:
         """The most temperature at each edge of a step, given the power on offer."""
         unit, planes, path = self._unit, self.planes, [self._unit.initial_c]
         if unit.hydrogen_sign < 0 and self._passive[0].end_k_per_mw > 1e-6:
-            return np.maximum(path + [unit.hottest_c] * len(self._passive), self._coldest_c)
+            hottest_c = max(unit.hottest_c, unit.initial_c)
+            return np.maximum(path + [hottest_c] * len(self._passive), self._coldest_c)
         for passive, cap_mw in zip(self._passive, self._cap_mw, strict=True):
             spare_mw = max(cap_mw - unit.running_mw, 0.0)
             limit_mw = unit.rectifier_mw if unit.limit_falls else self._stack_limit_mw(path[-1])
@@ -99,7 +102,8 @@ class UnitModel:
             share = max(0.5, float(planes.heat[0] + planes.heat[1] / planes.stack_roof[0]))
             heat_mw = min(unit.heater_mw + share * stack_mw, spare_mw)
             end_c = passive.end_c + self._kept * path[-1] + passive.end_k_per_mw * heat_mw
-            path.append(min(end_c, unit.hottest_c))
+            # A unit that starts too hot cools at least as fast as an idle one.
+            path.append(min(end_c, max(unit.hottest_c, passive.end_c + self._kept * path[-1])))
         return np.maximum(path, self._coldest_c)
 
     def _stack_limit_mw(self, temperature_c: float) -> float:
@@ -110,7 +114,7 @@ class UnitModel:
         model, unit, steps = self.model, self._unit, range(self._case.horizon.steps)
         allowed = self._cap_mw >= unit.running_mw
         allowed[: int(unit.initial_rest_steps)] = False
-        powered = allowed & (self._cap_mw > unit.running_mw)
+        powered = allowed & (self._cap_mw > unit.running_mw) & (self._pins.most_stack_mw > 0)
         powered[: int(unit.initial_start_up_steps)] = False
         model.on = pyo.Var(steps, domain=pyo.Binary, bounds=lambda _, t: (0, int(allowed[t])))
         model.producing = pyo.Var(
@@ -118,7 +122,8 @@ class UnitModel:
         )
         model.start = pyo.Var(steps, bounds=(0, 1))
         model.flow_nm3_h = pyo.Var(steps, bounds=(0, unit.top_flow))
-        model.stack_mw = pyo.Var(steps, bounds=(0, unit.rectifier_mw))
+        most_mw = np.minimum(unit.rectifier_mw, self._pins.most_stack_mw)
+        model.stack_mw = pyo.Var(steps, bounds=lambda _, t: (0, float(most_mw[t])))
         model.heating_mw = pyo.Var(steps, bounds=(0, unit.heater_mw))
         model.cooling_mw = pyo.Var(steps, bounds=(0, self._most_cooling_mw()))
         # Both states are at the end of a step. Purity is ln(limit / HTO).
@@ -129,11 +134,12 @@ class UnitModel:
                 self._hottest_c[t + 1] + _ROOM_K,
             ),
         )
-        model.purity = pyo.Var(steps, bounds=(0, self.planes.most_purity))
+        purities = min(self._initial_purity, 0), self.planes.most_purity
+        model.purity = pyo.Var(steps, bounds=purities)
         # The states at the start of a step of production, and zero otherwise.
-        span_c = min(self._coldest_c.min(), 0.0) - 1, unit.hottest_c + 1
+        span_c = min(self._coldest_c.min(), 0.0) - 1, max(unit.hottest_c, unit.initial_c) + 1
         model.producing_c = pyo.Var(steps, bounds=span_c)
-        model.producing_purity = pyo.Var(steps, bounds=(0, self.planes.most_purity))
+        model.producing_purity = pyo.Var(steps, bounds=purities)
 
     def _most_cooling_mw(self) -> float:
         unit = self._unit
@@ -145,6 +151,8 @@ class UnitModel:
     def _add_states(self, step: int) -> None:
         model, unit = self.model, self._unit
         on, flow = model.on[step], model.flow_nm3_h[step]
+        if least_state := self._pins.least_state[step]:
+            model.states.add((model.producing[step] if least_state == PRODUCTION else on) >= 1)
         starting = range(max(step - int(unit.start_up_steps) + 1, 0), step + 1)
         model.states.add(model.producing[step] + sum(model.start[t] for t in starting) <= on)
         model.states.add(model.start[step] >= on - self._before(model.on, step, unit.initially_on))
@@ -222,6 +230,8 @@ class UnitModel:
         )
         warming_k = passive.end_k_per_mw * (reaction_mw + heating_mw - cooling_mw)
         rows.add(end_c == passive.end_c + self._kept * start_c + warming_k)
+        if (over_k := self._hottest_c[step + 1] - unit.hottest_c) > 0:
+            rows.add(end_c <= unit.hottest_c + (over_k + _ROOM_K) * (1 - model.on[step]))
         if unit.heater_mw:
             rows.add(heating_mw <= unit.heater_mw * model.on[step])
         if most_mw := self._most_cooling_mw():
@@ -237,15 +247,17 @@ class UnitModel:
             rows.add(end_c >= low_c + (unit.coldest_c - low_c) * model.producing[step])
 
     def _add_impurity(self, step: int) -> None:
-        model, unit, planes, rows = self.model, self._unit, self.planes, self.model.impurity
+        model, planes, rows = self.model, self.planes, self.model.impurity
         if not planes.purity.size:
             return
-        initial = planes.purity_of(unit.initial_hto / unit.hto_limit)
+        initial = self._initial_purity
         before, inside = self._before(model.purity, step, initial), model.producing_purity[step]
         producing = model.producing[step]
-        rows.add(inside <= before)
+        rows.add(inside <= before - min(initial, 0) * (1 - producing))
         rows.add(inside <= planes.most_purity * producing)
         rows.add(before - inside <= planes.most_purity * (1 - producing))
+        if initial < 0:
+            rows.add(inside >= initial * producing)
         # What the step leaves to a producing unit; a unit that pauses keeps what it had.
         after = model.purity[step] - (before - inside)
         rows.add(after >= 0)

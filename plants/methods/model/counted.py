@@ -83,9 +83,12 @@ class Group:
             self._signals,
         )
         steps, model = np.arange(rows.steps), _Model()
+        least_state, most_mw = self._case.bounds.part(self.units[0])
         may_run = ~self._case.in_outage[self.units[0]] & (steps >= unit["initial_rest_steps"])
         on, starts = model.columns(count * may_run), model.columns(count * may_run)
-        making = model.columns(count * may_run * (steps >= unit["initial_start_up_steps"]))
+        making = model.columns(
+            count * may_run * (steps >= unit["initial_start_up_steps"]) * (most_mw > 0)
+        )
         stops = model.columns(count + 0 * steps)
         before = count * unit["initially_on"] * (steps == 0)
         model.rows(before, before, (on, 1), (on[:-1], -1), (starts, -1), (stops, 1))
@@ -97,6 +100,9 @@ class Group:
         model.rows(none - np.inf, none + count, (on, 1), *lately(stops, unit["rest_steps"]))
         model.rows(none - np.inf, none, (making, 1), (on, -1), *waiting)
         model.rows(none - np.inf, none, (starts, 1), (on, -1))
+        for columns, state in ((on, STANDBY), (making, PRODUCTION)):
+            pinned = columns[least_state == state]
+            model.rows(count + 0.0 * pinned, np.inf + pinned, (pinned, 1))
         sums = model.rows(none, none, (making, -1))
         draws = [(on, unit["auxiliary_mw"]), (starts, unit["start_mw"])]
         draws += [(making, unit["running_mw"] - unit["auxiliary_mw"])]
@@ -111,6 +117,10 @@ class Group:
                 for own, (nm3_h, mw) in zip(shares, unit["hydrogen_sign"] * corners, strict=True):
                     power.append((at, own, mw))
                     flow.append((at, own, nm3_h))
+                capped = most_mw[at] < corners[:, 1].max()
+                loads = ((own[capped], mw) for own, mw in zip(shares, corners[:, 1], strict=True))
+                caps = model.rows(at[capped] - np.inf, 0.0 * at[capped], *loads)
+                model.put(caps, within[capped], -most_mw[at[capped]])
                 self._layout.append((at, within, shares, corners))
         self._changes = starts, stops
 
@@ -190,7 +200,7 @@ class _Model:
             self.put(rows[rows.size - columns.size :], columns, number)
         return rows
 
-    def put(self, rows: Indices, columns: Indices, number: float) -> None:
+    def put(self, rows: Indices, columns: Indices, number: Any) -> None:
         self._entries.append((rows, columns, number))
 
     def matrix(self, entries: list[Any], height: int) -> Any:

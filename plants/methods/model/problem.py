@@ -8,7 +8,7 @@ import numpy as np
 from decomp import Block, Problem
 from plants.arrays import Array
 from plants.case.case import Case
-from plants.dispatch.prices import dearest_price
+from plants.dispatch.prices import dearest_price, delay_prices
 from plants.dispatch.programme import Programme
 from plants.methods.model.tables import TOLERANCE, Tables
 from plants.site.draft import Size
@@ -38,10 +38,12 @@ def site_programme(
 def firm_price(case: Case, firmness: float) -> float:
     """What a promise costs for each MW and step by which it is missed.
 
-    Where little else has a price, a unit's step at full load must still be worth its start.
+    Where little else has a price, a unit's step at full load must still be worth its start. A
+    promise also goes before a tank's return to its range.
     """
     start_per_mw = max(unit.start_cost / unit.rectifier_limit_mw for unit in case.units)
-    return firmness * max(dearest_price(case), start_per_mw / FIRMNESS)
+    others = max(start_per_mw, 3 * float(delay_prices(case).sum()))
+    return firmness * max(dearest_price(case), others / FIRMNESS)
 
 
 def size_of(tables: Tables) -> Size:

@@ -1,6 +1,7 @@
 """Firm promises: prove that they cannot be kept, and say where they are missed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,13 +25,23 @@ _MARGIN = 1.005
 _POWERS, _TEMPERATURES, _SLOPES = 48, 12, 8
 _UNITS_AT_ONCE = 500
 
-# More is promised by so many times the shortfall, within these shares of the promise.
-_OVERSTATED, _LEAST_MORE, _MOST_MORE = 4, 0.005, 0.02
-# Hydrogen beyond a promise is worth a little, so that power has a price in every step. Were it
-# worth as much, a large surplus in one step would outweigh a small shortfall in the next.
-_SURPLUS_WORTH = 0.15
+# More is promised by so many times the shortfall.
+_OVERSTATED = 4
 
 _MOST_LISTED = 3
+
+
+class Emphasis(NamedTuple):
+    """The least and the most share by which promises are raised, and the worth of any surplus."""
+
+    least_more: float
+    most_more: float
+    surplus_worth: float
+
+
+# A surplus at full worth gives every step a clear price. But a large one in one step can then
+# outweigh a small shortfall in the next, so the later tries value it less.
+EMPHASES = (Emphasis(0.0, 0.02, 1.0), Emphasis(0.005, 0.005, 0.15), Emphasis(0.005, 0.02, 0.15))
 
 
 def proven_shortfall(case: Case) -> str | None:
@@ -108,30 +119,28 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
     return drawn_mw.reshape(units.size, -1), made_mw.reshape(units.size, -1)
 
 
-def hydrogen_only(case: Case, flows: Flows, evenly: bool) -> Case:
-    """The case in which only hydrogen counts, and a little more is promised.
-
-    Unless that is done ``evenly``, it is most where the flows fall short.
-    """
+def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
+    """The case in which only hydrogen counts, with more promised, most where flows fall short."""
     site, none, demands = case.site, np.zeros(case.horizon.steps), []
-    most = _LEAST_MORE if evenly else _MOST_MORE
+    least, most, surplus_worth = emphasis
     for demand in site.demands:
         firm, short_nm3 = demand.shortfall_price_per_nm3 is None, demand.shortfall_nm3(flows)
         owed_nm3 = demand.range_nm3[0]
-        more_nm3 = np.clip(_OVERSTATED * short_nm3, _LEAST_MORE * owed_nm3, most * owed_nm3)
+        more_nm3 = np.clip(_OVERSTATED * short_nm3, least * owed_nm3, most * owed_nm3)
         more_nm3 *= firm / np.diff(demand.edges)
         share_nm3 = demand.share_nm3 + more_nm3[demand.period - demand.period[0]]
         own = replace(demand, share_nm3=share_nm3, price_per_nm3=none + 1)
         demands.append(own if firm else replace(own, shortfall_price_per_nm3=none))
     if (storage := site.storage) is not None:
-        more = _OVERSTATED * max(storage.final_nm3 - storage.level_nm3(flows)[-1], 0.0)
-        more = min(more, _MOST_MORE * storage.final_nm3)
-        storage = replace(storage, final_nm3=min(storage.final_nm3 + more, storage.capacity_nm3))
+        more = _OVERSTATED * max(storage.owed_nm3 - storage.level_nm3(flows)[-1], 0.0)
+        more = min(more, most * storage.final_nm3)
+        (low, high), final = storage.reach_nm3, min(storage.owed_nm3 + more, storage.capacity_nm3)
+        storage = replace(storage, min_nm3=low, capacity_nm3=high, final_nm3=final)
     site = replace(
         site,
         supplies=tuple(replace(supply, price_per_mwh=none) for supply in site.supplies),
         grid=Grid(site.grid.import_limit_mw, site.grid.export_limit_mw, none, none, none),
-        sales=replace(site.sales, price_per_nm3=none + _SURPLUS_WORTH),
+        sales=replace(site.sales, price_per_nm3=none + surplus_worth),
         storage=storage,
         demands=tuple(demands),
     )

@@ -11,10 +11,12 @@ REVENUE, PRICE, PENALTY, KNEE, CAP, ON_BONUS, PRODUCTION_BONUS, AMBIENT = range(
 # FLOW_PENALTY / 2 times the square of its distance from the range FLOW_LOW to FLOW_HIGH. Each
 # kelvin above ambient at the end of the horizon is worth the last step's END_VALUE.
 FLAT_FROM, FLAT_TO, FLOW_PENALTY, FLOW_LOW, FLOW_HIGH, END_VALUE = range(8, 14)
+# A pin allows no state below LEAST_STATE, and no stack power above STACK_CAP.
+LEAST_STATE, STACK_CAP = range(14, 16)
 # Leaving idle in a step costs START on top of the unit's own start cost.
 # Each MW drawn between CUT_FROM and CUT_TO costs CUT_PRICE more.
-START, CUT_PRICE, CUT_FROM, CUT_TO = range(14, 18)
-SIGNAL_ROWS = 18
+START, CUT_PRICE, CUT_FROM, CUT_TO = range(16, 20)
+SIGNAL_ROWS = 20
 
 
 @kernel(inline=True)

@@ -32,7 +32,7 @@ _NUMBERS = """
     hto_limit hto_rise hto_flush least_flow top_flow ramp_up ramp_down start_cost
     initial_c initial_hto initial_flow root_flow_first root_flow_step table_first_c table_span_k
     hydrogen_sign most_output_mw running_mw start_mw stack_per_heat
-    power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw
+    power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw flushing_flow
 """
 _COUNTS = """
     rest_steps initial_rest_steps initially_on start_up_steps initial_start_up_steps
@@ -43,6 +43,7 @@ _COUNTS = """
 # for a unit that consumes it, and gives up to ``most_output_mw`` for it. Besides stack and
 # heat, a unit draws ``auxiliary_mw`` in standby, ``running_mw`` in production, and ``start_mw``
 # more in the step in which it leaves idle. ``limit_falls`` if it can take less power when warmer.
+# ``hottest_c`` and ``hto_limit`` are the limits less their margins.
 CONSTANTS = np.dtype(
     [(name, np.float64) for name in _NUMBERS.split()]
     + [(name, np.int64) for name in _COUNTS.split()]
@@ -73,6 +74,7 @@ def tabulate(case: Case) -> Tables:
     constants = np.zeros(count, CONSTANTS)
     column = constants.reshape(count, 1, 1)
     _fill_constants(column, fleet, case)
+    fill_initial_state(constants, case)
 
     first_c, span_k = column["table_first_c"], column["table_span_k"]
     limit_nodes_c = first_c + span_k * np.linspace(0, 1, LIMIT_NODES)
@@ -118,7 +120,9 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
     decay = np.maximum(warming * balances.ambient_loss_mw_per_k(fleet), 1e-4)
     dynamic = fleet.thermal_dynamics
     coldest_c = np.where(dynamic, fleet.min_temperature_c, fleet.fixed_temperature_c - 0.5)
-    hottest_c = np.where(dynamic, fleet.temperature_limit_c, fleet.fixed_temperature_c + 0.5)
+    hottest_c = np.where(
+        dynamic, balances.planned_hottest_c(fleet), fleet.fixed_temperature_c + 0.5
+    )
     ramp_mw, start_limit_mw, stop_limit_mw = balances.power_ramps_mw(fleet, horizon.step_hours)
     shared = {
         "warming_k_per_mw": warming,
@@ -138,7 +142,7 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
         "coldest_c": coldest_c,
         "table_first_c": coldest_c,
         "table_span_k": hottest_c - coldest_c,
-        "hto_limit": fleet.hto_limit_percent,
+        "hto_limit": balances.planned_hto_percent(fleet),
         "hto_rise": balances.hto_inflow_percent_per_s(fleet) * seconds,
         "hto_flush": balances.hto_flush_per_s(fleet, 1.0) * seconds,
         "ramp_up": fleet.ramp_up_nm3_h_per_h * horizon.step_hours,
@@ -149,21 +153,27 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
         "start_limit_mw": start_limit_mw,
         "stop_limit_mw": stop_limit_mw,
         "hydrogen_sign": fleet.hydrogen_sign,
-        "initial_hto": fleet.initial_hto_percent,
-        "initial_flow": fleet.initial_flow_nm3_h,
-        "initially_on": fleet.initial_state != "idle",
     }
     for name, value in shared.items():
         column[name] = value
     rest_steps = [max(horizon.steps_covering(unit.min_idle_hours), 1) for unit in case.units]
     column["rest_steps"][:, 0, 0] = rest_steps
-    column["initial_rest_steps"][:, 0, 0] = case.initial_rest_steps
     column["start_up_steps"][:, 0, 0] = [
         horizon.steps_covering(u.start_up_hours) for u in case.units
     ]
-    column["initial_start_up_steps"][:, 0, 0] = case.initial_start_up_steps
-    column["initial_stack_mw"][:, 0, 0] = case.initial_stack_mw
-    column["initial_c"][:, 0, 0] = case.initial_temperature_c
+
+
+def fill_initial_state(constants: NDArray[np.void], case: Case) -> None:
+    """Write a case's initial state into the constants of its units. A trip leaves no ramp."""
+    ramps = 1.0 if case.tripped is None else ~case.tripped[:, 0]
+    constants["initially_on"] = [unit.initial_state != "idle" for unit in case.units]
+    constants["initial_hto"] = [unit.initial_hto_percent for unit in case.units]
+    constants["initial_flow"] = ramps * np.array([unit.initial_flow_nm3_h for unit in case.units])
+    constants["initial_stack_mw"] = ramps * case.initial_stack_mw
+    constants["initial_c"] = case.initial_temperature_c
+    constants["initial_rest_steps"] = case.initial_rest_steps
+    constants["initial_start_up_steps"] = case.initial_start_up_steps
+    constants["flushing_flow"] = case.flushing_flow_nm3_h
 
 
 @cache

@@ -8,6 +8,7 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.errors import InputError
+from plants.operation.control.outlook import uncertain_parts
 from plants.site.part import Part
 from plants.site.site import Site
 from plants.tables.horizon import Horizon
@@ -74,13 +75,9 @@ def differ(expected: Site, real: Site, steps: int) -> bool:
     """Whether any power or price does so in the first steps."""
     return any(
         (values[:steps] != happened.series[name][:steps]).any()
-        for planned, happened in zip(_powers(expected), _powers(real), strict=True)
+        for planned, happened in zip(uncertain_parts(expected), uncertain_parts(real), strict=True)
         for name, values in planned.series.items()
     )
-
-
-def _powers(site: Site) -> tuple[Part, ...]:
-    return *site.supplies, site.grid
 
 
 def _mixed(

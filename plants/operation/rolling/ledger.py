@@ -1,6 +1,9 @@
 """What has been committed so far, and the state in which that leaves the plant."""
 
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +12,18 @@ from plants.case.case import Case
 from plants.case.state_file import in_state
 from plants.case.subsets import window
 from plants.dispatch.prices import ShadowPrices
+from plants.methods.model.promises import shortfall_words
 from plants.replay.simulate import SetPoints, simulate
+from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import Replay, judge
+from plants.results.errors import NoScheduleError
+from plants.results.result import Result
 from plants.results.state import unit_states
 from plants.site.part import Flows, Part
 from plants.site.site import Site
+from plants.units.stack import KG_PER_NM3
+
+Progress = Callable[[int, int], bool | None] | None
 
 
 class Ledger:
@@ -22,6 +32,7 @@ class Ledger:
     def __init__(self, case: Case) -> None:
         self._case, self._units, self.steps = case, case.units, 0
         self._columns: dict[str, Array] = {}
+        self._tripped = np.zeros(case.in_outage.shape, bool)
         self._flows = Flows(case.horizon.step_hours, {})
 
     def window(self, steps: slice, site: Site) -> Case:
@@ -41,12 +52,61 @@ class Ledger:
                 if name not in kept:
                     kept[name] = np.zeros((*own.shape[:-1], self._case.horizon.steps), own.dtype)
                 kept[name][..., self.steps : self.steps + steps] = own[..., :steps]
+        if case.tripped is not None:
+            self._tripped[:, self.steps : self.steps + steps] = case.tripped[:, :steps]
         self.steps += steps
         self._units = tuple(map(in_state, case.units, unit_states(case, outcome, steps)))
 
-    def joined(self) -> tuple[Case, Replay, ShadowPrices]:
+    def result(
+        self,
+        status: str,
+        failure: str,
+        started: float,
+        notes: Sequence[str] = (),
+        unlike: bool = False,
+        **run: Any,
+    ) -> Result:
+        """All that is committed. ``run`` gives further fields of the result.
+
+        Args:
+            failure: Why the run ended early, if it did.
+            unlike: Whether the set-points were made for other units than these.
+
+        Raises:
+            NoScheduleError: It failed, missed a promise or a pin, or broke a limit.
+        """
+        if not self.steps:
+            raise NoScheduleError(failure or "no schedule was found: interrupted at once")
+        case, outcome, shadow = self._joined()
+        if unlike:
+            outcome, vented = _vented(case, outcome)
+            notes = [*notes, *vented]
+        broken = [v for v in outcome.verdict.violations if v.limit not in PROMISES]
+        if broken and not unlike and any(v.limit != "pinned_state" for v in broken):
+            raise NoScheduleError(f"no schedule was found: the joined windows fail: {broken[0]}")
+        if broken:
+            status = "limit_broken"
+            failure = "the plant did not keep its limits and pins: " + "; ".join(map(str, broken))
+        elif not (failure or outcome.verdict.passed):
+            status = "promise_missed"
+            failure = (
+                "no schedule was found that keeps the firm promises: over the rolled horizon, "
+                + shortfall_words(case, outcome.flows)
+            )
+        result = Result.of(
+            replace(case, notes=(*case.notes, *notes)), outcome, shadow, status=status,
+            bound=None, bound_kind="estimated", gap=None, history=(),
+            seconds=time.perf_counter() - started, **run,
+        )  # fmt: skip
+        if failure:
+            raise NoScheduleError(failure, partial=result)
+        return result
+
+    def _joined(self) -> tuple[Case, Replay, ShadowPrices]:
         """All that is committed, replayed in one piece from the case's own initial state."""
         case, steps = self._case, self.steps
+        if self._tripped.any():
+            case = replace(case, tripped=self._tripped)
         if steps < case.horizon.steps:
             case = window(case, slice(0, steps))
             if (storage := case.site.storage) is not None:
@@ -54,6 +114,16 @@ class Ledger:
                 case = replace(case, site=replace(case.site, storage=storage))
         *by_unit, per_mwh, per_nm3 = (own[..., :steps] for own in self._columns.values())
         points = SetPoints(*by_unit)  # type: ignore[arg-type]
-        flows = Flows(self._flows.hours, {name: own[:steps] for name, own in self._flows.items()})
+        flows = self._flows.first(steps)
         outcome = judge(case, points, simulate(case, points), flows)
         return case, outcome, ShadowPrices(per_mwh, per_nm3)
+
+
+def _vented(case: Case, outcome: Replay) -> tuple[Replay, list[str]]:
+    """Units that differ from their model may make a little more than the site can take."""
+    kept = tuple(v for v in outcome.verdict.violations if v.limit != "surplus_hydrogen")
+    if kept == outcome.verdict.violations:
+        return outcome, []
+    kg = KG_PER_NM3 * case.horizon.step_hours * outcome.excess["surplus_hydrogen"].clip(0).sum()
+    note = f"the real units made {kg:,.2f} kg more than the site could take; it is vented, unpaid"
+    return replace(outcome, verdict=replace(outcome.verdict, violations=kept)), [note]

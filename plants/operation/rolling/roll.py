@@ -1,33 +1,34 @@
 """Roll a window over the horizon of a case."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from os import PathLike
 
 import numpy as np
 
 import decomp
 from plants.case.case import Case
+from plants.case.real_plant import as_it_really_is
 from plants.errors import InputError
 from plants.methods.choice import Method
 from plants.methods.interrupts import stop_requests
 from plants.methods.milp.options import MilpOptions
-from plants.methods.model.promises import shortfall_words
 from plants.methods.model.tables import tabulate
 from plants.methods.solve import MOST_STEPS_AT_ONCE, solve
 from plants.methods.warmup import load_kernels
+from plants.operation.control.planning import looking_on
+from plants.operation.control.windows import whole_steps
+from plants.operation.rolling.follow import follow_period
 from plants.operation.rolling.forecasts import Errors
-from plants.operation.rolling.ledger import Ledger
-from plants.operation.rolling.windows import Planner, looking_on
-from plants.replay.site_limits import PROMISES
+from plants.operation.rolling.ledger import Ledger, Progress
+from plants.operation.rolling.windows import Planner
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
 # A forecast is off by far more than a closer gap would gain.
 _GAP = 1e-3
-
-Progress = Callable[[int, int], bool | None] | None
 
 
 def roll(
@@ -47,6 +48,8 @@ def roll(
     milp: MilpOptions | None = None,
     executor: decomp.Executor | None = None,
     callback: Progress = None,
+    follow: bool = False,
+    plant: Case | str | PathLike[str] | None = None,
 ) -> Result:
     """Plan window after window on forecasts, and settle each on the case's real series.
 
@@ -61,15 +64,24 @@ def roll(
         gap: For each window, as is ``time_limit_s``. The other settings are those of `solve`.
         callback: Gets the number of windows that are done, and of all. Returning ``True`` ends
             the run with what is committed so far, as Ctrl-C does.
+        follow: Run a `Controller` step by step instead, with no sight of the future. The hours
+            are then its own, and ``callback`` counts steps.
+        plant: With ``follow``, the units as they really are: a case, or a file of what differs.
 
     Raises:
         InputError: The hours or the errors are wrong.
-        NoScheduleError: A window had no schedule, or a firm promise was missed.
+        NoScheduleError: A window had no schedule, a firm promise was missed, or the real units
+            broke a limit.
     """
     errors = Errors(power_errors, price_errors, seed)
     chosen = Method(method, effort, seed, solver, milp or MilpOptions())
     options = chosen.options(None, gap=_GAP if gap is None else gap, time_limit_s=time_limit_s)
-    length, commit = _lengths(case, window_hours, commit_hours)
+    if plant is not None and not follow:
+        raise InputError("plant: only a controller measures the real units; add follow")
+    if follow and method != "dp":
+        raise InputError(f"follow: the controller steers by the dp method, not by {method}")
+    real = None if plant is None else as_it_really_is(case, plant)
+    length, commit = _lengths(case, *((None, None) if follow else (window_hours, commit_hours)))
     guard = _guard_steps(case)
     length = min(max(length, commit + guard), case.horizon.steps)
     if length > MOST_STEPS_AT_ONCE:
@@ -78,7 +90,12 @@ def roll(
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         planner = Planner(chosen, options, executor, guard)
-        result = _roll(case, planner, errors, length, commit, callback)
+        if follow:
+            settings = {"window_hours": window_hours, "commit_hours": commit_hours, "seed": seed}
+            settings |= {"effort": effort, "gap": gap, "time_limit_s": time_limit_s}
+            result = follow_period(case, real, errors, settings | {"executor": executor}, callback)
+        else:
+            result = _roll(case, planner, errors, length, commit, callback)
         if not foresight or result.status == "interrupted":
             return result
         return _with_foresight(result, planner, length, commit, callback)
@@ -87,25 +104,15 @@ def roll(
 def _lengths(case: Case, window_hours: float | None, commit_hours: float | None) -> tuple[int, int]:
     """The steps of a window, and those that it commits."""
     day = case.horizon.steps_covering(24)
-    commit = day if commit_hours is None else _steps(case, "commit", commit_hours)
+    commit = day if commit_hours is None else whole_steps(case, "commit", commit_hours)
     if window_hours is None:
         return commit + day // 2, commit
-    length = _steps(case, "window", window_hours)
+    length = whole_steps(case, "window", window_hours)
     if commit_hours is None and length <= day:
         commit = max(length // 2, 1)
     if commit > length:
         raise InputError(f"commit hours: must not exceed the window's {window_hours:g}")
     return length, commit
-
-
-def _steps(case: Case, name: str, hours: float) -> int:
-    steps = hours / case.horizon.step_hours
-    if not 0.5 < steps < np.inf or abs(steps - round(steps)) > 1e-6:
-        raise InputError(
-            f"{name} hours: must be a whole number of steps of {case.horizon.step_minutes} "
-            f"minutes, not {hours!r}"
-        )
-    return round(steps)
 
 
 def _guard_steps(case: Case) -> int:
@@ -130,7 +137,7 @@ def _roll(
             site = errors.applied(case.forecast or case.site, span, case.horizon)
             expected = ledger.window(span, site)
             if span.stop < total:
-                expected = looking_on(expected)
+                expected = looking_on(expected, start_share=0.5)
             share = replace(expected.site.share, binding_steps=steps)
             expected = replace(expected, site=replace(expected.site, share=share))
             try:
@@ -151,41 +158,30 @@ def _roll(
         else:
             if callback is not None:
                 callback(len(firsts), len(firsts))
-        if not ledger.steps:
-            raise NoScheduleError(failure or "no schedule was found: interrupted at once")
-        committed, outcome, shadow = ledger.joined()
-    if broken := [str(v) for v in outcome.verdict.violations if v.limit not in PROMISES]:
-        raise NoScheduleError(f"no schedule was found: the joined windows fail: {broken[0]}")
-    if not (failure or outcome.verdict.passed):
-        status = "promise_missed"
-        failure = (
-            "no schedule was found that keeps the firm promises: over the rolled horizon, "
-            + shortfall_words(committed, outcome.flows)
+        hours = case.horizon.step_hours
+        rolling = {
+            "window_hours": length * hours,
+            "commit_hours": commit * hours,
+            "windows": -(-ledger.steps // commit),
+            "median_window_gap": float(np.median(np.array(gaps))) if gaps else None,
+            "windows_shed": len(shed_mwh),
+            "shed_mwh": float(np.sum(np.array(shed_mwh))),
+        }
+        return ledger.result(
+            status,
+            failure,
+            started,
+            method=planner.method.name,
+            iterations=iterations,
+            rolling=rolling,
         )
-    hours = case.horizon.step_hours
-    rolling = {
-        "window_hours": length * hours,
-        "commit_hours": commit * hours,
-        "windows": -(-ledger.steps // commit),
-        "median_window_gap": float(np.median(np.array(gaps))) if gaps else None,
-        "windows_shed": len(shed_mwh),
-        "shed_mwh": float(np.sum(np.array(shed_mwh))),
-    }
-    result = Result.of(
-        committed, outcome, shadow, status=status, method=planner.method.name, bound=None,
-        bound_kind="estimated", gap=None, iterations=iterations, history=(), rolling=rolling,
-        seconds=time.perf_counter() - started,
-    )  # fmt: skip
-    if failure:
-        raise NoScheduleError(failure, partial=result)
-    return result
 
 
 def _with_foresight(
     result: Result, planner: Planner, length: int, commit: int, callback: Progress
 ) -> Result:
     """The whole horizon solved at once, or if it is too long for that, rolled with no errors."""
-    case, method = replace(result.case, forecast=None), planner.method
+    case, method = replace(result.case, forecast=None, tripped=None), planner.method
     at_once = case.horizon.steps <= MOST_STEPS_AT_ONCE
     rolling = {**(result.rolling or {}), "foresight": "at_once" if at_once else "rolled"}
     try:
@@ -206,5 +202,5 @@ def _with_foresight(
     result = replace(result, foresight_profit=best.profit, rolling=rolling)
     if best.bound is None or best.model_profit is not None:
         return result
-    gap = decomp.relative_gap(result.replay.worth, best.bound, maximize=True)
+    gap = decomp.relative_gap(result.profit + result.verdict.final_value, best.bound, maximize=True)
     return replace(result, bound=best.bound, gap=gap)

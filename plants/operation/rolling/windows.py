@@ -4,11 +4,8 @@ import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 import decomp
 from plants.case.case import Case
-from plants.case.final_value import FinalValue
 from plants.methods.choice import Method
 from plants.methods.model.promises import proven_shortfall
 from plants.methods.run import Run
@@ -47,8 +44,9 @@ class Planner:
         """If the plan draws more than there was, plan again with the lesser of the two powers."""
         plan, known = self._plan(expected, earlier), steps + self.guard_steps
         if plan.status.startswith("interrupted") or not differ(expected.site, real, known):
-            return Settled(expected, plan.replay, plan, None)
+            return Settled(plan.case, plan.replay, plan, None)
         case = replace(expected, site=as_it_happened(expected.site, real, known))
+        case = replace(case, tripped=plan.case.tripped)
         first = judge(case, plan.replay.set_points, plan.replay.trace)
         if first.is_clean and first.missed_nm3 <= plan.replay.missed_nm3:
             return Settled(case, first, plan, None)
@@ -57,6 +55,7 @@ class Planner:
         held[:, :steps] |= first.set_points.state[:, :steps] == IDLE
         poorer = replace(expected, site=at_worst(expected.site, real, known), in_outage=held)
         plan = self._plan(poorer, plan)
+        case = replace(case, tripped=plan.case.tripped)
         outcome = judge(case, plan.replay.set_points, plan.replay.trace)
         shed_mw = (first.power_mw - outcome.power_mw)[:, :steps].sum()
         return Settled(case, outcome, plan, float(case.horizon.step_hours * shed_mw))
@@ -68,15 +67,3 @@ class Planner:
         if result.replay.missed_nm3 and not proven_shortfall(case):
             result = self.method.insist(run, result)
         return result
-
-
-def looking_on(case: Case) -> Case:
-    """A window that is not the last, and so should not run the plant down at its end.
-
-    Unless the case values them itself, warmth and being on are taken at half of what they cost.
-    """
-    value = case.final_value
-    if not (value.heat_per_mwh or value.start_share):
-        heat_per_mwh = 0.5 * max(float(np.mean(case.site.lowest_price_per_mwh)), 0.0)
-        value = FinalValue(value.hydrogen_per_nm3, heat_per_mwh, start_share=0.5)
-    return replace(case, final_value=value)

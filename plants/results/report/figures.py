@@ -11,6 +11,7 @@ _STATUS_WORDS = {
     "time_limit": "The search ended at its time limit",
     "interrupted": "The search was interrupted",
     "incomplete": "The rolling horizon stopped at a window that had no schedule",
+    "limit_broken": "The plant did not keep its limits and pins",
     "promise_missed": "This schedule misses a firm promise",
 }
 
@@ -35,6 +36,8 @@ def figures(result: Record) -> dict[str, Figure]:
 
     available_mwh, curtailed_mwh = total("available_mw"), total("curtailed_mw")
     hydrogen_kg, energy_kwh = verdict.hydrogen_nm3 * KG_PER_NM3, 1000 * verdict.energy_mwh
+    best = result.foresight_profit
+    lost = None if best is None else best - result.profit
     return {
         "profit": Figure("Profit", result.profit, "", ",.2f"),
         "revenue": Figure("Hydrogen sold", verdict.hydrogen_revenue, "", ",.2f"),
@@ -44,6 +47,8 @@ def figures(result: Record) -> dict[str, Figure]:
         "shortfall_cost": Figure("Cost of shortfall", verdict.shortfall_cost, "", ",.2f"),
         "final_value": Figure("Value of the final state", verdict.final_value, "", ",.2f"),
         "foresight": Figure("Profit with foresight", result.foresight_profit, "", ",.2f"),
+        "lost": Figure("Lost against foresight", lost, "", ",.2f"),
+        "lost_share": Figure("As a share", lost and _ratio(100 * lost, abs(best or 0)), "%", ".2f"),
         "hydrogen": Figure("Hydrogen", verdict.hydrogen_nm3, "Nm³"),
         "mass": Figure("Hydrogen by mass", hydrogen_kg, "kg"),
         "energy": Figure("Energy used", verdict.energy_mwh, "MWh", ",.1f"),

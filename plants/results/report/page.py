@@ -61,6 +61,11 @@ def _cards(result: Record) -> str:
         bound += f"<br>with {shown['final_value']} for the final state"
     if (rolling := result.rolling) is not None:
         windows = f"{rolling['windows']} windows, with load shed in {rolling['windows_shed']}"
+        if rolling.get("follow"):
+            windows = f"followed step by step, with {rolling['windows']} whole plans"
+            windows += "<br>--foresight adds the loss against foresight" * (
+                shown["lost"].value is None
+            )
         bound = windows if result.bound is None else f"{bound}<br>{windows}"
     if result.status not in ("within_gap", "feasible"):
         bound += f"<br><b>{status_words(result)}</b>"
@@ -71,7 +76,7 @@ def _cards(result: Record) -> str:
     owed = ["delivered", "shortfall"] if result.case.site.demands else []
     money = ["revenue", *used("power_revenue"), "power_cost", "start_cost"]
     details = {
-        "profit": rows(*money, *used("shortfall_cost", "foresight")),
+        "profit": rows(*money, *used("shortfall_cost", "foresight", "lost", "lost_share")),
         "hydrogen": f"{shown['mass']}<br>from {shown['energy']}{rows(*owed)}",
         "specific": f"{shown['by_volume']}<br>with all auxiliaries",
         "curtailment": f"{shown['curtailed']}<br>of {shown['available']}"
@@ -97,8 +102,9 @@ def _verdict(result: Record) -> str:
     rows = []
     for margin in verdict.margins:
         # Rounding may leave a kept limit a hair below zero, which would read as broken.
-        room = max(margin.room, 0.0) if verdict.passed else margin.room
+        room = 0.0 if verdict.passed and -1e-3 <= margin.room < 0 else margin.room
         reached = " (at the limit)" if abs(room) < 5e-4 else ""
+        reached += " (as measured at the start)" * (verdict.passed and room < 0)
         symbol = "percentage points" if margin.scale == "%" else margin.symbol
         rows.append(
             f"<tr><th>{margin.title}</th><td>{room:.3f} {symbol}{reached}</td>"

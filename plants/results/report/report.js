@@ -159,6 +159,19 @@ addPlantChart(
   { height: 180, more: (step) => [`curtailed: ${format(plant.curtailed_mw[step], 2)}`] },
 );
 
+if (plant.forecast_mw) {
+  if (plant.available_mw.some(Boolean)) {
+    addPlantChart("forecast", "Forecast against real power, MW", 2, [
+      ["real", plant.available_mw, "#a9d8b6", true],
+      ["forecast", plant.forecast_mw, INK],
+    ]);
+  }
+  addPlantChart("plan", "Plan against outcome: the units' load, MW", 2, [
+    ["outcome", plant.used_mw, "#8dbbdc", true],
+    ["planned ahead", plant.planned_mw, INK],
+  ]);
+}
+
 const traded = [...plant.buy_price, ...plant.sell_price].some(Number.isFinite);
 addPlantChart("prices", "Prices per MWh", 2, [
   ...(traded ? [] : [["price of power", plant.price_per_mwh, INK]]),

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plants.units import stack, water
+from plants.units.balances import planned_hto_percent
 from plants.units.stack import GAS_J_PER_MOL_K, KELVIN, NM3_H_PER_A, OperatingPoint
 from plants.units.unit import Efficiency, NonNegative, Positive, Unit
 
@@ -41,7 +42,7 @@ _MAP_FACTOR_STEP = 0.005
 _MAP_PARAMETERS = """
     pressure_bar min_pressure_bar delivery_pressure_bar compressor_stages compressor_efficiency
     anode_exchange_a_m2 anode_transfer activation_j_per_mol membrane_um contact_ohm_m2
-    hto_limit_percent min_temperature_c fixed_temperature_c temperature_limit_c
+    hto_limit_percent min_temperature_c fixed_temperature_c temperature_limit_c hto_margin_points
 """.split()  # noqa: SIM905
 _map_parameters = attrgetter(*_MAP_PARAMETERS)
 
@@ -247,7 +248,7 @@ def _best_map(design: tuple[float, ...], equations: str, dynamic: bool) -> Any:
         def merit(log_bar: Any) -> Any:
             state = density_a_m2[..., None], np.exp(log_bar), temperature_c[..., None]
             anodic_percent = unit.balance(*state, SHORTCUTS["physical"]).anodic_percent
-            excess = np.maximum(anodic_percent - _MAP_SAFETY * unit.hto_limit_percent, 0.0)
+            excess = np.maximum(anodic_percent - _MAP_SAFETY * planned_hto_percent(unit), 0.0)
             return unit.balance(*state).efficiency - excess
 
         return _maximise(merit, np.log(unit.min_pressure_bar), np.log(unit.pressure_bar))

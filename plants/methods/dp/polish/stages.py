@@ -11,7 +11,7 @@ import numpy as np
 from decomp import kernel
 from plants.arrays import Array
 from plants.methods.model import step as model
-from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, PRICE, REVENUE
+from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, PRICE, REVENUE, STACK_CAP
 from plants.units.unit import IDLE, PRODUCTION
 
 TEMPERATURE, HTO, LAST_FLOW, FLOW, HEATING, COOLING = range(6)
@@ -28,7 +28,9 @@ STAGE = np.dtype(
         ("producing", np.bool_),
         ("on", np.bool_),
         ("must_stay_warm", np.bool_),
+        ("cools_down", np.bool_),
         ("rows", np.int64),
+        ("most_stack_mw", np.float64),
         ("point", np.float64, VARIABLES),
         ("sign", np.float64),
         ("start_mw", np.float64),
@@ -84,6 +86,10 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         stage.sign, stage.start_mw = unit.hydrogen_sign, unit.start_mw * (stage.on and not was_on)
         stage.revenue, stage.price = signals[REVENUE, step], signals[PRICE, step]
         stage.end_value = signals[END_VALUE, step]
+        stage.most_stack_mw = min(unit.rectifier_mw, signals[STACK_CAP, step])
+        # A unit that was found too hot keeps its cooling until it is back within the limit.
+        too_hot = min(unit.initial_c, start_c, end_c) > unit.hottest_c + 1e-3
+        stage.cools_down = too_hot and stage.on and not stage.producing
         produces_next = step + 1 < steps and trajectory[model.STATE, step + 1] == PRODUCTION
         stage.must_stay_warm = (stage.producing or produces_next) and chilly
         # Where consumption is paid, heating against the cooler would pay. The plan picks one.
@@ -104,6 +110,9 @@ def prepare(unit: Any, signals: Array, trajectory: Array, push: float, stages: A
         stage.point[HEATING] = heating_mw if stage.free[HEATING] else 0.0
         cooling_mw = max(-heat_mw, 0.1 * push * unit.rectifier_mw)
         stage.point[COOLING] = cooling_mw if stage.free[COOLING] else 0.0
+        if stage.cools_down:
+            stage.free[HEATING] = stage.free[COOLING] = False
+            stage.point[HEATING], stage.point[COOLING] = 0.0, max(-heat_mw, 0.0)
         if stage.on:
             first, end = min(first, step), min(step + 2, steps)
         start_c, was_on = end_c, stage.on
@@ -162,7 +171,7 @@ def _add_limits(
         excess_mw = stage.point[COOLING] - cooler * (end_c - margin_k - unit.coolant_c)
         row = _add_row(stage, per_mw, excess_mw, 0.0, -cooler, 0.0)
         stage.gradient[row, COOLING] += per_mw
-    if stage.on:
+    if stage.on and not stage.cools_down:
         _add_row(stage, per_k, end_c + margin_k - unit.hottest_c, 0.0, 1.0, 0.0)
     if stage.must_stay_warm:
         _add_row(stage, -per_k, end_c - margin_k - unit.coldest_c, 0.0, 1.0, 0.0)
@@ -175,11 +184,14 @@ def _add_limits(
     if unit.ramp_up < 2 * unit.top_flow:
         row = _add_bound(stage, FLOW, per_flow, last_flow + unit.ramp_up - flow_margin)
         stage.gradient[row, LAST_FLOW] = -per_flow
-    _add_row(
-        stage, 0.5 / unit.hto_limit, end_hto - unit.hto_limit * (1 - 5 * margin), 0.0, 0.0, 1.0
-    )
+    flushing = model.flushing_flow(unit, stage.point[HTO], last_flow)
+    if flushing > 0:
+        _add_bound(stage, FLOW, -per_flow, flushing + flow_margin)
+    else:
+        over = end_hto - unit.hto_limit * (1 - 5 * margin)
+        _add_row(stage, 0.5 / unit.hto_limit, over, 0.0, 0.0, 1.0)
     stack_mw = stage.stack_mw + power_margin_mw
-    _add_row(stage, per_mw, stack_mw - unit.rectifier_mw, 1.0, 0.0, 0.0)
+    _add_row(stage, per_mw, stack_mw - stage.most_stack_mw, 1.0, 0.0, 0.0)
     limit_mw, rise = model.stack_limit_mw(unit, limits_mw, start_c)
     row = _add_row(stage, per_mw, stack_mw + power_margin_mw - limit_mw, 1.0, 0.0, 0.0)
     stage.gradient[row, TEMPERATURE] -= per_mw * rise

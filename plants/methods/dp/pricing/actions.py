@@ -9,7 +9,7 @@ import numpy as np
 
 from decomp import kernel
 from plants.arrays import Array
-from plants.methods.model.signals import PRICE
+from plants.methods.model.signals import LEAST_STATE, PRICE
 from plants.methods.model.step import Response, drawn_mw, locate, stack_limit_mw
 
 # The heating wished for: a share of the heater if positive, of the cooler if negative. Cooling
@@ -19,6 +19,9 @@ WISHES = (0.0, 1.0, -0.35, -1.0)
 # A cap may lie exactly at the least load, which the tables know only to this share of a unit's
 # size. The step model itself then decides, to the second share.
 TABLE_LEEWAY, MODEL_LEEWAY = 2e-3, 4e-6
+
+# The share of the cooler that is counted on, as the step model is not exact.
+_FULL_COOLING = 0.98
 
 GRID = np.dtype(
     [(name, np.float64) for name in ("first_c", "step_k", "flow_step", "ambient_c")]
@@ -37,6 +40,15 @@ NODE_FLOW, NODE_KEPT, NODE_ADDED = range(3)
 def wish_count(signals: Array, step: int) -> int:
     """How many of `WISHES` are worth trying in a step."""
     return 4 if signals[PRICE, step] < 0 else 2
+
+
+@kernel(inline=True)
+def pinned_steps(signals: Array, first: int, count: int) -> int:
+    """In how many of some steps the unit must be on."""
+    pinned = 0
+    for step in range(first, min(first + count, signals.shape[1])):
+        pinned += signals[LEAST_STATE, step] > 0
+    return pinned
 
 
 @kernel(inline=True)
@@ -74,7 +86,11 @@ def act(
         heat_mw = wish * cooler_mw
     if producing:
         heat_mw = max(heat_mw, min((unit.coldest_c - end_c) / gain, unit.heater_mw))
-    heat_mw = min(heat_mw, (unit.hottest_c - end_c) / gain)
+    most_mw = (unit.hottest_c - end_c) / gain
+    if not producing and start_c > unit.hottest_c + 1e-6:
+        # A unit that is found too hot may need more than one step.
+        most_mw = max(most_mw, -_FULL_COOLING * cooler_mw)
+    heat_mw = min(heat_mw, most_mw)
     end_c += gain * heat_mw
     stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
     power_mw = drawn_mw(unit, producing, stack_mw, heat_mw)

@@ -19,6 +19,7 @@ from plants.methods.dp.pricing.lanes import LANES, add, larger, load, mix, store
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.signals import AMBIENT, CAP, ON_BONUS, PRODUCTION_BONUS, earning
 from plants.methods.model.step import least_safe_flow, passive_response
+from plants.units.unit import PRODUCTION
 
 # Finite, so that it can be interpolated.
 FORBIDDEN = -1e9
@@ -76,7 +77,8 @@ def after_start_up(
         _, start_c, power_mw, excess_mw = act(
             unit, limits_mw, response, start_c, False, wish, signals[CAP, now] - start_mw
         )
-        earned += FORBIDDEN if excess_mw > 0 else earning(signals, now, 0.0, power_mw + start_mw)
+        barred = excess_mw > 0 or signals[signal_rows.LEAST_STATE, now] == PRODUCTION
+        earned += FORBIDDEN if barred else earning(signals, now, 0.0, power_mw + start_mw)
     return end, start_c, max(earned, FORBIDDEN)
 
 
@@ -139,6 +141,18 @@ def _offer_between(
     store(scratch, place, larger(offer, load(scratch, place)))
 
 
+@kernel()
+def _node_at_stack(curves: Array, row: int, stack_mw: float) -> float:
+    """The fractional flow node that takes a stack power; negative if even the first takes more."""
+    own_mw = curves[row, :, 2]
+    if own_mw[0] > (1 + actions.TABLE_LEEWAY) * stack_mw:
+        return -1.0
+    for node in range(1, own_mw.size):
+        if own_mw[node] > stack_mw:
+            return max(node - (own_mw[node] - stack_mw) / (own_mw[node] - own_mw[node - 1]), 0.0)
+    return float(own_mw.size)
+
+
 @kernel(inline=True)
 def _offer_production(
     model: Any, hto_lanes: Any, step: int, wish: int, row: int, reach: int, work: Any
@@ -155,6 +169,10 @@ def _offer_production(
     cap_mw, bonus = signals[CAP, step], signals[PRODUCTION_BONUS, step]
     flows, offers = grid.flows, grid.temperatures * grid.flows
     limit = min(limits[wish, row], reach - 1.001)
+    pinned = False
+    if signals[signal_rows.STACK_CAP, step] < model[0].rectifier_mw:
+        at_pin = _node_at_stack(model[4], row, signals[signal_rows.STACK_CAP, step])
+        limit, pinned = min(limit, at_pin), at_pin < limit
     if limit < 0 or powers_mw[0] > cap_mw:
         return -1, 0.0, False
     last = int(limit)
@@ -165,6 +183,7 @@ def _offer_production(
     capped = powers_mw[last] + share * rise_mw > cap_mw
     if capped:
         share = (cap_mw - powers_mw[last]) / rise_mw
+    capped |= pinned
 
     for node in range(last + 1):
         earnings[node] = earning(signals, step, nodes[NODE_FLOW, node], powers_mw[node]) + bonus
@@ -317,8 +336,11 @@ def _choose_within_power_ramps(
 
 
 @kernel()
-def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
-    """Fill ``values`` for every step but the first, which the forward pass does not need."""
+def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work: Any) -> None:
+    """Fill ``values`` for every step but the first, which the forward pass does not need.
+
+    Each step that breaks a pin costs ``breach``, which unlike `FORBIDDEN` leaves values precise.
+    """
     (unit, limits_mw, grid, _, curves, signals, values), scratch = model, work[1]
     steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
     offers = rows * flows
@@ -349,13 +371,16 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
             after_rest(unit, signals, step, unit.rest_steps, grid.first_c + grid.step_k)[1]
             - rested_c
         )
+        least_state = signals[signal_rows.LEAST_STATE, step]
+        stop_cost = breach * actions.pinned_steps(signals, step, unit.rest_steps)
+        rest_cost, pause_cost = breach * (least_state > 0), breach * (least_state == PRODUCTION)
         for row in range(rows):
             start_c = grid.first_c + row * grid.step_k
             for node in range(reach + 1):
                 store(scratch, offers + min(node, flows - 1), FORBIDDEN)
             if signals[CAP, step] >= unit.auxiliary_mw:
                 standby = _standby_value(model, step, start_c)
-                store(scratch, offers, standby)
+                store(scratch, offers, add(standby, -pause_cost))
             top, top_share, capped = 0, 0.0, True
             for wish in range(wishes if reach else 0):
                 node, share, cut = _offer_production(model, hto_lanes, step, wish, row, reach, work)
@@ -364,6 +389,7 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
 
             here = value_index(grid, step, row)
             stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
+            stopped = add(stopped, -stop_cost)
             if unit.power_ramped:
                 highest = top - 1 + max(top_share, 1e-6)
                 from_standstill = _choose_within_power_ramps(
@@ -376,7 +402,7 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, work: Any) -> None:
                 best = larger(from_standstill, stopped)
                 _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
             waiting_c = passive_response(unit, start_c, ambient_c).end_c
-            waiting = _value_at(grid, values, step + 1, waiting_c, memories)
+            waiting = add(_value_at(grid, values, step + 1, waiting_c, memories), -rest_cost)
             started = from_standstill
             if unit.start_up_steps or unit.start_mw:
                 started = _start_value(model, step, start_c, from_standstill)

@@ -14,7 +14,9 @@ from plants.methods.model.signals import (
     CAP,
     CUT_FROM,
     CUT_PRICE,
+    LEAST_STATE,
     PRODUCTION_BONUS,
+    STACK_CAP,
     START,
     earning,
 )
@@ -22,6 +24,9 @@ from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATU
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
 
 _NONE = -1e30
+
+# An offer is a first step: the rows of a trajectory, and then what it is worth.
+WORTH = step_model.TRAJECTORY_ROWS
 
 # Tried once the flow is chosen: partial heating and early cooling.
 _FINE_WISHES = (0.0, 1.0, 0.5, 0.25, 0.75, -0.1, -0.2, -0.35, -0.6, -1.0)
@@ -71,6 +76,11 @@ def _blend_responses(low: Response, high: Response, share: float) -> Response:
 
 
 @kernel(inline=True)
+def _over_pin_mw(signals: Array, step: int, response: Response, heat_mw: float) -> float:
+    return response.stack_mw + response.stack_per_mw * heat_mw - signals[STACK_CAP, step]
+
+
+@kernel(inline=True)
 def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[float, float]:
     """The worth of producing ``flow``, from the tables, and its excess over the limits (MW)."""
     unit, limits_mw, grid, nodes, curves, signals, values = model
@@ -94,9 +104,10 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         )
         response = _blend_responses(response, above, share)
         hto = _blend(hto, nodes[NODE_KEPT, node + 1] * at.hto + nodes[NODE_ADDED, node + 1], share)
-    _, end_c, power_mw, excess_mw = act(
+    heat_mw, end_c, power_mw, excess_mw = act(
         unit, limits_mw, response, at.temperature_c, True, wish, at.cap_mw
     )
+    excess_mw = max(excess_mw, _over_pin_mw(signals, at.step, response, heat_mw))
     slot = min(node, grid.memories - 1)
     future = _value(unit, grid, values, at.step + 1, end_c, hto, slot)
     if between and slot + 1 < grid.memories:
@@ -185,20 +196,21 @@ def _best_start_up(model: Any, at: _Position) -> tuple[float, float]:
 
 
 @kernel()
-def _flow_range(
-    unit: Any, surface: Array, at: _Position, last_flow: float, last_mw: float
+def flow_range(
+    unit: Any, surface: Array, start_c: float, hto: float, last_flow: float, last_mw: float
 ) -> tuple[float, float]:
     """The flows that HTO and the ramps allow."""
-    lowest = max(step_model.least_safe_flow(unit, at.hto), last_flow - unit.ramp_down)
+    lowest = step_model.flushing_flow(unit, hto, last_flow)
+    if lowest == 0:
+        lowest = step_model.least_safe_flow(unit, hto)
+    lowest = max(lowest, last_flow - unit.ramp_down)
     highest = min(last_flow + unit.ramp_up, unit.top_flow)
     if unit.power_ramped:
         most_mw = last_mw + unit.power_ramp_mw if last_mw > 0 else unit.start_limit_mw
-        highest = min(highest, step_model.flow_at_stack(unit, surface, most_mw, at.temperature_c))
+        highest = min(highest, step_model.flow_at_stack(unit, surface, most_mw, start_c))
         if last_mw > unit.power_ramp_mw:
             least_mw = last_mw - unit.power_ramp_mw
-            lowest = max(
-                lowest, step_model.flow_at_stack(unit, surface, least_mw, at.temperature_c)
-            )
+            lowest = max(lowest, step_model.flow_at_stack(unit, surface, least_mw, start_c))
     return lowest, highest
 
 
@@ -208,7 +220,7 @@ def _produce(
     surface: Array,
     at: _Position,
     flow: float,
-    flow_range: tuple[float, float],
+    allowed: tuple[float, float],
     wish: float,
     at_limit: bool,
     trajectory: Array,
@@ -227,7 +239,8 @@ def _produce(
         )
         if abs(heat_mw - last_heat_mw) * response.end_k_per_mw > 0.5:
             continue
-        short = at_limit and attempt < 4 and excess_mw < -2 * close_mw and flow < flow_range[1]
+        excess_mw = max(excess_mw, _over_pin_mw(signals, at.step, response, heat_mw))
+        short = at_limit and attempt < 4 and excess_mw < -2 * close_mw and flow < allowed[1]
         leeway_mw = actions.MODEL_LEEWAY * unit.rectifier_mw * (flow <= unit.least_flow)
         if excess_mw <= leeway_mw and not short:
             column = trajectory[:, at.step]
@@ -235,12 +248,12 @@ def _produce(
             column[STACK] = response.stack_mw + response.stack_per_mw * heat_mw
             column[POWER], column[TEMPERATURE] = power_mw + at.start_mw, end_c
             return end_c >= unit.coldest_c - 1e-9
-        if excess_mw > 0 and flow <= flow_range[0]:
+        if excess_mw > 0 and flow <= allowed[0]:
             if wish == 0:
                 break
             wish = 0.0
         flow -= (excess_mw + close_mw) / power.by_flow
-        flow = min(max(flow, flow_range[0]), flow_range[1])
+        flow = min(max(flow, allowed[0]), allowed[1])
     return False
 
 
@@ -262,8 +275,9 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
         at_limit = False
         may_stop = last_flow <= unit.ramp_down + 1e-9
         may_stop &= last_mw <= unit.stop_limit_mw + 1e-6 * unit.rectifier_mw
-        if may_stop:
-            rest = unit.rest_steps if on else 1
+        rest, must_produce = unit.rest_steps if on else 1, signals[LEAST_STATE, step] == PRODUCTION
+        may_stop &= not must_produce
+        if may_stop and not actions.pinned_steps(signals, step, rest):
             rested_step, rested_c = after_rest(unit, signals, step, rest, temperature_c)
             idle = _value(unit, grid, values, rested_step, rested_c, hto, grid.memories)
             idle += 0.0 if on else unit.start_cost + signals[START, step]
@@ -272,8 +286,12 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
                 standby, standby_wish = _best_standby(model, at)
             else:
                 standby, standby_wish = _best_start_up(model, at)
-        if step >= max(free_step, ready_step) and cap_mw > unit.running_mw:
-            lowest, highest = _flow_range(unit, surface, at, last_flow, last_mw)
+        if (
+            step >= max(free_step, ready_step)
+            and cap_mw > unit.running_mw
+            and signals[STACK_CAP, step] > 0
+        ):
+            lowest, highest = flow_range(unit, surface, temperature_c, hto, last_flow, last_mw)
             if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
                 production, flow, wish, at_limit = _best_production(model, at, lowest, highest)
                 bend_mw = signals[CUT_FROM, step] - start_mw
@@ -291,8 +309,9 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
         ):
             on, last_flow = True, trajectory[FLOW, step]
             kept, added = step_model.hto_step(unit, last_flow)
-            hto = min(kept * hto + added, unit.hto_limit)
-        elif not may_stop:
+            hto = kept * hto + added
+            hto = hto if hto > unit.hto_limit + 1e-6 else min(hto, unit.hto_limit)
+        elif max(idle, standby) <= _NONE:
             return step
         else:
             response = step_model.passive_response(unit, temperature_c, signals[AMBIENT, step])
@@ -310,3 +329,28 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
             column[HEAT], column[POWER], column[TEMPERATURE] = heat_mw, power_mw, end_c
         temperature_c, last_mw = trajectory[TEMPERATURE, step], trajectory[STACK, step]
     return -1
+
+
+@kernel()
+def value_offers(model: Any, offers: Array) -> None:
+    """Add the value of what follows to some first steps, given by (offer, row)."""
+    unit, _, grid, _, _, signals, values = model
+    for offer in offers:
+        end_c, hto, was_on = offer[TEMPERATURE], unit.initial_hto, unit.initially_on != 0
+        if offer[STATE] == IDLE:
+            rest = unit.rest_steps if was_on else max(unit.initial_rest_steps, 1)
+            free_step, rested_c = after_rest(unit, signals, 0, rest, unit.initial_c)
+            offer[WORTH] += _value(unit, grid, values, free_step, rested_c, hto, grid.memories)
+            continue
+        if offer[STATE] == PRODUCTION:
+            kept, added = step_model.hto_step(unit, offer[FLOW])
+            hto = kept * hto + added
+        slot, share = step_model.locate(offer[FLOW] / grid.flow_step, grid.memories)
+        ready = min(
+            unit.initial_start_up_steps if was_on else unit.start_up_steps, signals.shape[1]
+        )
+        offer[WORTH] += _blend(
+            _value(unit, grid, values, max(ready, 1), end_c, hto, slot),
+            _value(unit, grid, values, max(ready, 1), end_c, hto, slot + 1),
+            share,
+        )

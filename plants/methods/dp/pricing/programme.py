@@ -1,9 +1,10 @@
 """One unit's dynamic programme on one grid."""
 
+import copy
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from decomp import kernel
 from plants.arrays import Array
 from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
-from plants.methods.dp.pricing.forward import follow_values
+from plants.methods.dp.pricing.forward import follow_values, value_offers
 from plants.methods.dp.pricing.lanes import LANES
 from plants.methods.model.signals import PRICE, REVENUE
 from plants.methods.model.step import hto_step, production_response
@@ -51,11 +52,24 @@ class Programme:
         own = tables.constants, tables.surfaces[0], grid, nodes, curves, hto_lanes
         _tabulate_grid(*own)
         self._tables = (*own, tables.limits_mw[0])
-        self._shape = (ambient_c.size, rows, flows, memories)
+        self._shape = (rows, flows, memories)
+
+    def starting_from(self, tables: Tables) -> Self:
+        """The same grid for the same unit in another initial state."""
+        moved = copy.copy(self)
+        moved._tables = (tables.constants, *self._tables[1:])  # noqa: SLF001
+        return moved
 
     def respond(self, signals: Array, trajectory: Array) -> int:
         """Write the best trajectory. Returns the step at which none could go on, or else -1."""
-        return _optimise(self._tables, signals, _buffers(self._shape), trajectory)
+        return _optimise(self._tables, signals, self._work(signals), trajectory)
+
+    def value_first_steps(self, signals: Array, offers: Array) -> None:
+        """Add to each offer what the state after it is worth, by this thread's last `respond`."""
+        _value_offers(self._tables, signals, self._work(signals), offers)
+
+    def _work(self, signals: Array) -> tuple[Any, ...]:
+        return _buffers((signals.shape[1], *self._shape))
 
 
 def _temperatures(
@@ -137,10 +151,16 @@ def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array) -> int:
         revenue, price = signals[REVENUE, step], signals[PRICE, step]
         turnover = max(turnover, abs(revenue) * unit.top_flow + abs(price) * unit.rectifier_mw)
     # Interpolation spreads the cost of a dead end to states near it, so a mild one is tried first.
-    stuck = -1
+    stuck, breach = -1, 30 * turnover + 3 * unit.start_cost
     for dead_end in (0.3 * turnover, 5 * turnover, 1e4 * turnover):
-        fill_values(model, hto_lanes, dead_end, work)
+        fill_values(model, hto_lanes, dead_end, max(dead_end, breach), work)
         stuck = follow_values(model, surface, trajectory)
         if stuck < 0:
             break
     return stuck
+
+
+@kernel()
+def _value_offers(tables: Any, signals: Array, work: Any, offers: Array) -> None:
+    constants, _, grids, nodes, curves, _, limits_mw = tables
+    value_offers((constants[0], limits_mw, grids[0], nodes, curves, signals, work[0]), offers)

@@ -45,12 +45,13 @@ def charge_power(
     unit: int,
     merit: Merit,
     prices: Array,
-    penalty: float,
+    penalties: Array,
     others_mw: Array,
     signals: Array,
 ) -> None:
     """Set the signals by the two offers that begin at the unit's least load, and end the second."""
     for step in range(others_mw.size):
+        penalty = penalties[step]
         # The load at which the price reaches an offer's is its edge, less what the price adds.
         shift_mw, offer = others_mw[step] + prices[step] / penalty, 0
         while offer + 1 < merit.counts[step]:

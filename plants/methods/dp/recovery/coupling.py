@@ -15,7 +15,7 @@ from plants.methods.dp.polish.links import Links, SiteLinks, supply_links
 from plants.methods.dp.recovery.charges import Zones
 from plants.methods.model.problem import FIRMNESS, firm_price
 from plants.methods.model.tables import TOLERANCE
-from plants.site.part import GRACE
+from plants.site.part import GRACE, Flows
 
 # A unit changes many steps of a zone at once, and would overshoot under a stiffer penalty.
 _ZONE_PENALTY = 0.1
@@ -54,7 +54,7 @@ class Coupling:
         """The offers of power, for a load near this one."""
         return self._merit
 
-    def zones(self, quote: Quote, penalty: float, usual_penalty: float) -> Zones | None:
+    def zones(self, quote: Quote, penalty: Array, usual_penalty: float) -> Zones | None:
         """``None`` if hydrogen has just its price."""
         return None
 
@@ -82,6 +82,9 @@ class Coupling:
     def missed(self, point: Array) -> float:
         """By how much firm promises are missed, in MW for a step."""
         return 0.0
+
+    def flows(self, point: Array) -> Flows | None:
+        return None
 
     def missed_steps(self, point: Array) -> list[int]:
         """The steps in which missed promises fall due, the largest miss first."""
@@ -129,7 +132,7 @@ class SiteCoupling(Coupling):
         merit = Merit.of(self.programme, upper, quote.prices[self._rows.share])
         return merit._replace(edges_mw=merit.edges_mw - self.programme.side_load_mw(quote.point))
 
-    def zones(self, quote: Quote, penalty: float, usual_penalty: float) -> Zones | None:
+    def zones(self, quote: Quote, penalty: Array, usual_penalty: float) -> Zones | None:
         if not self._rows.hydrogen_steps:
             return None
         programme, point, steps = self.programme, quote.point, self._rows.steps
@@ -185,6 +188,12 @@ class SiteCoupling(Coupling):
     def missed(self, point: Array) -> float:
         missed = (point - self._grace)[self.programme.firm]
         return float(missed[missed > self._least_mw / 4].sum())
+
+    def flows(self, point: Array) -> Flows:
+        """With no pair used on both sides, as an interior point has them."""
+        point, pairs = point.copy(), self.programme.pairs
+        point[pairs] -= point[pairs].min(axis=1, keepdims=True, initial=np.inf)
+        return self.programme.flows(point)
 
     def missed_steps(self, point: Array) -> list[int]:
         missed, programme = np.zeros(self._rows.steps), self.programme

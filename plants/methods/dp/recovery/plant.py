@@ -1,6 +1,6 @@
 """The units of a plant together, and the operations that recovery is made of."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from decomp import Plan
 from plants.arrays import Array, Indices, Mask
 from plants.case.case import Case
+from plants.case.pins import Pins
 from plants.case.subsets import first_equals
 from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
 from plants.methods.dp.polish.interior import BRISK, PATIENT, Polished, polish
@@ -16,9 +17,18 @@ from plants.methods.dp.recovery.charges import charge_hydrogen, charge_power
 from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.problem import FIRMNESS, firm_price, linked_problem, site_programme
-from plants.methods.model.signals import AMBIENT, CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
+from plants.methods.model.signals import (
+    AMBIENT,
+    CAP,
+    END_VALUE,
+    LEAST_STATE,
+    ON_BONUS,
+    PRICE,
+    REVENUE,
+    STACK_CAP,
+)
 from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE
-from plants.methods.model.tables import tabulate
+from plants.methods.model.tables import Tables, tabulate
 from plants.site.rows import MW_PER_NM3_H
 from plants.units.unit import PRODUCTION, STANDBY
 
@@ -43,19 +53,30 @@ class Candidate(NamedTuple):
 
 
 class Plant:
-    """Everything that a worker needs to improve a schedule. Nothing in it changes."""
+    """Everything that a worker needs to improve a schedule. Nothing in it changes.
 
-    def __init__(self, case: Case, firmness: float = FIRMNESS) -> None:
-        self.tables = tabulate(case)
-        equals = first_equals(case)
-        distinct = {index: UnitBlock(case, self.tables, index) for index in set(equals)}
-        self.blocks = tuple(distinct[index] for index in equals)
+    Args:
+        known: The tables and blocks of the case's units, if they are at hand.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        firmness: float = FIRMNESS,
+        known: tuple[Tables, tuple[UnitBlock, ...]] | None = None,
+    ) -> None:
+        if known is None:
+            tables, equals = tabulate(case), first_equals(case)
+            distinct = {index: UnitBlock(case, tables, index) for index in set(equals)}
+            known = tables, tuple(distinct[index] for index in equals)
+        self.tables, self.blocks = known
         self.signals = np.array([block.signals for block in self.blocks])
         constants = self.tables.constants
         self.available_mw = case.available_mw + constants["most_output_mw"].sum()
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
         self.unit_mw = float(constants["rectifier_mw"].mean())
         self.rows, self.firmness = case.site.rows, firmness
+        self._pins = Pins(self.signals[:, LEAST_STATE], self.signals[:, STACK_CAP])
         programme = site_programme(case, self.tables, firmness)
         self.coupling = SiteCoupling(case, programme, self.unit_mw) if programme else Coupling(case)
         self.problem = linked_problem(
@@ -116,11 +137,12 @@ class Plant:
         trajectories: Array,
         units: Sequence[int],
         quote: Quote,
-        penalty: float,
+        penalty: Array | float,
         bias: Array | None,
         coarse: bool,
         price_step: float = 1.0,
         counts: tuple[Array, float] | None = None,
+        responded: Callable[[int, Array], None] | None = None,
     ) -> Quote:
         """Replace each of the units, in place, by its best response to the others.
 
@@ -132,12 +154,14 @@ class Plant:
             coarse: Whether to use the coarse grid.
             counts: How many units should be on and produce, by (level, step), and the most that
                 a unit earns in a step by helping to make it so.
+            responded: Gets each unit and its signals, while the values of its answer are at hand.
 
         Returns:
             The quote with its prices moved by ``price_step`` of the penalty on what is left over.
         """
         constants, rows, prices = self.tables.constants, self.rows, quote.prices.copy()
         load_mw = trajectories[:, POWER].sum(axis=0)
+        penalty = penalty + np.zeros(rows.steps)
         per_flow = MW_PER_NM3_H * constants["hydrogen_sign"]
         made_mw = np.einsum("u,ut->t", per_flow, trajectories[:, FLOW])
         merit = self.coupling.merit(quote, load_mw)
@@ -167,6 +191,8 @@ class Plant:
             if (block.coarse if coarse else block.fine).respond(signals, own) >= 0:
                 signals[CAP] = own_cap_mw
                 own[:] = block.best_trajectory(signals)
+            if responded is not None:
+                responded(unit, signals)
             load_mw += own[POWER]
             unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
             if zones is not None:
@@ -234,6 +260,8 @@ class Plant:
 
         Gives up early if the profit cannot reach ``to_beat``.
         """
+        if not self._pins.kept_by(trajectories[:, STATE]).all():
+            return None
         for last_try in (not may_refit, True):
             cutoff = to_beat - self._fixed_profit(trajectories)
             polished, found = self.polish(trajectories, quote, cutoff=cutoff)
@@ -257,6 +285,7 @@ class Plant:
         side_mw, power_mw = self.coupling.side_load_mw(quote.point), trajectories[:, POWER]
         lacking = (self._overdraft_mw(trajectories, side_mw) > 1e-4 * self.unit_mw) & (side_mw > 0)
         making = (trajectories[:, STATE] == PRODUCTION) & (power_mw > 0)
+        making &= self._pins.least_state < PRODUCTION
         if not (steps := np.flatnonzero(lacking & making.any(axis=0))).size:
             return None
         paused = trajectories.copy()
@@ -336,7 +365,7 @@ class Plant:
         return retreated
 
     def wind_down(self) -> Array:
-        """Every unit drawing as little as it can: idle as soon as its ramp allows."""
+        """Every unit drawing as little as it can: idle as soon as its ramps and pins allow."""
         return np.array([block.wind_down() for block in self.blocks])
 
     def candidate(self, trajectories: Array, quote: Quote) -> Candidate:

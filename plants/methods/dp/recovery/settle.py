@@ -1,6 +1,6 @@
 """Turn trajectories of the step model into set-points that pass the replay."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,11 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
     if best_score < 0:
         improves(settle(case, plant, plant.wind_down(), quote))
     if best is None:
+        task = "the units that start in production cannot all ramp down"
+        task = "the pins cannot all be kept" if case.bounds.least_state.any() else task
         raise NoScheduleError(
-            "no schedule was found: the units that start in production cannot all ramp down "
-            "within their limits and the power available"
+            f"no schedule was found: {task} within the units' limits and what the site can give "
+            "and take"
         )
     return best
 
@@ -86,9 +88,13 @@ def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[R
     return outcome, bool(banned.any())
 
 
-def first_excesses(outcome: Replay) -> Mask:
+def first_excesses(outcome: Replay, but: Collection[str] = ()) -> Mask:
     """Where each unit first exceeds a limit of its own. Later excesses often just follow."""
-    own = [excess for limit, excess in outcome.excess.items() if limit in UNIT_LIMITS]
+    own = [
+        excess
+        for limit, excess in outcome.excess.items()
+        if limit in UNIT_LIMITS and limit not in but
+    ]
     broken = np.max(own, axis=0) > ROUNDING
     return broken & (broken.cumsum(axis=1) == 1)
 
@@ -100,7 +106,7 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
     all. Returns the last replay, which is not clean if that does not happen.
     """
     corrections = np.zeros((len(case.units), stages.CORRECTION_ROWS, case.horizon.steps))
-    outcome = replay(case, _set_points(case, trajectories))
+    outcome = replay(case, set_points(case, trajectories))
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
         margin = _FIRST_MARGIN * 3.0**attempt
@@ -110,7 +116,7 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
         )  # fmt: skip
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
-        before, outcome = outcome, replay(case, _set_points(case, trajectories))
+        before, outcome = outcome, replay(case, set_points(case, trajectories))
         # A polish that does not quite converge still gains from the wider margin.
         stuck = not polished.fits and _summed_excess(outcome) > 0.8 * _summed_excess(before)
         kept = not outcome.missed_nm3 or plant.coupling.missed(quote.point)
@@ -132,11 +138,12 @@ def _reserve(plant: Plant, outcome: Replay, margin: float) -> Array:
     return reserve
 
 
-def _set_points(case: Case, trajectories: Array) -> SetPoints:
+def set_points(case: Case, trajectories: Array) -> SetPoints:
     """Trim the last trace of overdraft, and round down so that rounding cannot add one."""
     fleet = Fleet(case.units)
     state = trajectories[:, model.STATE].round().astype(np.int64)
-    stack_mw = np.clip(trajectories[:, model.STACK], 0.0, fleet.rectifier_limit_mw)
+    most_mw = np.minimum(fleet.rectifier_limit_mw, case.bounds.most_stack_mw)
+    stack_mw = np.clip(trajectories[:, model.STACK], 0.0, most_mw)
     heating_mw = np.clip(trajectories[:, model.HEAT], 0.0, balances.heater_limit_mw(fleet))
     cooling_mw = np.maximum(-trajectories[:, model.HEAT], 0.0)
     # An interior-point method leaves a trace of heating or cooling where there should be none.

@@ -1,0 +1,1 @@
+"""Choose the set-points of one step, and keep a plan for the next ones up to date."""

@@ -1,0 +1,81 @@
+"""The step model of a plant whose state is measured anew in each step."""
+
+import numpy as np
+
+from decomp import BlockError
+from plants.case.case import Case
+from plants.methods.dp.block import UnitBlock, unit_signals
+from plants.methods.dp.recovery.plant import Plant
+from plants.methods.model.problem import FIRMNESS
+from plants.methods.model.signals import CAP, LEAST_STATE, STACK_CAP
+from plants.methods.model.tables import Tables, fill_initial_state, tabulate
+from plants.methods.returns import cannot_stop, with_trips
+from plants.units.unit import IDLE, UNLIMITED
+
+# Kept clear of each limit, for the step model's own error: K, a share of HTO, and one of power.
+_CLEAR_K, _CLEAR_HTO, _CLEAR_POWER = 0.03, 2e-3, 3e-4
+# How far a unit may be measured under all that the case knows of, and still be on the grid.
+_COLDER_K = 4.0
+
+
+class Models:
+    """Tabulates the units of a case once, and makes a `Plant` for any of its windows."""
+
+    def __init__(self, case: Case) -> None:
+        tables = tabulate(case)
+        units = tables.constants
+        self._dynamic = np.array([unit.thermal_dynamics for unit in case.units])
+        units["hottest_c"] -= _CLEAR_K * self._dynamic
+        units["hto_limit"] *= 1 - _CLEAR_HTO * self._dynamic
+        units["initial_c"] -= _COLDER_K * self._dynamic
+        tables.limits_mw[self._dynamic] *= 1 - _CLEAR_POWER
+        self.tables = tables
+        self._blocks = [UnitBlock(case, tables, unit) for unit in range(len(case.units))]
+
+    def tables_of(self, case: Case, doubt: float) -> Tables:
+        """``doubt`` is the share of a flow by which the real one may differ from the model's."""
+        units = self.tables.constants.copy()
+        fill_initial_state(units, case)
+        doubts = doubt + _CLEAR_POWER * self._dynamic
+        flows = units["initial_flow"]
+        units["ramp_up"] -= doubts * np.minimum(flows + units["ramp_up"], units["top_flow"])
+        # A stop is exact, so only a unit that cannot stop has its way down narrowed.
+        units["ramp_down"] -= doubts * (flows - units["ramp_down"]).clip(0)
+        by_flow = [unit.min_flow_nm3_h > 0 or not unit.hto_dynamics for unit in case.units]
+        units["least_flow"] *= 1 + doubts * by_flow
+        units["cooler_mw_per_k"] *= 1 - 5 * doubts.clip(0, 0.1)
+        return self.tables._replace(constants=units)
+
+    def plant(self, case: Case, doubt: float, firmness: float = FIRMNESS) -> Plant:
+        """Every unit of it has a trajectory, be it at the cost of a pin or by a trip."""
+        tables = self.tables_of(case, doubt)
+        signals = unit_signals(case, tables, np.arange(len(case.units)))
+        blocks = tuple(UnitBlock(case, tables, k, signals=own) for k, own in enumerate(signals))
+        for block, first in zip(blocks, self._blocks, strict=True):
+            block.take_grids(first)
+        trips = np.zeros(len(blocks), bool)
+        for unit in np.flatnonzero(cannot_stop(case) | case.bounds.least_state.any(axis=1)):
+            trips[unit] = not _eased(blocks[unit])
+        if trips.any():
+            return self.plant(with_trips(case, trips), doubt, firmness)
+        return Plant(case, firmness, (tables, blocks))
+
+
+def _eased(block: UnitBlock) -> bool:
+    """Lift what the unit cannot keep to, the least certain first. Returns whether that is enough.
+
+    Power that is only forecast to fail is no reason to trip now.
+    """
+    for row, steps, value in (
+        (LEAST_STATE, np.s_[:0], IDLE),
+        (LEAST_STATE, np.s_[1:], IDLE),
+        ([CAP, STACK_CAP], np.s_[1:], UNLIMITED),
+        (LEAST_STATE, np.s_[:], IDLE),
+    ):
+        block.signals[row, steps] = value
+        try:
+            block.wind_down()
+        except BlockError:
+            continue
+        return True
+    return False
