@@ -6,7 +6,7 @@ import numpy as np
 
 from plants.arrays import Array, Mask
 from plants.case.case import Case
-from plants.replay.simulate import SetPoints, Trace
+from plants.replay.simulate import CONTINUITY_K, SetPoints, Trace
 from plants.units import balances
 from plants.units.unit import EXPLOSIVE_PERCENT, IDLE, PRODUCTION, Fleet
 
@@ -160,6 +160,7 @@ def _safety_excesses(
     over_k = trace.hottest_c - most_c
     if np.any((initial_c := case.initial_temperature_c[:, None]) > most_c):
         lowest_c = np.minimum.accumulate(_previous(trace.end_c, initial_c), axis=1)
+        lowest_c += 2 * CONTINUITY_K
         ended_k = np.where(producing, trace.end_c - most_c, -np.inf)
         over_k = np.maximum(trace.hottest_c - np.maximum(lowest_c, most_c), ended_k)
     over_points = levels(points, trace, "hto") - most_percent

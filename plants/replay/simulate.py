@@ -19,7 +19,8 @@ from plants.units.unit import PRODUCTION, Fleet
 # Set-points are rounded to this many decimals of a MW before they are replayed.
 DECIMALS = 7
 
-_CONTINUITY_K = 1e-5
+# Each step begins this close to where the last one ended.
+CONTINUITY_K = 1e-5
 
 # Unit-steps integrated together: enough to pay for the calls, few enough to stay in cache.
 _BATCH = 8192
@@ -91,9 +92,9 @@ class _Batch:
         if not np.any(self._fleet.thermal_dynamics):
             fine = 1  # nothing drifts within a step
         elif start_c.shape[1] > 1:
-            start_c, _ = self._shoot(start_c, carried, rough, 10 * _CONTINUITY_K, passes=12)
+            start_c, _ = self._shoot(start_c, carried, rough, 10 * CONTINUITY_K, passes=12)
         # Each pass makes at least one more step exact, so this many always suffice.
-        _, path = self._shoot(start_c, carried, fine, _CONTINUITY_K, passes=start_c.shape[1] + 1)
+        _, path = self._shoot(start_c, carried, fine, CONTINUITY_K, passes=start_c.shape[1] + 1)
         temperatures_c, flows, peaks, held_c = path
         running = self._stack_mw > 0
         voltage_v, current_a_m2, anodic_percent = np.where(running, peaks, 0.0)

@@ -1,8 +1,8 @@
 """Share the power of one step among the units' offers: a multiple-choice knapsack.
 
 Each unit's offers are reduced to their concave hull, and the hulls' edges are bought in the order
-of their slopes. An edge between two states cannot be split, so the first that does not fit is
-tried both ways.
+of their slopes. An edge between two states cannot be split, so the search branches on the first
+that does not fit.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from plants.methods.dp.pricing.forward import WORTH
 from plants.methods.model.step import POWER, STATE
 from plants.methods.steering.offers import Offers
 
-_ROUNDS = 4
+_MOST_BRANCHINGS = 12
 _SLACK_MW = 1e-9
 
 
@@ -29,18 +29,17 @@ class Supply(NamedTuple):
 def clear(offers: Offers, supply: Supply, allowed: Mask) -> Array | None:
     """The best first steps by (unit, row), in the states ``allowed`` by (unit, state), if any."""
     best = _filled(offers, supply, allowed)
-    for _ in range(_ROUNDS):
-        if (unit := best[2]) < 0:
+    waiting = [(best, allowed)]
+    for _ in range(_MOST_BRANCHINGS):
+        if not (waiting := [node for node in waiting if node[0][2] >= 0]):
             break
-        trials = []
-        for kept in (np.arange(3) == best[3], np.arange(3) != best[3]):
+        # The deepest node that has a unit more in its state goes first.
+        (_, _, unit, state), allowed = waiting.pop()
+        for kept in (np.arange(3) != state, np.arange(3) == state):
             narrowed = allowed.copy()
             narrowed[unit] &= kept
-            trials.append((_filled(offers, supply, narrowed), narrowed))
-        found, allowed = max(trials, key=lambda trial: trial[0][0])
-        if found[0] <= best[0]:
-            break
-        best = found
+            waiting.append((found := _filled(offers, supply, narrowed), narrowed))
+            best = found if found[0] > best[0] else best
     return best[1] if best[0] > -np.inf else None
 
 

@@ -1,6 +1,6 @@
 """Turn the step that a plan aims at into set-points that pass the replay."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from plants.methods.dp.block import unit_signals
 from plants.methods.dp.pricing.forward import WORTH
 from plants.methods.dp.recovery.settle import first_excesses, set_points
 from plants.methods.model.signals import LEAST_STATE
-from plants.methods.model.step import FLOW, HEAT, POWER, STATE
+from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE
 from plants.methods.returns import cannot_stop, with_trips
 from plants.methods.steering.clearing import Supply, clear
 from plants.methods.steering.models import Models
 from plants.methods.steering.offers import offers_of
 from plants.replay.limits import operation
-from plants.replay.simulate import SetPoints, simulate
+from plants.replay.simulate import DECIMALS, SetPoints, simulate
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import ROUNDING, Replay, judge
 from plants.site.part import LEFT_OVER, Flows
@@ -106,7 +106,7 @@ class Guard:
             )
             supply = Supply(np.zeros(1), np.array([-_ENDLESS_MW, self._cap_mw]))
             if (picks := clear(offers, supply, np.ones((count, 3), bool))) is not None:
-                return picks[:, :WORTH]
+                return _within_power_ramps(tables.constants, picks[:, :WORTH])
             least_mw = [offers.of(unit)[:, POWER].min(initial=np.inf) for unit in range(count)]
             unit = int(np.argmax(least_mw))
             if case.bounds.least_state[unit, 0] and not self._released[unit]:
@@ -136,6 +136,15 @@ class Guard:
                 excess["surplus_power"] / given_mw,
             )
             self._aims[~self._makes, FLOW] *= 1 - min(1.01 * tried * max(less), 1.0)
+
+
+def _within_power_ramps(units: Any, picks: Array) -> Array:
+    """The step model reads these at the first temperature, but they bind the set-point itself."""
+    last_mw, ramp_mw = units["initial_stack_mw"], units["power_ramp_mw"] - 10.0 ** (1 - DECIMALS)
+    most_mw = np.where(last_mw > 0, last_mw + ramp_mw, units["start_limit_mw"])
+    clipped_mw = picks[:, STACK].clip(last_mw - ramp_mw, most_mw)
+    picks[:, STACK] = clipped_mw * (picks[:, STATE] == PRODUCTION)
+    return picks
 
 
 def is_safe(outcome: Replay) -> bool:

@@ -7,7 +7,7 @@ from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.signals import CAP
 from plants.methods.model.step import STATE
-from plants.methods.steering.values import worth_moving
+from plants.methods.steering.values import is_large, worth_moving
 from plants.units.unit import IDLE
 
 # Of each sweep, in typical prices per unit size.
@@ -30,7 +30,7 @@ def steer_jointly(plant: Plant, trajectories: Array, quote: Quote) -> Candidate 
             worth_moving(plant, trajectories),
             relative * plant.typical_price / plant.unit_mw,
         )
-        moved = plant.sweep(trajectories, units.tolist(), moved, penalty, None, coarse=True)
+        moved = plant.sweep(trajectories, units.tolist(), moved, penalty, None, is_large(plant))
     if best is not None and np.array_equal(trajectories[:, STATE], state):
         return best
     return plant.better(best, trajectories, quote, may_refit=best is None)

@@ -14,6 +14,8 @@ from plants.units.unit import IDLE, UNLIMITED
 
 # Kept clear of each limit, for the step model's own error: K, a share of HTO, and one of power.
 _CLEAR_K, _CLEAR_HTO, _CLEAR_POWER = 0.03, 2e-3, 3e-4
+# A plan that ends exactly on a ramp of power would leave none for rounding.
+_CLEAR_RAMP = 2e-5
 # How far a unit may be measured under all that the case knows of, and still be on the grid.
 _COLDER_K = 4.0
 
@@ -49,6 +51,8 @@ class Models:
     def plant(self, case: Case, doubt: float, firmness: float = FIRMNESS) -> Plant:
         """Every unit of it has a trajectory, be it at the cost of a pin or by a trip."""
         tables = self.tables_of(case, doubt)
+        for ramp in ("power_ramp_mw", "start_limit_mw", "stop_limit_mw"):
+            tables.constants[ramp] *= 1 - _CLEAR_RAMP - _CLEAR_POWER * self._dynamic
         signals = unit_signals(case, tables, np.arange(len(case.units)))
         blocks = tuple(UnitBlock(case, tables, k, signals=own) for k, own in enumerate(signals))
         for block, first in zip(blocks, self._blocks, strict=True):
@@ -64,12 +68,14 @@ class Models:
 def _eased(block: UnitBlock) -> bool:
     """Lift what the unit cannot keep to, the least certain first. Returns whether that is enough.
 
-    Power that is only forecast to fail is no reason to trip now.
+    Power that is only forecast to fail is no reason to trip now. The guard has the last word on the
+    present step.
     """
     for row, steps, value in (
         (LEAST_STATE, np.s_[:0], IDLE),
         (LEAST_STATE, np.s_[1:], IDLE),
         ([CAP, STACK_CAP], np.s_[1:], UNLIMITED),
+        (STACK_CAP, np.s_[:], UNLIMITED),
         (LEAST_STATE, np.s_[:], IDLE),
     ):
         block.signals[row, steps] = value

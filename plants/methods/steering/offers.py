@@ -113,7 +113,7 @@ def _fill(tables: Tables, all_signals: Array, caution: Array, aims: Array, offer
         unit, surface, limits_mw = tables.constants[i], tables.surfaces[i], tables.limits_mw[i]
         signals, out, count = all_signals[i], offers.steps[i], 0
         may_stop = unit.initial_flow <= unit.ramp_down + 1e-9
-        may_stop &= unit.initial_stack_mw <= unit.stop_limit_mw + 1e-6 * unit.rectifier_mw
+        may_stop &= unit.initial_stack_mw <= unit.stop_limit_mw + 1e-10
         may_stop &= signals[LEAST_STATE, 0] < PRODUCTION
         rest = unit.rest_steps if unit.initially_on else 1
         if may_stop and not actions.pinned_steps(signals, 0, rest):

@@ -32,6 +32,8 @@ _WAITING_PER_HOUR, _REPAID, _REPAID_HOURS = 0.06, 1.5, 2.0
 # Both hold in full once the spread is this share of a unit.
 _UNSURE = 0.25
 
+_FEW_UNITS = 6
+
 
 def steer_by_values(
     plant: Plant, trajectories: Array, quote: Quote, spread_mw: Array, step_hours: float
@@ -43,7 +45,10 @@ def steer_by_values(
     )
 
     def value(unit: int, signals: Array) -> None:
-        plant.blocks[unit].coarse.value_first_steps(signals, offers.of(unit))
+        block = plant.blocks[unit]
+        (block.coarse if is_large(plant) else block.fine).value_first_steps(
+            signals, offers.of(unit)
+        )
 
     flow_per_mw = _USUAL_SHARE * constants["top_flow"].mean() / plant.unit_mw
     usual = np.maximum(flow_per_mw * own[REVENUE] - own[PRICE], 0.05 * plant.typical_price)
@@ -56,11 +61,16 @@ def steer_by_values(
         units = worth_moving(plant, trajectories)
         quote = plant.sweep(
             trajectories, units.tolist(), Quote(prices, quote.point), penalty / (1 + give),
-            _patience(plant, units, spread_mw, step_hours), coarse=True,
+            _patience(plant, units, spread_mw, step_hours), coarse=is_large(plant),
             responded=value if relative == _PENALTIES[-1] else None,
         )  # fmt: skip
     _clear_first_step(plant, trajectories, quote, offers)
     return quote
+
+
+def is_large(plant: Plant) -> bool:
+    """Whether the coarse grid will do, as one unit's errors are lost among many."""
+    return len(plant.blocks) > _FEW_UNITS
 
 
 def worth_moving(plant: Plant, trajectories: Array) -> Indices:

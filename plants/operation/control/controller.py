@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import decomp
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.final_value import FinalValue
 from plants.case.readings import as_measured
@@ -19,7 +20,7 @@ from plants.case.state_file import State, in_state
 from plants.case.subsets import window
 from plants.dispatch.prices import ShadowPrices
 from plants.errors import InputError, suggest
-from plants.methods.model.step import STATE
+from plants.methods.model.step import POWER
 from plants.methods.returns import without_explosive
 from plants.methods.steering.guard import Aim, Guard
 from plants.methods.steering.models import Models
@@ -28,17 +29,17 @@ from plants.methods.warmup import load_kernels
 from plants.operation.control.outlook import Outlook
 from plants.operation.control.planning import Effort, Planning, looking_on
 from plants.operation.control.present import BySupply, present_values, with_values
-from plants.operation.control.room import FALL_SPREADS, Doubt, followable_mw, ramps_down_mw
+from plants.operation.control.ramps import FALL_SPREADS, Ramps
+from plants.operation.control.room import Doubt
 from plants.operation.control.windows import Windows
 from plants.results.result import Result
 from plants.results.state import unit_states
 from plants.site.part import Part
 from plants.site.site import Site
 from plants.tables.values import instant
-from plants.units.unit import PRODUCTION
 
-# A site with firm promises plans on so many spreads less power than expected.
-_CAUTION_SPREADS = 1.0
+# A site with firm promises plans on less power than expected, by so many spreads of its sum.
+_CAUTION_SPREADS = 1.7
 
 
 class _Standing(NamedTuple):
@@ -47,7 +48,6 @@ class _Standing(NamedTuple):
     time_s: float
     units: list[dict[str, Any]]
     parts: list[dict[str, float]]
-    load_mw: float
 
 
 class Controller:
@@ -81,9 +81,9 @@ class Controller:
         self._models = Models(case)
         self._planning = Planning(self._models, Effort(effort, seed, gap, time_limit_s, executor))
         self._outlook = Outlook(case.forecast or case.site, case.horizon.step_hours)
-        self._doubt, self._ramps_mw = (
+        self._doubt, self._ramps = (
             Doubt(case, self._models.tables),
-            ramps_down_mw(self._models.tables),
+            Ramps(self._models.tables),
         )
         self._standings: list[_Standing] = []
         self._course_s, self._turn_s = -math.inf, math.nan
@@ -161,8 +161,8 @@ class Controller:
         outcome = guard.replay()
 
         parts = _by_part(now.site, lambda part: part.carried(outcome.flows, 1))
-        units, load_mw = unit_states(now, outcome, 1), float(outcome.power_mw.sum())
-        self._standings = [standing, _Standing(now.horizon.edges_s[1], units, parts, load_mw)]
+        units = unit_states(now, outcome, 1)
+        self._standings = [standing, _Standing(now.horizon.edges_s[1], units, parts)]
         notes = [f"not kept in this step: {violation}" for violation in outcome.verdict.violations]
         return Result.of(
             replace(guard.case, notes=(*now.notes, *notes)), outcome, shadow, method="dp",
@@ -203,43 +203,36 @@ class Controller:
         if known is not None and measured is not None:
             self._doubt.compare(*map(_flows_nm3_h, (known.units, units)))
         parts = _by_part(site, lambda part: {k: getattr(part, k) for k in part.carries})
-        return replace(now, site=site), _Standing(
-            time_s, units, parts, known.load_mw if known else math.inf
-        )
+        return replace(now, site=site), _Standing(time_s, units, parts)
 
     def _aim(self, now: Case, step: int, standing: _Standing) -> Aim:
         planning, windows, horizon = self._planning, self._windows, self._case.horizon
         steps, step_s = windows.ahead(step), 60 * horizon.step_minutes
         passed = (standing.time_s - self._course_s) / step_s
         turn_s = horizon.start.timestamp() + step_s * windows.turn(step)
-        spreads = -_CAUTION_SPREADS * windows.has_promises if windows.are_tied else UPSIDE
+        spreads = np.full(steps.stop - step, UPSIDE)
+        if windows.are_tied:
+            caution = _CAUTION_SPREADS * windows.has_promises(steps)
+            spreads = -caution * self._outlook.averaging(spreads.size)
         fresh = not 0 <= passed < planning.course.trajectories.shape[2] or turn_s != self._turn_s
         planning.course.move(0 if fresh else round(passed), steps.stop - step)
         self._course_s, self._turn_s = standing.time_s, turn_s
         if fresh:
-            planning.plan_whole(self._ahead(now, steps, standing, min(spreads, 0.0), False)[0])
-        case, spread_mw = self._ahead(now, steps, standing, spreads, True)
+            planning.plan_whole(self._ahead(now, steps, standing, spreads.clip(max=0))[0])
+        case, spread_mw = self._ahead(now, steps, standing, spreads)
+        low_mw = (case.available_mw - (spreads + FALL_SPREADS) * spread_mw).clip(0)
+        case = self._ramps.capped(case, planning.course.trajectories[:, POWER], low_mw)
         if windows.are_tied:
             return planning.aim_jointly(case, self._doubt.share)
         return planning.aim_by_values(case, spread_mw, self._doubt.share)
 
     def _ahead(
-        self, now: Case, steps: slice, standing: _Standing, spreads: float, ramps: bool
-    ) -> tuple[Case, np.ndarray]:
+        self, now: Case, steps: slice, standing: _Standing, spreads: Array
+    ) -> tuple[Case, Array]:
         """The case of the window as it is expected, and the spread of its power."""
         site, spread_mw = self._outlook.site(steps, spreads)
         site = _with_fields(site, standing.parts)
         site = replace(site, share=replace(site.share, binding_steps=1))
-        if ramps and spread_mw.any() and np.isfinite(self._ramps_mw).any():
-            running = self._planning.course.trajectories[:, STATE, 0] == PRODUCTION
-            low_mw = (site.available_mw - (spreads + FALL_SPREADS) * spread_mw).clip(0)
-            load_mw = min(standing.load_mw, site.available_mw[0])
-            if (
-                most_mw := followable_mw(self._ramps_mw, running, load_mw, low_mw)
-            ) < site.available_mw[0]:
-                site = site.portion(
-                    np.r_[most_mw / site.available_mw[0], np.ones(low_mw.size - 1)], 1.0
-                )
         case = window(replace(self._case, forecast=None, notes=()), steps)
         # Units that are out of service are taken to stay so.
         sudden = now.in_outage & ~case.in_outage[:, :1]

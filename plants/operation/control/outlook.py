@@ -87,6 +87,10 @@ class Outlook:
             changes[position][name] = values
         return with_series(site, changes), np.sqrt(variance)
 
+    def averaging(self, steps: int) -> Array:
+        """About the share of each step's spread that adds to the spread of the sum up to it."""
+        return 1 / np.sqrt(1 + np.arange(steps) * self._hours / _FADING_HOURS)
+
     def _scale(self, key: Series, values: Array) -> Array:
         peak = self._peaks[key]
         return (

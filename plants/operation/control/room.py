@@ -1,10 +1,10 @@
-"""Room for what the controller cannot know: the real flows, and a sudden fall of the supply."""
+"""Room for real flows that differ from the model's."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from plants.arrays import Array, Mask
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.methods.model.tables import Tables
 from plants.site.site import Site
@@ -14,9 +14,6 @@ _MODEL_ERROR, _FLOW_PER_K = 1e-3, 2e-3
 _MOST_DOUBT, _FORGETTING_HOURS = 0.05, 24.0
 # A smaller difference between two flows is rounding, and a smaller flow is not compared.
 _ROUNDING, _LEAST_FLOW = 1e-5, 0.1
-
-# Units stay able to follow a fall of so many spreads.
-FALL_SPREADS = 2.5
 
 
 class Doubt:
@@ -78,22 +75,3 @@ class Doubt:
             firm = demand.shortfall_price_per_nm3 is None
             demands.append(replace(demand, share_nm3=share_nm3) if firm else demand)
         return replace(site, demands=tuple(demands))
-
-
-def ramps_down_mw(tables: Tables) -> Array:
-    """About how much load each unit can shed in a step; infinite if it can stop at once."""
-    units = tables.constants
-    by_flow = units["ramp_down"] / units["top_flow"]
-    by_power = np.where(
-        units["stop_limit_mw"] < units["rectifier_mw"], units["power_ramp_mw"], np.inf
-    )
-    return np.minimum(np.where(by_flow < 1, by_flow * units["rectifier_mw"], np.inf), by_power)
-
-
-def followable_mw(ramps_mw: Array, running: Mask, load_mw: float, low_mw: Array) -> float:
-    """The most load from which the running units can follow the supply down to ``low_mw``."""
-    ramp_mw = float(ramps_mw[running].sum())
-    if not 0 < ramp_mw < np.inf or low_mw.size < 2:
-        return np.inf
-    most_mw = (low_mw + ramp_mw * np.arange(low_mw.size))[1:].min()
-    return max(float(most_mw), load_mw - 0.8 * ramp_mw)

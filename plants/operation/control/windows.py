@@ -24,7 +24,8 @@ class Windows:
     def __init__(self, case: Case, window_hours: float | None, commit_hours: float | None) -> None:
         site, horizon = case.forecast or case.site, case.horizon
         self.are_tied = bool(site.couples_hydrogen or site.share.least)
-        self.has_promises = any(d.shortfall_price_per_nm3 is None for d in site.demands)
+        self._owes = any(demand.shortfall_price_per_nm3 is None for demand in site.demands)
+        self._fills = site.storage is not None and site.storage.final_nm3 > site.storage.min_nm3
         self.length = horizon.steps_covering(_TIED_HOURS if self.are_tied else _SLIDING_HOURS)
         self.length = (
             self.length if window_hours is None else whole_steps(case, "window", window_hours)
@@ -43,6 +44,10 @@ class Windows:
     def ahead(self, step: int) -> slice:
         end = min(step + self.length, int(self._ends[-1]))
         return slice(step, self._end_from(end) if self.are_tied else end)
+
+    def has_promises(self, steps: slice) -> bool:
+        """A tank's level is a promise only at the very end."""
+        return self._owes or (self._fills and steps.stop == self._ends[-1])
 
     def turn(self, step: int) -> int:
         """A step that stays the same for as long as one whole plan does."""
