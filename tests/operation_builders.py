@@ -39,7 +39,7 @@ def misforecast(case, seed, error=0.4):
 
 
 def troubled(case, seed):
-    """The case with some units measured at any load and past their limits, capped, or with margins."""
+    """The case with some units at any load, past their limits, capped, or with margins."""
     random, units = np.random.default_rng([seed, 32]), []
     for unit in case.units:
         state = {key: value for key, value in unit if key.startswith("initial_")}

@@ -1,6 +1,5 @@
 """The rolling horizon on wind: three days against one solve, and a year for time and memory."""
 
-import resource
 import sys
 import tempfile
 from dataclasses import replace
@@ -13,7 +12,14 @@ from matplotlib.figure import Figure
 import plants
 from experiments.framework import cases
 from experiments.framework.journal import Row
-from experiments.framework.study import Settings, Study, finished, referee, shortfall_percent
+from experiments.framework.study import (
+    Settings,
+    Study,
+    finished,
+    peak_mb,
+    referee,
+    shortfall_percent,
+)
 
 _FIRST_DAYS = (20, 110, 200, 289)
 _ERRORS = (0.1, 0.2)
@@ -95,7 +101,7 @@ def _year(settings: Settings, first_day: int, days: int, units: int) -> Row:
     wind, peaks_mb = _wind(settings, first_day, days), []
 
     def note_memory(done: int, total: int) -> None:
-        peaks_mb.append(_peak_mb())
+        peaks_mb.append(peak_mb())
         if done and not done % 30:
             print(f"   window {done} of {total}", file=sys.stderr, flush=True)
 
@@ -109,10 +115,5 @@ def _year(settings: Settings, first_day: int, days: int, units: int) -> Row:
         "seconds": result.seconds,
         "early_mb": peaks_mb[len(peaks_mb) // 10],
         "late_mb": peaks_mb[-1],
-        "written_mb": _peak_mb(),
+        "written_mb": peak_mb(),
     }
-
-
-def _peak_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 * (1 if sys.platform == "darwin" else 1024)

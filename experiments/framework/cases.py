@@ -79,7 +79,7 @@ class Day:
 
     def case_text(self, units: int) -> str:
         """The same as a case file."""
-        return "".join(f"{key} = {_toml(part)}\n" for key, part in self._tables(units, {}).items())
+        return case_text(self._tables(units, {}))
 
     def _tables(self, units: int, parameters: dict[str, Any]) -> dict[str, Any]:
         steps = self.per_unit_mw.size
@@ -135,6 +135,11 @@ def units_of(name: str) -> int:
 def _read(file: Path, column: str) -> "pd.Series[float]":
     table = pd.read_csv(file, usecols=["time", column])
     return table[column].set_axis(pd.to_datetime(table["time"], utc=True))
+
+
+def case_text(tables: dict[str, Any]) -> str:
+    """Tables as a case file."""
+    return "".join(f"{key} = {_toml(part)}\n" for key, part in tables.items())
 
 
 def _toml(value: Any) -> str:

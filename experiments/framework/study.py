@@ -2,6 +2,7 @@
 
 import json
 import math
+import resource
 import subprocess
 import sys
 import tempfile
@@ -140,3 +141,9 @@ def referee(reference: Path, case_file: Path, result: plants.Result | Path) -> d
 def shortfall_percent(profit: float, yardstick: float) -> float:
     """How far a profit is under a yardstick. Yardsticks under 1 count as 1."""
     return 100 * (yardstick - profit) / max(abs(yardstick), 1.0)
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e6 * (1 if sys.platform == "darwin" else 1024)

@@ -59,7 +59,7 @@ def control(
     terminal.show_notes(tuple(result.notes))
     from plants.results.result import csv_text
 
-    print(_json(result) if as_json else "".join(csv_text(result.schedule)), end="")
+    print(_json(result) if as_json else "".join(csv_text([result.schedule])), end="")
 
 
 def _json(result: "plants.Result") -> str:

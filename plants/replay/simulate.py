@@ -63,23 +63,43 @@ class Trace:
 
 def simulate(case: Case, set_points: SetPoints, substep_s: float = 60.0) -> Trace:
     """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps."""
-    size = max(_BATCH // case.horizon.steps, 1)
-    batches = [slice(first, first + size) for first in range(0, len(case.units), size)]
-    with np.errstate(all="ignore"):
-        traces = [_Batch(case, set_points, batch).trace(substep_s) for batch in batches]
-    return Trace(*(np.vstack([getattr(t, part.name) for t in traces]) for part in fields(Trace)))
+    (count, steps), size = case.in_outage.shape, max(_BATCH // case.horizon.steps, 1)
+    whole = Trace(*np.empty((len(fields(Trace)), count, steps)))
+    for units in (slice(first, first + size) for first in range(0, count, size)):
+        start_c, start_percent = (
+            case.initial_temperature_c[units],
+            Fleet(case.units[units]).initial_hto_percent,
+        )
+        for span in (slice(first, first + _BATCH) for first in range(0, steps, _BATCH)):
+            with np.errstate(all="ignore"):
+                trace = _Batch(case, set_points, (units, span), start_c, start_percent).trace(
+                    substep_s
+                )
+            for name, values in vars(trace).items():
+                getattr(whole, name)[units, span] = values
+            start_c, start_percent = trace.end_c[:, -1], trace.end_hto_percent[:, -1]
+    return whole
 
 
 class _Batch:
-    def __init__(self, case: Case, points: SetPoints, units: slice) -> None:
-        fleet = self._fleet = Fleet(case.units[units])
+    """Some units in some steps, from their temperatures and HTO before those."""
+
+    def __init__(
+        self,
+        case: Case,
+        points: SetPoints,
+        part: tuple[slice, slice],
+        start_c: Array,
+        start_percent: Any,
+    ) -> None:
+        fleet = self._fleet = Fleet(case.units[part[0]])
         self._seconds = 60.0 * case.horizon.step_minutes
-        self._producing = points.state[units] == PRODUCTION
+        self._producing = points.state[part] == PRODUCTION
         # Absurd set-points are reported as broken limits; here they only have to stay finite.
-        self._stack_mw = np.clip(points.stack_mw[units], 0, 100 * fleet.rectifier_limit_mw)
-        self._heat_mw = np.clip(points.heating_mw[units] - points.cooling_mw[units], -1e6, 1e6)
-        self._ambient_c = case.ambient_c[units]
-        self._initial_c = case.initial_temperature_c[units]
+        self._stack_mw = np.clip(points.stack_mw[part], 0, 100 * fleet.rectifier_limit_mw)
+        self._heat_mw = np.clip(points.heating_mw[part] - points.cooling_mw[part], -1e6, 1e6)
+        self._ambient_c = case.ambient_c[part]
+        self._initial_c, self._initial_percent = start_c, np.ravel(start_percent)
         self._guess: tuple[Array, ...] = ()
         relaxation = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
         self._passive_decay = np.broadcast_to(relaxation * self._seconds, self._stack_mw.shape)
@@ -179,7 +199,7 @@ class _Batch:
         for substep in range(1, len(flows)):
             added[substep] += kept[substep] * added[substep - 1]
             kept[substep] *= kept[substep - 1]
-        start = _chain(np.ravel(self._fleet.initial_hto_percent), kept[-1], added[-1])
+        start = _chain(self._initial_percent, kept[-1], added[-1])
         path = kept * start + added
         return path[-1], np.maximum(path.max(axis=0), start)
 

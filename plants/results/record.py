@@ -1,6 +1,6 @@
 """The data of a result, and its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -17,6 +17,8 @@ from plants.results.state import state_record
 from plants.results.tables import schedule_table, site_columns
 
 FORMAT_VERSION = 1
+
+_ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +67,13 @@ class Record:
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """One row per unit and step, as in ``schedule.csv``."""
-        return schedule_table(self.case, self.replay, self._times)
+        return schedule_table(self.case, self.replay, self._times, slice(None))
+
+    def _schedule_parts(self) -> Iterator[pd.DataFrame]:
+        """A long schedule is written without ever being held whole."""
+        size = max(_ROWS_AT_ONCE // self.case.horizon.steps, 1)
+        for first in range(0, len(self.case.units), size):
+            yield schedule_table(self.case, self.replay, self._times, slice(first, first + size))
 
     @cached_property
     def plant(self) -> pd.DataFrame:

@@ -19,8 +19,6 @@ from plants.tables.formulas import as_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ROWS_AT_ONCE = 50_000
-
 
 class Result(Record):
     """What `solve` returns: a `Record` that can show and write itself."""
@@ -50,8 +48,8 @@ class Result(Record):
         once all the new ones are complete.
         """
         contents: dict[str, str | bytes | Iterable[str]] = {
-            "schedule.csv": csv_text(self.schedule),
-            "plant.csv": csv_text(self.plant),
+            "schedule.csv": csv_text(self._schedule_parts()),
+            "plant.csv": csv_text([self.plant]),
             "summary.json": _json(self.summary),
             "state.json": _json(self.final_state),
             "report.html": report_html(self),
@@ -67,12 +65,11 @@ def _json(content: Mapping[str, Any]) -> str:
     return json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
-def csv_text(table: pd.DataFrame) -> Iterator[str]:
-    codes, times = pd.factorize(table["time"])
-    stamps = np.array([time.isoformat() for time in times], dtype=object)
-    for first in range(0, len(table), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        part = table[rows].assign(time=stamps[codes[rows]])
+def csv_text(tables: Iterable[pd.DataFrame]) -> Iterator[str]:
+    """Tables with the same columns, one under the other."""
+    for number, table in enumerate(tables):
+        codes, times = pd.factorize(table["time"])
+        part = table.assign(time=np.array([time.isoformat() for time in times], object)[codes])
         if "unit" in part:
             part["unit"] = part["unit"].map(as_text)
-        yield part.to_csv(index=False, header=not first, lineterminator="\n", float_format="%.12g")
+        yield part.to_csv(index=False, header=not number, lineterminator="\n", float_format="%.12g")

@@ -18,33 +18,39 @@ _COLUMNS = """
 """
 
 
-def schedule_table(case: Case, replay: Replay, times: pd.DatetimeIndex) -> pd.DataFrame:
-    """One row per unit and step, as in ``schedule.csv``."""
-    points, trace = replay.set_points, replay.trace
+def schedule_table(
+    case: Case, replay: Replay, times: pd.DatetimeIndex, part: slice
+) -> pd.DataFrame:
+    """One row per step for each of some units, as in ``schedule.csv``."""
+    points, trace = (
+        type(own)(*(grid[part] for grid in vars(own).values()))
+        for own in (replay.set_points, replay.trace)
+    )
     units, steps = points.state.shape
     numbers = {
         "stack_mw": points.stack_mw.round(DECIMALS),
         "heating_mw": points.heating_mw.round(DECIMALS),
         "cooling_mw": points.cooling_mw.round(DECIMALS),
-        "power_mw": replay.power_mw.round(9),
+        "power_mw": replay.power_mw[part].round(9),
         "hydrogen_nm3_h": trace.hydrogen_nm3_h.round(4),
         "temperature_c": trace.cell_c.round(4),
         "hto_percent": trace.hto_percent.round(6),
         "cell_voltage_v": trace.peak_voltage_v.round(6),
     }
     middle_c = (trace.coldest_c + trace.hottest_c) / 2
-    readings = stack.readings(Fleet(case.units), points.stack_mw, middle_c, points.cooling_mw)
-    numbers |= {
-        name: np.broadcast_to(values, (units, steps)).round(4) for name, values in readings.items()
-    }
+    fleet, first = Fleet(case.units[part]), np.ones((len(case.units), 1))
+    readings = stack.readings(fleet, points.stack_mw, middle_c, points.cooling_mw)
+    # Every part has the columns of all models.
+    for name in stack.readings(Fleet(case.units), 0 * first, 50 * first, 0 * first):
+        numbers[name] = np.broadcast_to(readings.get(name, np.nan), (units, steps)).round(4)
     labels = {
         "time": times[np.tile(np.arange(steps), units)],
-        "unit": np.repeat(case.names, steps),
+        "unit": np.repeat(case.names[part], steps),
         "state": np.array(STATE_NAMES)[points.state.ravel()],
     }
     columns = labels | {name: grid.ravel() + 0.0 for name, grid in numbers.items()}
     if case.tripped is not None:
-        columns["tripped"] = case.tripped.ravel().astype(int)
+        columns["tripped"] = case.tripped[part].ravel().astype(int)
     return pd.DataFrame(columns)
 
 

@@ -1,0 +1,1 @@
+"""The controller on real day-ahead forecasts."""
