@@ -15,6 +15,9 @@ from plants.units import balances
 from plants.units.stack import power_at_flow_mw
 from plants.units.unit import UNLIMITED, Fleet, Unit
 
+# How far a running unit is taken to cool while it flushes.
+_COOLING_K = 10.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
@@ -121,7 +124,11 @@ class Case:
         over = [u.initial_hto_percent > balances.planned_hto_percent(u) for u in self.units]
         if not any(over):
             return np.zeros(len(self.units))
-        coldest_c = np.minimum(self.initial_temperature_c, self.ambient_c.min(axis=1))
+        # An idle unit may have cooled right down by the time that it starts.
+        idle = np.array([unit.initial_state == "idle" for unit in self.units])
+        coldest_c = self.initial_temperature_c - np.where(idle, np.inf, _COOLING_K)
+        coldest_c = np.maximum(coldest_c, self.ambient_c.min(axis=1))
+        coldest_c = np.minimum(coldest_c, self.initial_temperature_c)
         fleet, hours = Fleet(self.units, dimensions=1), self.horizon.step_hours
         return over * balances.sure_flow_nm3_h(fleet, coldest_c, hours)
 

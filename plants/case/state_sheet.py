@@ -26,6 +26,7 @@ _TITLES = {title: (key, 1.0) for key in _INITIAL for title in (key, key.removepr
 _TITLES |= {"hydrogen_nm3_h": ("initial_flow_nm3_h", 1.0), "storage_nm3": ("storage_nm3", 1.0)}
 _TITLES |= dict.fromkeys(("flow_kg_h", "hydrogen_kg_h"), ("initial_flow_nm3_h", 1 / KG_PER_NM3))
 _TITLES |= {"storage_kg": ("storage_nm3", 1 / KG_PER_NM3)}
+_TITLES |= {title[:-1] + "per_h": own for title, own in _TITLES.items() if title.endswith("_h")}
 _LABELS = ("name", "unit", "time")
 # A row of ``schedule.csv`` is a state too, and these of its columns say nothing of one.
 _OTHERS = ("heating_mw", "cooling_mw", "power_mw", "cell_voltage_v", "tripped")

@@ -6,7 +6,7 @@ import pandas as pd
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.dispatch.prices import ShadowPrices
-from plants.replay.simulate import DECIMALS
+from plants.replay.simulate import DECIMALS, SetPoints, Trace
 from plants.replay.verdict import Replay
 from plants.units import stack
 from plants.units.unit import STATE_NAMES, Fleet
@@ -22,10 +22,8 @@ def schedule_table(
     case: Case, replay: Replay, times: pd.DatetimeIndex, part: slice
 ) -> pd.DataFrame:
     """One row per step for each of some units, as in ``schedule.csv``."""
-    points, trace = (
-        type(own)(*(grid[part] for grid in vars(own).values()))
-        for own in (replay.set_points, replay.trace)
-    )
+    points = SetPoints(*(grid[part] for grid in vars(replay.set_points).values()))
+    trace = Trace(*(grid[part] for grid in vars(replay.trace).values()))
     units, steps = points.state.shape
     numbers = {
         "stack_mw": points.stack_mw.round(DECIMALS),

@@ -21,7 +21,7 @@ from plants.units.unit import IDLE
 # The plant is given so many spreads more power than expected, as the most that it may count on.
 UPSIDE = 1.0
 
-# Of each sweep, in typical prices per unit size.
+# Of each sweep, in typical prices per unit size. Few units give way less, and get more.
 _PENALTIES = (0.1, 0.3)
 # At the expected supply, power is worth this share of the hydrogen that it makes at full load. Its
 # price falls to nothing so many spreads below that.
@@ -31,6 +31,9 @@ _USUAL_SHARE, _ELASTIC_SPREADS = 0.85, 0.7
 _WAITING_PER_HOUR, _REPAID, _REPAID_HOURS = 0.06, 1.5, 2.0
 # Both hold in full once the spread is this share of a unit.
 _UNSURE = 0.25
+# A stop that the last plan did not have waits for the next, unless it gains this much of what a
+# unit turns over in a step. It may only come of prices that have not settled.
+_SECOND_THOUGHT = 0.1
 
 _FEW_UNITS = 6
 
@@ -52,16 +55,21 @@ def steer_by_values(
 
     flow_per_mw = _USUAL_SHARE * constants["top_flow"].mean() / plant.unit_mw
     usual = np.maximum(flow_per_mw * own[REVENUE] - own[PRICE], 0.05 * plant.typical_price)
+    staying = (trajectories[:, STATE, 0] > IDLE) & (constants["initially_on"] > 0)
+    stiffness = max(_FEW_UNITS / max(trajectories[:, STATE].any(axis=1).sum(), 2), 1.0)
     for relative in _PENALTIES:
         # The augmented Lagrangian of an elastic supply is that of a fixed one, with a softer
         # penalty and with prices drawn towards the usual ones.
-        penalty, prices = relative * plant.typical_price / plant.unit_mw, quote.prices.copy()
+        penalty = stiffness * relative * plant.typical_price / plant.unit_mw
+        prices = quote.prices.copy()
         give = penalty * _ELASTIC_SPREADS * spread_mw / usual
         prices[power] = (prices[power] + give * usual + penalty * UPSIDE * spread_mw) / (1 + give)
         units = worth_moving(plant, trajectories)
+        bias = _patience(plant, units, spread_mw, step_hours)
+        bias[:, ON_BONUS, 0] += _SECOND_THOUGHT * plant.turnover * staying[units]
         quote = plant.sweep(
             trajectories, units.tolist(), Quote(prices, quote.point), penalty / (1 + give),
-            _patience(plant, units, spread_mw, step_hours), coarse=is_large(plant),
+            bias, coarse=is_large(plant),
             responded=value if relative == _PENALTIES[-1] else None,
         )  # fmt: skip
     _clear_first_step(plant, trajectories, quote, offers)

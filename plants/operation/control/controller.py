@@ -30,7 +30,7 @@ from plants.operation.control.outlook import Outlook
 from plants.operation.control.planning import Effort, Planning, looking_on
 from plants.operation.control.present import BySupply, present_values, with_values
 from plants.operation.control.ramps import FALL_SPREADS, Ramps
-from plants.operation.control.room import Doubt
+from plants.operation.control.room import Doubt, within_share
 from plants.operation.control.windows import Windows
 from plants.results.result import Result
 from plants.results.state import unit_states
@@ -231,8 +231,7 @@ class Controller:
     ) -> tuple[Case, Array]:
         """The case of the window as it is expected, and the spread of its power."""
         site, spread_mw = self._outlook.site(steps, spreads)
-        site = _with_fields(site, standing.parts)
-        site = replace(site, share=replace(site.share, binding_steps=1))
+        site = within_share(_with_fields(site, standing.parts), now.horizon.step_hours)
         case = window(replace(self._case, forecast=None, notes=()), steps)
         # Units that are out of service are taken to stay so.
         sudden = now.in_outage & ~case.in_outage[:, :1]

@@ -1,4 +1,4 @@
-"""Room for real flows that differ from the model's."""
+"""Room that plans leave at the site for what they cannot know."""
 
 from dataclasses import replace
 
@@ -75,3 +75,22 @@ class Doubt:
             firm = demand.shortfall_price_per_nm3 is None
             demands.append(replace(demand, share_nm3=share_nm3) if firm else demand)
         return replace(site, demands=tuple(demands))
+
+
+def within_share(site: Site, step_hours: float) -> Site:
+    """The renewable share must hold over all hours so far, since later power may not come.
+
+    A plan has rows for that only at its two ends. In between, other power is capped at what each
+    step's renewable power and the present spare energy allow.
+    """
+    if not 0 < (least := site.share.least) < 1:
+        return site
+    renewable_mw = sum(own.available_mw for own in site.supplies if own.renewable)
+    most_mw = ((1 - least) * renewable_mw + site.share.spare_mwh / step_hours) / least
+    supplies = (
+        own if own.renewable else replace(own, available_mw=np.minimum(own.available_mw, most_mw))
+        for own in site.supplies
+    )
+    grid = replace(site.grid, import_limit_mw=np.minimum(site.grid.import_limit_mw, most_mw))
+    share = replace(site.share, binding_steps=1)
+    return replace(site, supplies=tuple(supplies), grid=grid, share=share)

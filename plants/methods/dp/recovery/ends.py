@@ -5,7 +5,7 @@ import numpy as np
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.signals import CAP
 from plants.methods.model.step import FLOW, HEAT, POWER, STATE
-from plants.units.unit import IDLE, PRODUCTION, STANDBY
+from plants.units.unit import PRODUCTION, STANDBY
 
 _MOST_TRIES = 6
 
@@ -13,39 +13,6 @@ _MOST_TRIES = 6
 def with_better_ends(plant: Plant, base: Candidate) -> Candidate:
     """The candidate, with whichever of these changes pay."""
     return _trimmed(plant, _lengthened(plant, base))
-
-
-def nearer_promises(plant: Plant, base: Candidate) -> Candidate:
-    """The candidate with one unit more or less in production where a promise is missed."""
-    best = base
-    for step in plant.coupling.missed_steps(base.quote.point)[:_MOST_TRIES]:
-        if step not in plant.coupling.missed_steps(best.quote.point):
-            continue
-        state, flows = (best.trajectories[:, row] for row in (STATE, FLOW))
-        near_flows = flows[:, max(step - 1, 0) : step + 2].max(axis=1)
-        making = state[:, step] == PRODUCTION
-        joining = np.flatnonzero(~making & (near_flows > 0) & (plant.signals[:, CAP, step] > 0))
-        trials = [_producing(plant, best, unit, step, near_flows[unit]) for unit in joining[:2]]
-        if making.sum() > 1:
-            trials.append(paused := best.trajectories.copy())
-            least_loaded = np.where(making, flows[:, step], np.inf).argmin()
-            paused[least_loaded, [STATE, FLOW], step] = STANDBY, 0.0
-        for trial in trials:
-            if plant.keeps_waits(trial[:, STATE]):
-                best = _better(plant, best, trial)
-    return best
-
-
-def _producing(plant: Plant, base: Candidate, unit: int, step: int, flow: float) -> np.ndarray:
-    """A rest that one more step of production would leave too short becomes standby."""
-    trial = base.trajectories.copy()
-    state = trial[unit, STATE]
-    rest = np.cumsum(state != IDLE)
-    same_rest = (state == IDLE) & (rest == rest[step])
-    trial[unit, [STATE, FLOW, HEAT], step] = PRODUCTION, 0.5 * flow, 0.0
-    if not plant.keeps_waits(trial[:, STATE]) and (plant.signals[unit, CAP, same_rest] > 0).all():
-        state[same_rest & (state == IDLE)] = STANDBY
-    return trial
 
 
 def _lengthened(plant: Plant, base: Candidate) -> Candidate:

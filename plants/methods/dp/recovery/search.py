@@ -16,7 +16,8 @@ import numpy as np
 from decomp import Node, Plan, Relaxation, relative_gap
 from plants.arrays import Array
 from plants.methods.dp.recovery import moves
-from plants.methods.dp.recovery.ends import nearer_promises, with_better_ends
+from plants.methods.dp.recovery.ends import with_better_ends
+from plants.methods.dp.recovery.misses import nearer_promises
 from plants.methods.dp.recovery.moves import Attempt, Blend
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.problem import FIRMNESS
