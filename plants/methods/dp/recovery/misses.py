@@ -31,13 +31,18 @@ def nearer_promises(plant: Plant, base: Candidate) -> Candidate:
 
 
 def _trials(plant: Plant, trajectories: Array, step: int) -> Iterator[Array]:
-    """One more unit in production, one fewer, or one fewer that is on."""
+    """One more unit in production, for the step or its whole pause; one fewer; or one fewer that is on."""
     state, flows = trajectories[:, STATE], trajectories[:, FLOW]
     near_flows = flows[:, max(step - 1, 0) : step + 2].max(axis=1)
     making = state[:, step] == PRODUCTION
     joining = ~making & (near_flows > 0) & (plant.signals[:, CAP, step] > 0)
     for unit in np.flatnonzero(joining)[:2].tolist():
         yield _producing(plant, trajectories, unit, step, near_flows[unit])
+        if 1 < (pause := _run_at(state[unit], step)).sum() <= _MOST_STEPS:
+            bridged = trajectories.copy()
+            bridged[unit, STATE, pause], bridged[unit, FLOW, pause] = PRODUCTION, near_flows[unit]
+            if (plant.signals[unit, CAP, pause] > 0).all():
+                yield bridged
     if making.sum() > 1:
         paused = trajectories.copy()
         paused[np.where(making, flows[:, step], np.inf).argmin(), [STATE, FLOW], step] = STANDBY, 0
@@ -45,8 +50,9 @@ def _trials(plant: Plant, trajectories: Array, step: int) -> Iterator[Array]:
     at_end = (np.pad(state, ((0, 0), (1, 1)))[:, [step, step + 2]] == IDLE).any(axis=1)
     for unit in np.flatnonzero((state[:, step] == STANDBY) | (making & at_end))[:3].tolist():
         rested = trajectories.copy()
-        span = [step] if making[unit] else np.flatnonzero(_run_at(state[unit], step))
-        rested[unit][np.ix_([STATE, FLOW, HEAT, STACK, POWER], span)] = 0.0
+        span = step if making[unit] else _run_at(state[unit], step)
+        for row in (STATE, FLOW, HEAT, STACK, POWER):
+            rested[unit, row, span] = 0.0
         yield rested
 
 
