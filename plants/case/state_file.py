@@ -63,11 +63,17 @@ class State:
                 f"horizon.start is {horizon.start.isoformat()}; the two must be the same"
             )
 
-    def into_units(self, case: Case, expected: Sequence[Mapping[str, Any]] | None = None) -> Case:
+    def into_units(
+        self,
+        case: Case,
+        expected: Sequence[Mapping[str, Any]] | None = None,
+        cautious: bool = False,
+    ) -> Case:
         """The case with each unit's state, and a note on whatever did not match.
 
         Args:
             expected: By unit, what stands in for the readings that are not given.
+            cautious: Without that, whether to fill them as those of a spreadsheet are.
         """
         units, gaps = [], defaultdict(list)
         for index, (name, unit) in enumerate(zip(case.names, case.units, strict=True)):
@@ -76,8 +82,8 @@ class State:
             check_keys(place, state, required=("initial_state",), optional=keys)
             if expected is not None:
                 state = _completed(state, expected[index])
-            elif self._is_sheet:
-                for key, (value, words) in _unread(unit, state).items():
+            elif self._is_sheet or cautious:
+                for key, (value, words) in _unread(place, unit, state).items():
                     state = {**state, key: value}
                     gaps[f"{key.removeprefix('initial_')}, which is taken {words}"].append(name)
             try:
@@ -129,10 +135,13 @@ def _completed(state: Mapping[str, Any], expected: Mapping[str, Any]) -> dict[st
     return {**expected, **state}
 
 
-def _unread(unit: Unit, state: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+def _unread(place: str, unit: Unit, state: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
     """The readings that a unit needs and lacks, each with a stand-in and how to word that."""
     found: dict[str, tuple[Any, str]] = {}
-    if unit.thermal_dynamics:
+    if unit.thermal_dynamics and "initial_temperature_c" not in state:
+        # No guess is safe: a cold one risks the temperature limit, and a hot one the voltage's.
+        if unit.initial_temperature_c is None and state["initial_state"] != "idle":
+            raise InputError(f"{place}: is on, so give its temperature_c")
         found["initial_temperature_c"] = unit.initial_temperature_c, "from the case"
     if unit.crossover_mol_s:
         found["initial_hto_percent"] = unit.hto_limit_percent, "to be at its limit"

@@ -32,16 +32,25 @@ _MOST_LISTED = 3
 
 
 class Emphasis(NamedTuple):
-    """The least and the most share by which promises are raised, and the worth of any surplus."""
+    """The least and the most share by which promises are raised, and the worth of any surplus.
+
+    A start costs ``start_hours`` of a unit's output.
+    """
 
     least_more: float
     most_more: float
     surplus_worth: float
+    start_hours: float = 0.0
 
 
 # A surplus at full worth gives every step a clear price. But a large one in one step can then
-# outweigh a small shortfall in the next, so the later tries value it less.
-EMPHASES = (Emphasis(0.0, 0.02, 1.0), Emphasis(0.005, 0.005, 0.15), Emphasis(0.005, 0.02, 0.15))
+# outweigh a small shortfall in the next, so the later tries value it less. The last keeps units
+# running, where free starts would let them stop for a trace of hydrogen.
+EMPHASES = (
+    Emphasis(0.0, 0.02, 1.0),
+    Emphasis(0.005, 0.005, 0.15),
+    Emphasis(0.005, 0.005, 0.15, 0.06),
+)
 
 
 def proven_shortfall(case: Case) -> str | None:
@@ -122,7 +131,7 @@ def _curves(case: Case, tables: Tables, units: np.ndarray) -> tuple[Array, Array
 def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
     """The case in which only hydrogen counts, with more promised, most where flows fall short."""
     site, none, demands = case.site, np.zeros(case.horizon.steps), []
-    least, most, surplus_worth = emphasis
+    least, most, surplus_worth, start_hours = emphasis
     for demand in site.demands:
         firm, short_nm3 = demand.shortfall_price_per_nm3 is None, demand.shortfall_nm3(flows)
         owed_nm3 = demand.range_nm3[0]
@@ -144,7 +153,8 @@ def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
         storage=storage,
         demands=tuple(demands),
     )
-    units = tuple(unit.model_copy(update={"start_cost": 0.0}) for unit in case.units)
+    starts = ({"start_cost": start_hours * unit.rated_mw / MW_PER_NM3_H} for unit in case.units)
+    units = tuple(unit.model_copy(update=own) for unit, own in zip(case.units, starts, strict=True))
     return replace(case, site=site, units=units, final_value=FinalValue())
 
 

@@ -196,7 +196,7 @@ class Controller:
         site = now.site if known is None else _with_fields(now.site, known.parts)
         if measured is not None:
             site = site.changed(lambda part: replace(part, **part.restored(measured.site)))
-            now = as_measured(measured.into_units(now, known and known.units))
+            now = as_measured(measured.into_units(now, known and known.units, cautious=True))
         elif known is not None:
             now = replace(now, units=tuple(map(in_state, now.units, known.units)))
         units = [{k: v for k, v in vars(u).items() if k.startswith("initial_")} for u in now.units]

@@ -1,6 +1,7 @@
 """Keep a plan for the hours ahead, and say what it aims at in the present step."""
 
 import math
+import signal
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -69,6 +70,9 @@ class Planning:
             except NoScheduleError:
                 return
         self.course.adopt(self.plan)
+        if self.plan.status == decomp.Status.INTERRUPTED:
+            # The solve has caught a Ctrl-C that was meant for whoever runs the controller.
+            signal.raise_signal(signal.SIGINT)
 
     def aim_by_values(self, case: Case, spread_mw: Array, doubt: float) -> Aim:
         plant, course = self._plant(case, doubt), self.course

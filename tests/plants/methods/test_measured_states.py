@@ -193,6 +193,7 @@ def test_a_state_may_be_a_spreadsheet(tmp_path):
         ("name,state\nunit-1,idle\n", "has no unit 'unit-2'"),
         ("name,state\nunit-1,idle\nunit-1,idle\n", "comes twice"),
         ("name,state\nunit-1,idle\nunit-2,off\n", "is no state"),
+        ("name,state\nunit-1,idle\nunit-2,standby\n", "give its temperature_c"),
         ("name,hto_percent\nunit-1,1\nunit-2,1\n", "no column 'state'"),
         ("name,state,temperature_f\nunit-1,idle,70\nunit-2,idle,70\n", "did you mean"),
         ("name,state,hto_percent\nunit-1,idle,-9999\nunit-2,idle,1\n", "initial_hto_percent"),

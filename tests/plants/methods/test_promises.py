@@ -67,7 +67,7 @@ def test_the_closest_schedule_is_written_apart(tmp_path, command, folder):
     assert not (out / "schedule.csv").exists()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3])
+@pytest.mark.parametrize("seed", [0, 1, 3, 162])
 def test_a_demand_that_a_known_schedule_meets_is_met(seed):
     tables, _ = site_with_demand(seed)
     assert solve(plants.build_case(**tables)).verdict.passed

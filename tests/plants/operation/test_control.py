@@ -1,6 +1,7 @@
 """The controller, and periods that are followed with it."""
 
 import itertools
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -193,6 +194,17 @@ def test_following_can_be_stopped():
     assert (result.status, len(result.plant)) == ("interrupted", 3)
 
 
+def test_ctrl_c_within_a_whole_plan_stops_following(monkeypatch):
+    def interrupted(*arguments, solve=decomp.solve, **settings):
+        signal.raise_signal(signal.SIGINT)
+        return solve(*arguments, **settings)
+
+    plants.Controller(windy())
+    monkeypatch.setattr(decomp, "solve", interrupted)
+    result = follow(windy())
+    assert (result.status, len(result.plant)) == ("interrupted", 1)
+
+
 def test_a_step_takes_what_is_measured_and_expects_the_rest():
     controller = plants.Controller(windy("tank"))
     state = controller.step(available_mw=9).final_state
@@ -209,6 +221,13 @@ def test_a_step_takes_what_is_measured_and_expects_the_rest():
     assert result.plant["available_mw"][0] == 7
     assert result.plant["time"][0].isoformat() == "2025-01-01T00:30:00+00:00"
     assert controller.plan.verdict.passed
+
+
+def test_a_first_state_without_hto_is_taken_at_its_limit():
+    units = {f"unit-{number}": {"initial_state": "idle"} for number in (1, 2)}
+    result = plants.Controller(windy()).step({"units": units}, available_mw=0)
+    assert result.schedule["hto_percent"].tolist() == [2, 2]
+    assert "taken to be at its limit" in "".join(result.notes)
 
 
 def test_a_step_can_be_asked_for_again_and_a_case_revised():

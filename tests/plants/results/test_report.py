@@ -255,3 +255,14 @@ def test_plot_draws_the_plant(count, tmp_path):
     assert figure.axes[0].patches[1].get_data().values.tolist() == result.plant["used_mw"].tolist()
     assert figure.axes[-1].get_xlabel() == "Time, Europe/Berlin"
     pyplot.close(figure)
+
+
+def test_a_followed_period_shows_forecast_and_plan_against_what_came(show):
+    supply = {"available_mw": [3, 5, 4, 2], "forecast": {"available_mw": 3.5}}
+    result = plants.roll(make_site(unit=running(), supply=supply), follow=True, foresight=True)
+    page = show(result)
+    assert f"{result.foresight_profit - result.profit:,.2f}" in page.inner_text("#profit")
+    point_at(page, "forecast", 1, steps=4)
+    assert "real: 5.00\nforecast: 3.50" in page.inner_text("#tip")
+    point_at(page, "plan", 1, steps=4)
+    assert "outcome: 5.00\nplanned ahead: 3.50" in page.inner_text("#tip")

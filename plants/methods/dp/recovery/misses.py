@@ -31,7 +31,7 @@ def nearer_promises(plant: Plant, base: Candidate) -> Candidate:
 
 
 def _trials(plant: Plant, trajectories: Array, step: int) -> Iterator[Array]:
-    """One more unit in production, for the step or its whole pause; one fewer; or one fewer that is on."""
+    """One more unit in production, for the step or its whole pause; one fewer; or one fewer on."""
     state, flows = trajectories[:, STATE], trajectories[:, FLOW]
     near_flows = flows[:, max(step - 1, 0) : step + 2].max(axis=1)
     making = state[:, step] == PRODUCTION
