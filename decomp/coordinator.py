@@ -3,6 +3,7 @@
 import hashlib
 import math
 import time
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -80,10 +81,15 @@ class _Run:
         self._bound_stop = "interrupted"
         self.interrupted = False
         self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
-        self._dual = Dual(problem, options, executor, lambda: self._bound_until_s - self._seconds())
+        # A cycle of references would keep all plans of a finished run until a full collection.
+        seconds_left = weakref.WeakMethod(self._seconds_for_bound)
+        self._dual = Dual(problem, options, executor, lambda: seconds_left()())  # type: ignore[misc]
         self._standing = Standing(problem, options, executor, self._dual, appraise)
         self._may_branch = blocks_can(problem, "count", "price_counted")
         self._short_of_time = False
+
+    def _seconds_for_bound(self) -> float:
+        return self._bound_until_s - self._seconds()
 
     def attempt(self, stage: Callable[..., None], *arguments: Any) -> None:
         try:

@@ -1,5 +1,6 @@
 """The controller, and periods that are followed with it."""
 
+import gc
 import itertools
 import signal
 from dataclasses import replace
@@ -16,6 +17,7 @@ import decomp
 import plants
 from experiments.framework.study import referee
 from plants.examples.profiles import wind_pu
+from plants.methods.dp.block import UnitBlock
 from plants.methods.steering.clearing import Supply, clear
 from plants.methods.steering.offers import Offers
 
@@ -290,3 +292,18 @@ def test_the_referee_accepts_a_real_day_that_loses_little(reference, tmp_path):
     score = referee(reference, tmp_path / "case.toml", result)
     assert not score["broken"]
     assert score["profit"] > 0.983 * result.foresight_profit
+
+
+def test_a_whole_plan_leaves_nothing_for_the_garbage_collector():
+    def blocks():
+        return sum(isinstance(own, UnitBlock) for own in gc.get_objects())
+
+    controller = plants.Controller(windy(), commit_hours=0.5)
+    gc.collect()
+    gc.disable()
+    try:
+        counts = [(controller.step(), blocks())[1] for _ in range(4)]
+    finally:
+        gc.enable()
+    assert controller.plans == 4
+    assert len(set(counts)) == 1

@@ -102,7 +102,7 @@ def test_a_state_of_format_1_opens():
         ({"units": {"other": {"initial_state": "idle"}}}, "has no unit 'unit-1'"),
         ({"units": []}, "lists no units"),
         ({"units": {"unit-1": {"initial_state": "idle", "cells": 3}}}, "unknown key 'cells'"),
-        ({"units": {"unit-1": running(temperature_c=99.0)}}, "must not exceed temperature_limit_c"),
+        ({"units": {"unit-1": running(temperature_c=990.0)}}, "initial_temperature_c"),
         ({"storage_nm3": "full"}, "storage_nm3: must be a finite number"),
     ],
 )

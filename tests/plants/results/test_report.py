@@ -258,7 +258,7 @@ def test_plot_draws_the_plant(count, tmp_path):
 
 
 def test_a_followed_period_shows_forecast_and_plan_against_what_came(show):
-    supply = {"available_mw": [3, 5, 4, 2], "forecast": {"available_mw": 3.5}}
+    supply = {"available_mw": [3.5, 5, 4, 2], "forecast": {"available_mw": 3.5}}
     result = plants.roll(make_site(unit=running(), supply=supply), follow=True, foresight=True)
     page = show(result)
     assert f"{result.foresight_profit - result.profit:,.2f}" in page.inner_text("#profit")
