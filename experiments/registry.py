@@ -22,7 +22,7 @@ STUDIES = {
     "best-known": "experiments.benchmarks.best_known",
     "sweep": "experiments.benchmarks.sweep",
     "gaps": "experiments.benchmarks.gaps",
-    "instances": "experiments.benchmarks.instances",
+    "instances": "experiments.peers.instances",
     "speed": "experiments.benchmarks.speed",
     "sites": "experiments.benchmarks.sites",
     "promises": "experiments.benchmarks.promises",

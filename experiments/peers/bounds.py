@@ -18,11 +18,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import decomp
-from experiments.benchmarks.instances import INSTANCES
 from experiments.framework.charts import grouped_bars
 from experiments.framework.journal import Row
 from experiments.framework.study import Settings, Skipped, Study
 from experiments.peers import installs
+from experiments.peers.instances import INSTANCES
 
 _LIMIT_S, _QUICK_LIMIT_S, _GAP = 20, 1, 1e-4
 _FWPH_PENALTIES = (5.0, 30.0)

@@ -101,7 +101,7 @@ def returning_states(unit: np.void, steps: int, hot: bool, impure: bool) -> np.n
     step = max(step, unit["initial_start_up_steps"])
     flow = unit["initial_flow"] * (step == 0)
     while impure and step < steps and hto > unit["hto_limit"]:
-        flow = balances.FLUSHING_SHARE * min(flow + unit["ramp_up"], unit["flushing_flow"])
+        flow = unit["flushing_share"] * min(flow + unit["ramp_up"], unit["flushing_flow"])
         kept, added = hto_step(unit, flow)
         states[step], hto, step = PRODUCTION, kept * hto + added, step + 1
     return states

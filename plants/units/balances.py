@@ -20,8 +20,10 @@ from plants.units.unit import IDLE, STANDBY
 
 _STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
 
-# A step that cannot flush HTO down to its limit makes at least this share of what it can.
-FLUSHING_SHARE = 0.9
+# A step that cannot flush HTO down to its limit makes at least this share of what it can. A unit
+# that has used up part of its margin owes the second: any less, and the model's error may take the
+# rest.
+FLUSHING_SHARE, FLUSHING_SHARE_IN_MARGIN = 0.9, 0.99
 
 
 def planned_hottest_c(unit: Any) -> Any:
@@ -32,6 +34,12 @@ def planned_hottest_c(unit: Any) -> Any:
 def planned_hto_percent(unit: Any) -> Any:
     """The HTO limit less its margin."""
     return unit.hto_limit_percent - unit.hto_margin_points
+
+
+def flushing_share(unit: Any) -> float:
+    """The share that a unit owes in its initial state."""
+    in_margin = unit.initial_hto_percent <= unit.hto_limit_percent
+    return FLUSHING_SHARE_IN_MARGIN if in_margin else FLUSHING_SHARE
 
 
 def warming_k_per_mj(unit: Any) -> Any:

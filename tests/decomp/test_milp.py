@@ -10,7 +10,7 @@ from toy_problems import ListedBlock, lagrangian_bound, optimum, random_problem
 
 import decomp
 from decomp.__main__ import main
-from experiments.benchmarks.instances import INSTANCES
+from experiments.peers.instances import INSTANCES
 
 
 @pytest.fixture(params=["highs", "gurobi"])

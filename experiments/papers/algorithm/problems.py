@@ -4,10 +4,10 @@ from typing import Any
 
 import decomp
 from decomp.problem import Array
-from experiments.benchmarks.instances import INSTANCES
 from experiments.framework.cases import named_day, units_of
 from experiments.framework.study import Settings
 from experiments.papers.algorithm.baselines import Proximal
+from experiments.peers.instances import INSTANCES
 from plants.methods.dp.block import UnitBlock
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.model.signals import KNEE, PENALTY

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from decomp import kernel
 from plants.arrays import Array
 from plants.methods.model.tables import FLOW_NODES, LIMIT_NODES, TEMPERATURE_NODES
-from plants.units.balances import FLUSHING_SHARE
 
 # Rows of a trajectory array. HEAT is heating less cooling; TEMPERATURE is at the end of a step.
 STATE, FLOW, HEAT, STACK, POWER, TEMPERATURE = range(6)
@@ -196,7 +195,7 @@ def flushing_flow(unit: Any, hto: float, last_flow: float) -> float:
     """The flow that a step owes if it lowers ``hto``, but not down to the limit; or else 0."""
     if hto <= unit.hto_limit or unit.flushing_flow == 0:
         return 0.0
-    flow = FLUSHING_SHARE * min(last_flow + unit.ramp_up, unit.flushing_flow)
+    flow = unit.flushing_share * min(last_flow + unit.ramp_up, unit.flushing_flow)
     kept, added = hto_step(unit, flow)
     helps = unit.hto_limit < kept * hto + added < hto
     return max(flow, unit.least_flow) if helps else 0.0

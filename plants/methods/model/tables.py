@@ -32,7 +32,7 @@ _NUMBERS = """
     hto_limit hto_rise hto_flush least_flow top_flow ramp_up ramp_down start_cost
     initial_c initial_hto initial_flow root_flow_first root_flow_step table_first_c table_span_k
     hydrogen_sign most_output_mw running_mw start_mw stack_per_heat
-    power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw flushing_flow
+    power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw flushing_flow flushing_share
 """
 _COUNTS = """
     rest_steps initial_rest_steps initially_on start_up_steps initial_start_up_steps
@@ -174,6 +174,7 @@ def fill_initial_state(constants: NDArray[np.void], case: Case) -> None:
     constants["initial_rest_steps"] = case.initial_rest_steps
     constants["initial_start_up_steps"] = case.initial_start_up_steps
     constants["flushing_flow"] = case.flushing_flow_nm3_h
+    constants["flushing_share"] = [balances.flushing_share(unit) for unit in case.units]
 
 
 @cache

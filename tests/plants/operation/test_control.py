@@ -140,6 +140,17 @@ def test_margins_keep_the_true_limits_of_units_that_are_not_as_modelled():
     assert plants.verify(real, follow(careful, plant=real).schedule).passed
 
 
+@pytest.mark.parametrize("hto_percent", [1.87, 1.94, 1.999])
+@pytest.mark.parametrize("supply_mw", [1.85, 2.1])
+def test_a_start_from_inside_the_margin_of_hto_keeps_the_true_limit(hto_percent, supply_mw):
+    state = {"initial_state": "standby", "initial_temperature_c": 60}
+    state["initial_hto_percent"] = hto_percent
+    real = make_case([supply_mw] * 3, **state, **OFF)
+    result = follow(make_case([supply_mw] * 3, **state, **MARGINS), plant=real)
+    assert plants.verify(real, result.schedule).passed
+    assert result.profit > 0 or supply_mw < 2
+
+
 @pytest.mark.parametrize("kind", ["tank", "total"])
 def test_promises_are_kept_by_units_that_make_less_than_modelled(kind):
     case = windy(kind, **MARGINS | {"voltage_margin_v": 0.03})
