@@ -22,6 +22,8 @@ from decomp.standing import Standing
 _USUAL_NODES, _MOST_NODES = 200, 20_000
 _RESERVED_ROUNDS = 15
 
+_FIRST_TRY = "first_tolerance"
+
 
 def solve(
     problem: Problem,
@@ -86,7 +88,8 @@ class _Run:
         self._dual = Dual(problem, options, executor, lambda: seconds_left()())  # type: ignore[misc]
         self._standing = Standing(problem, options, executor, self._dual, appraise)
         self._may_branch = blocks_can(problem, "count", "price_counted")
-        self._short_of_time = False
+        self._short_of_time = self._had_enough = False
+        self._first_tolerance = options.first_tolerance
 
     def _seconds_for_bound(self) -> float:
         return self._bound_until_s - self._seconds()
@@ -111,6 +114,8 @@ class _Run:
             began_s, reason = self._seconds(), dual.stop_reason()
             if not reason and began_s + self._round_s > self._bound_until_s:
                 reason = "time_limit"
+            if not reason and self._first_tolerance and dual.expects_under(self._first_tolerance):
+                reason = _FIRST_TRY
             if reason == "time_limit" or (reason and not dual.rough):
                 self._bound_stop = reason
                 break
@@ -159,7 +164,8 @@ class _Run:
         relaxation = Relaxation(
             self._problem, self._options, self._dual.prices, standing.bound(), pool.plans,
             pool.shares(), self._executor, lambda: standing.solution,
-            lambda: self._limit_s - self._seconds(), standing.tighten, nodes, self._stop_branching,
+            lambda: self._limit_s - self._seconds(), standing.tighten, nodes, self._have_enough,
+            self._bound_stop == _FIRST_TRY and not self.interrupted,
         )  # fmt: skip
         for solution in recovery(relaxation):
             if solution is not None:
@@ -172,9 +178,15 @@ class _Run:
                 return
 
     def may_go_on(self) -> bool:
-        """Give a proven bound that was cut short half of whatever time recovery has left over."""
+        """After a first try, or for a proven bound that was cut short, with half the time left."""
         left_s = self._limit_s - self._seconds()
-        self._bound_until_s = self._limit_s - left_s / 2
+        self._bound_until_s = self._limit_s - left_s / 2 if math.isfinite(left_s) else math.inf
+        if self._bound_stop == _FIRST_TRY:
+            if self.interrupted or self._had_enough or self._standing.is_closed():
+                return False
+            # What follows depends on that try, so a resumed run has to repeat it.
+            self._first_tolerance, self._store, self._bound_stop = None, None, "interrupted"
+            return True
         unfinished = self._bound_stop == "time_limit" and not self._standing.within_gap()
         worth_it = self._problem.exact_pricing and left_s > max(
             3 * self._round_s, self._limit_s / 50
@@ -230,8 +242,8 @@ class _Run:
     def _seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def _stop_branching(self) -> None:
-        self._may_branch = False
+    def _have_enough(self) -> None:
+        self._may_branch, self._had_enough = False, True
 
 
 def _identity(problem: Problem) -> str:

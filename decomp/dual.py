@@ -18,6 +18,8 @@ from decomp.trials import Trials
 # The inner loop, and the blocks together, may stop short by these shares of the expected gain.
 _INNER_ACCURACY = 0.05
 _PRICING_ACCURACY = 0.1
+# With a shared block the gain can fall a hundredfold in one iteration.
+_SHARED_ACCURACY = 0.003
 
 _LEAST_ROUNDS = 12
 
@@ -178,6 +180,12 @@ class Dual:
         """Correct every past bound that one of these feasible plans shows to be too hopeful."""
         self._trials.learn(plans)
 
+    def expects_under(self, fraction: float) -> bool:
+        """Whether the last iteration in earnest expected to gain less than this of the bound."""
+        bounds = self._trials.estimates()
+        small = fraction * max(abs(bounds.max()), 1e-9)
+        return not self.rough and len(bounds) > 1 and self._steps_taken[-1].expected_gain <= small
+
     def stop_reason(self) -> str | None:
         """Why no more iterations are due, if none are."""
         options, bounds = self._options, self._trials.estimates()
@@ -200,8 +208,9 @@ class Dual:
     def _blend(self, centre: Array, steps: Array) -> tuple[Array, float, list[Plan]]:
         """The trial prices, the bound that the pools promise there, and any shared block's plan."""
         problem, options, pool = self._problem, self._options, self.pool
+        expected_gain = self._steps_taken[-1].expected_gain if self._steps_taken else 0.0
         if self._shared is not None:
-            prices, plan = self._shared.blend(pool, centre, steps)
+            prices, plan = self._shared.blend(pool, centre, steps, _SHARED_ACCURACY * expected_gain)
             pool.keep_only(-1, plan)
             return prices, pool.priced(prices).min(axis=1).sum() - prices @ problem.rhs, [plan]
         residual = pool.blended_usages().sum(axis=0) - problem.rhs
@@ -211,7 +220,7 @@ class Dual:
             (centre, steps, problem._price_floor, problem._price_ceiling),
             residual,
             options.inner_sweeps,
-            _INNER_ACCURACY * self._steps_taken[-1].expected_gain if self._steps_taken else 0.0,
+            _INNER_ACCURACY * expected_gain,
         )
         prices = np.clip(centre + steps * residual, problem._price_floor, problem._price_ceiling)
         return prices, pool.blended_cost() + float(prices @ residual), []
@@ -251,6 +260,9 @@ class Dual:
         elif rule == "rows" and serious:
             trend = move * self._last_move
             self._penalties[trend > 0] *= 1.5 if achieved > 0.3 else 1.0
+            # A small excess that no price so far has moved would take many steps to price out.
+            unmoved = (trend > 0) & (np.abs(move) > 1.2 * np.abs(self._last_move))
+            self._penalties[unmoved] *= 2.5 if achieved > 0.6 else 1.0
             self._penalties[trend < 0] *= 0.7
             self._last_move = move
         least, most = self._options.penalty_range

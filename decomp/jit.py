@@ -3,10 +3,10 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,8 +24,6 @@ def kernel(
             into a kernel called from Python: numba optimises other callees once more when it
             caches them, so a first run and later ones would round differently.
     """
-    import numba
-
     settings = {
         "nogil": True,
         "error_model": "numpy",
@@ -38,12 +36,50 @@ def kernel(
     def decorate(function: Function) -> Function:
         # numba names the cache file after the function, and only watches its own source file.
         function.__qualname__ += "_" + _source_digest(function.__module__)
-        try:
-            return numba.njit(cache=True, **settings)(function)
-        except RuntimeError:  # no writable cache folder
-            return numba.njit(**settings)(function)
+        return cast(Function, _Kernel(function, settings))
 
     return decorate
+
+
+class _Kernel:
+    """Compiled in one way for calls from Python, and in a cheaper one for other kernels.
+
+    Neither is set up before its first use. In all else it is numba's dispatcher.
+    """
+
+    def __init__(self, function: Callable[..., Any], settings: dict[str, Any]) -> None:
+        self._function, self._settings = function, settings
+        update_wrapper(self, function)
+
+    @cached_property
+    def _entry(self) -> Any:
+        from decomp.dispatchers import entry
+
+        return entry(self._function, self._settings)
+
+    @cached_property
+    def _callee(self) -> Any:
+        from decomp.dispatchers import callee
+
+        return callee(self._function, self._settings)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._entry(*arguments, **keywords)
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else self._entry.__get__(instance, owner)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._entry, name)
+
+    def __reduce__(self) -> Any:
+        return self._entry.__reduce__()
 
 
 @cache

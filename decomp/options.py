@@ -37,6 +37,8 @@ class Options:
         pool_size: Plans kept per block. A pool grows past it only when all of them are in use.
         max_nodes: Most nodes of branching, on counts or in the monolithic solve. With ``None``,
             counts get 200 nodes, or all the time that there is if it is limited.
+        first_tolerance: Recovery gets a first try once the expected gain is under this fraction of
+            the bound. The search for the bound goes on only if that try leaves it to.
     """
 
     gap: float = 1e-4
@@ -55,6 +57,7 @@ class Options:
     penalty_range: tuple[float, float] = (0.1, 1e4)
     pool_size: int = 24
     max_nodes: int | None = None
+    first_tolerance: float | None = None
 
     def __post_init__(self) -> None:
         least, most = self.penalty_range
@@ -67,6 +70,7 @@ class Options:
             "tolerance": (self.tolerance >= 0, "at least 0"),
             "residual_tolerance": (self.residual_tolerance >= 0, "at least 0"),
             "rough_tolerance": ((self.rough_tolerance or 0) >= 0, "at least 0, or None"),
+            "first_tolerance": ((self.first_tolerance or 0) >= 0, "at least 0, or None"),
             "stall_iterations": (self.stall_iterations >= 1, "at least 1"),
             "inner_sweeps": (self.inner_sweeps >= 1, "at least 1"),
             "inner_step": (self.inner_step in get_args(InnerStep), _one_of(InnerStep)),

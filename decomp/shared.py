@@ -56,8 +56,10 @@ class Shared:
         )
         self._rhs = np.r_[problem.rhs, np.zeros(rows)]
 
-    def blend(self, pool: Pool, centre: Array, steps: Array) -> tuple[Array, Plan]:
+    def blend(self, pool: Pool, centre: Array, steps: Array, enough: float) -> tuple[Array, Plan]:
         """Minimise the augmented Lagrangian, and set the other blocks' weights in the pool.
+
+        It may stop short of the minimum by ``enough``.
 
         Returns:
             The trial prices, and the shared block's best plan at them, with a proven bound.
@@ -79,7 +81,7 @@ class Shared:
             (self._rhs - self._matrix @ lower, np.pad(centre, (0, give.size - links)), give),
         )
         with _blas().limit(limits=1), np.errstate(all="ignore"):
-            weights, above, duals = inner.solve()
+            weights, above, duals = inner.solve(enough)
         point[free] += above
 
         shares = np.zeros(filled.shape)
@@ -118,8 +120,11 @@ class _Inner:
         self._plans, self._links = self._usages.shape
         self._transposed = self._matrix.T.tocsr()
         self._by_row = self._matrix.tocsr()
+        # These two are refilled in each iteration, as building them would take longer.
+        self._scaled, edges = self._by_row.copy(), np.r_[self._firsts, self._plans]
+        self._means = sparse.csr_array((np.ones(self._plans), np.arange(self._plans), edges))
 
-    def solve(self) -> tuple[Array, Array, Array]:
+    def solve(self, enough: float) -> tuple[Array, Array, Array]:
         """The weights, the variables and the rows' duals."""
         plans, count = self._plans, self._widths.size
         # The weights, then each variable's distance from its lower bound and from its upper one.
@@ -131,15 +136,15 @@ class _Inner:
         scale = np.maximum.reduceat(np.abs(self._plan_costs), self._firsts).sum()
         scale = max(scale + np.abs(duals[: self._links] @ self._usages.T).max(), 1e-6)
         pull += max(room @ pull, scale) / room.size / room
-        unmet = 1.0
+        unmet, enough = 1.0, max(enough, _ACCURACY * scale)
         for _ in range(_MOST_ITERATIONS):
-            if room @ pull <= _ACCURACY * scale and unmet <= 1e-8:
+            if room @ pull <= enough and unmet <= 10 * enough / scale:
                 break
             newton = self._newton(room, pull, duals)
             moves = newton(np.zeros_like(room))
             length = _longest(room, pull, moves, 1.0)
             left = (room + length * moves[0]) @ (pull + length * moves[1]) / (room @ pull)
-            target = max(left**3 * (room @ pull), 0.1 * _ACCURACY * scale) / room.size
+            target = max(left**3 * (room @ pull), 0.1 * enough) / room.size
             moves = newton(target - length * moves[0] * moves[1])
             length = _longest(room, pull, moves, 0.995)
             if not np.isfinite(length + sum(move.sum() for move in moves)):
@@ -152,19 +157,18 @@ class _Inner:
         by_plan = self._plan_costs + self._usages @ duals[: self._links]
         return by_plan, self._costs + self._transposed @ duals
 
-    def _centred(self, values: Array, ease: Array) -> Array:
+    def _centred(self, values: Array) -> Array:
         """Less each block's weighted mean, which keeps the sum of its weights."""
-        shares = ease / np.repeat(np.add.reduceat(ease, self._firsts), self._counts)
-        edges = np.r_[self._firsts, self._plans]
-        means = sparse.csr_array((shares, np.arange(self._plans), edges)) @ values
-        return values - np.repeat(means, self._counts, axis=0)
+        return values - np.repeat(self._means @ values, self._counts, axis=0)
 
     def _newton(self, room: Array, pull: Array, duals: Array) -> Callable[[Array], Any]:
         """A function from the products wanted of room and pull to the moves of all three."""
         plans, links, end = self._plans, self._links, self._plans + self._widths.size
         stiffness = pull / room
         plan_ease, ease = 1 / stiffness[:plans], 1 / (stiffness[plans:end] + stiffness[end:])
-        usages = self._centred(self._usages, plan_ease)
+        totals = np.add.reduceat(plan_ease, self._firsts)
+        self._means.data = plan_ease / np.repeat(totals, self._counts)
+        usages = self._centred(self._usages)
         solve = self._factorise(usages * np.sqrt(plan_ease)[:, None], ease)
         by_plan, by_column = self._reduced(duals)
         residual = self._by_row @ room[plans:end] - self._rhs - self._give * (duals - self._centre)
@@ -172,7 +176,7 @@ class _Inner:
 
         def moves(products: Array) -> tuple[Array, Array, Array]:
             push = products / room
-            plan_slope = self._centred(by_plan - push[:plans], plan_ease)
+            plan_slope = self._centred(by_plan - push[:plans])
             slope = by_column - push[plans:end] + push[end:]
             right = residual - self._by_row @ (ease * slope)
             right[:links] -= (plan_ease * plan_slope) @ usages
@@ -186,9 +190,8 @@ class _Inner:
 
     def _factorise(self, spread: Array, ease: Array) -> Callable[[Array], Array]:
         """Solve with ``spread.T @ spread + matrix @ ease @ matrix.T + give``."""
-        scaled = self._by_row.copy()
-        scaled.data *= ease[scaled.indices]
-        normal = scaled @ self._transposed
+        self._scaled.data = self._by_row.data * ease[self._by_row.indices]
+        normal = self._scaled @ self._transposed
         size, links = self._rhs.size, self._links
         diagonal = self._give + 1e-13 * normal.diagonal() + 1e-30
         if size <= max(_DENSE_ROWS, self._plans):

@@ -1,5 +1,5 @@
 """``python -m plants`` is the ``p2h`` command."""
 
-from plants.cli import app
+from plants.cli import main
 
-app(prog_name="p2h")
+main()

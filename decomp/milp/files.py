@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from decomp.milp.block import MilpBlock
 from decomp.milp.dec import dec_text, read_dec
@@ -58,17 +58,17 @@ def read(
     first = np.unique(originals, return_index=True)[1][originals]
     is_first = first == np.arange(originals.size)
     copies = np.flatnonzero(~is_first)
-    identity = sparse.eye_array(originals.size, format="csr")
+    identity = scipy.sparse.eye_array(originals.size, format="csr")
     usage, rhs, senses = _one_sided(milp, linking)
-    usage = sparse.vstack(
+    usage = scipy.sparse.vstack(
         [usage[:, originals] * is_first, identity[copies] - identity[first[copies]]]
     )
     rhs, senses = [*rhs, *[0.0] * copies.size], [*senses, *["="] * copies.size]
     if not rhs:
-        usage, rhs, senses = sparse.csr_array((1, originals.size)), [0.0], ["<="]
+        usage, rhs, senses = scipy.sparse.csr_array((1, originals.size)), [0.0], ["<="]
 
     blocks: list[MilpBlock] = []
-    usage, end = sparse.csc_array(usage), 0
+    usage, end = scipy.sparse.csc_array(usage), 0
     for label, own in columns.items():
         begin, end = end, end + own.size
         part = milp.part(rows[label], own)

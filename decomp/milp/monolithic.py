@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from decomp.executors import worker_count
 from decomp.milp.block import MilpBlock
@@ -32,8 +32,8 @@ class Monolith:
             raise ValueError("one programme can only be made of MilpBlocks")
         parts = [block._milp for block in self.blocks]
         self.edges = np.cumsum([0, *(part.objective.size for part in parts)])
-        linking = sparse.hstack([block._usage for block in self.blocks])
-        own = sparse.block_diag([part.matrix for part in parts])
+        linking = scipy.sparse.hstack([block._usage for block in self.blocks])
+        own = scipy.sparse.block_diag([part.matrix for part in parts])
 
         def joined(field: str, *linking_part: Array) -> Array:
             return np.concatenate([*(getattr(part, field) for part in parts), *linking_part])
@@ -41,7 +41,7 @@ class Monolith:
         self.milp = Milp(
             joined("objective"),
             sum(part.offset for part in parts),
-            sparse.csr_array(sparse.vstack([own, linking])),
+            scipy.sparse.csr_array(scipy.sparse.vstack([own, linking])),
             joined("row_lower", problem._sides()[0]),
             joined("row_upper", problem._sides()[1]),
             joined("lower"),

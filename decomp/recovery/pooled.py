@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from decomp.dual import Dual
 from decomp.milp.block import MilpBlock
@@ -26,7 +26,7 @@ def choose_from_pool(
     pools = pools[: len(pools) - (problem.shared is not None)]
     plans = [plan for pooled in pools for plan in pooled]
     owners = np.repeat(np.arange(len(pools)), list(map(len, pools)))
-    one_each = sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
+    one_each = scipy.sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
     choice = MilpBlock.from_arrays(
         [plan.objective for plan in plans],
         (0, 1),

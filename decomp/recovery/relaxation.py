@@ -21,7 +21,9 @@ class Relaxation:
         seconds_left: Tells the time left, which is infinite without a limit.
         tighten: Takes a bound that recovery has found by other means, and that needs no check.
         nodes: After a round of branching, its nodes, the most promising first.
-        enough: Call it to have no more branching done.
+        enough: Call it to have no more branching done, and no more work on a provisional bound.
+        provisional: Whether this is the first try of `Options.first_tolerance`, so that a better
+            relaxation can follow.
     """
 
     problem: Problem
@@ -36,6 +38,7 @@ class Relaxation:
     tighten: Callable[[float], None] = lambda _: None
     nodes: Sequence[Node] = ()
     enough: Callable[[], None] = lambda: None
+    provisional: bool = False
 
 
 Recovery = Callable[[Relaxation], Iterable[Sequence[Plan] | None]]

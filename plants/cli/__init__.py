@@ -5,6 +5,7 @@ import typer
 from plants.cli.batch import batch
 from plants.cli.control import control
 from plants.cli.export import export
+from plants.cli.garbage import sparing_imports
 from plants.cli.init import init
 from plants.cli.roll import roll
 from plants.cli.schema import schema
@@ -12,6 +13,7 @@ from plants.cli.series import series
 from plants.cli.solve import solve
 from plants.cli.validate import validate
 from plants.cli.verify import verify
+from plants.cli.warm_up import warm_up
 
 app = typer.Typer(
     help="Schedule a plant of electrolyzers. A replay of the physics verifies every schedule.",
@@ -23,3 +25,10 @@ app = typer.Typer(
 
 for command in (solve, init, verify, series, roll, control, batch, validate, export, schema):
     app.command()(command)
+app.command()(warm_up)
+
+
+def main() -> None:
+    """Run the command as a process of its own."""
+    with sparing_imports():
+        app(prog_name="p2h")

@@ -38,7 +38,11 @@ def batch(
 
     with exit_on_error():
         check_writable(out)
-        with options.open_executor(ray, workers) as executor, termination_as_interrupt():
+        with (
+            terminal.compiling(quiet),
+            options.open_executor(ray, workers) as executor,
+            termination_as_interrupt(),
+        ):
             table = plants.solve_batch(
                 cases, out, days=days, executor=executor, callback=show, method=method.value,
                 gap=gap, time_limit_s=time_limit, effort=effort, solver=solver.value,

@@ -48,7 +48,7 @@ def control(
     with exit_on_error():
         by_supply = _numbers("available-mw", available_mw), _numbers("price-per-mwh", price_per_mwh)
         loaded = options.load(case, example, quiet)
-        with options.open_executor(None, workers) as executor:
+        with terminal.compiling(quiet), options.open_executor(None, workers) as executor:
             result = plants.Controller(loaded, executor=executor).step(
                 state, time=time, out_of_service=out_of_service or (),
                 available_mw=by_supply[0], price_per_mwh=by_supply[1],

@@ -63,6 +63,7 @@ def roll(
         with options.open_executor(ray, workers) as executor, termination_as_interrupt():
             with (
                 keeping_partial(out, xlsx, "what was committed"),
+                terminal.compiling(quiet),
                 terminal.progress_bar(quiet, "step" if follow else "window") as callback,
             ):
                 result = plants.roll(

@@ -52,6 +52,7 @@ def solve(
         planes = options.planes(flow_planes, temperature_planes, hto_planes)
         milp = replace(planes, block_time_limit_s=block_time_limit, dp_start=dp_start)
         with (
+            terminal.compiling(quiet),
             terminal.progress(quiet) as callback,
             options.open_executor(ray, workers) as executor,
             termination_as_interrupt(),

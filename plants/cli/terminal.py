@@ -1,9 +1,11 @@
 """What the command shows: progress on standard error, and the outcome on standard output."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -12,13 +14,37 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.spinner import Spinner
 from rich.text import Text
 
+from plants.cli.garbage import imports_are_done
+
 if TYPE_CHECKING:
     from decomp import Iteration
     from plants.replay.verdict import Verdict
     from plants.results.result import Result
 
-_STARTING = "loading the solver (the first run compiles it, which takes up to a minute)"
+_STARTING = "loading the solver"
 _PLAIN_INTERVAL_S = 2.0
+
+
+@contextmanager
+def compiling(quiet: bool) -> Iterator[None]:
+    """Within this, a line now and then tells how compiling gets on, if any is needed."""
+    from plants.methods.warmup import on_compiling
+
+    import_module("plants.methods.solve")
+    imports_are_done()
+    began_s, shown_s, count = time.monotonic(), -math.inf, 0
+
+    def show() -> None:
+        nonlocal shown_s, count
+        if not quiet and (now_s := time.monotonic()) - shown_s >= _PLAIN_INTERVAL_S:
+            words = f"{count} functions in {now_s - began_s:.0f} s"
+            words = words if count else "this is done once, and takes some 20 s"
+            print(f"compiling the solver: {words}", file=sys.stderr, flush=True)
+            shown_s = now_s
+        count += 1
+
+    with on_compiling(show):
+        yield
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def validate(
             for method in ("dp", "milp", "monolithic"):
                 if not quiet:
                     print(f"solving by {method}", file=sys.stderr)
-                with terminal.progress(quiet) as callback:
+                with terminal.compiling(quiet), terminal.progress(quiet) as callback:
                     result = plants.solve(
                         loaded, method=method, gap=gap, time_limit_s=time_limit,
                         solver=solver.value, milp=milp, executor=executor, callback=callback,

@@ -7,7 +7,7 @@ With ``x`` between ``lower`` and ``upper``, the site earns ``gain @ x`` and keep
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from decomp import MilpBlock
 from plants.arrays import Array, Mask
@@ -66,7 +66,7 @@ class Programme(Draft):
         self.rhs, self.row_steps = np.concatenate(self._rhs), np.concatenate(self._row_steps)
         rows, columns, numbers = map(np.concatenate, zip(*self._entries, strict=True))
         shape = (self.rhs.size, self.gain.size)
-        self.matrix = sparse.csr_array((numbers, (rows, columns)), shape=shape)
+        self.matrix = scipy.sparse.csr_array((numbers, (rows, columns)), shape=shape)
         self.matrix.eliminate_zeros()
         self.usage = self.matrix[: self.rows.size]
         first, second, tempting = map(np.concatenate, zip(*self.exclusions, strict=True))
@@ -102,20 +102,22 @@ class Programme(Draft):
         own, rhs = self.matrix[first:], self.rhs[first:].copy()
         if load is not None:
             rhs[: load.size] -= load
-        sides = sparse.eye_array(columns, format="csr")[pairs.T.ravel()]
+        sides = scipy.sparse.eye_array(columns, format="csr")[pairs.T.ravel()]
         binaries = np.tile(np.arange(count), 2)
         limits = np.r_[-upper[pairs[:, 0]], upper[pairs[:, 1]]]
-        switches = sparse.csr_array((limits, (np.arange(2 * count), binaries)), (2 * count, count))
+        switches = scipy.sparse.csr_array(
+            (limits, (np.arange(2 * count), binaries)), (2 * count, count)
+        )
         names = [f"{name}[{k}]" for name, own in self.columns.items() for k in range(own.size)]
         return MilpBlock.from_arrays(
             np.pad(self.objective if objective is None else objective, (0, count)),
             (np.pad(self.lower, (0, count)), np.pad(upper, (0, count), constant_values=1)),
             (
-                sparse.block_array([[own, None], [sides, switches]]),
+                scipy.sparse.block_array([[own, None], [sides, switches]]),
                 np.r_[rhs, np.full(2 * count, -np.inf)],
                 np.r_[rhs, np.zeros(count), upper[pairs[:, 1]]],
             ),
-            sparse.hstack([self.usage, sparse.csr_array((self.rows.size, count))]),
+            scipy.sparse.hstack([self.usage, scipy.sparse.csr_array((self.rows.size, count))]),
             integer=np.arange(columns + count) >= columns,
             maximize=True,
             name="site",

@@ -27,7 +27,8 @@ METHODS = ("dp", "milp", "monolithic")
 DEFAULT_OPTIONS = decomp.Options(
     tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
 )
-_MILP_GAP = 1e-3
+_DP_OPTIONS = replace(DEFAULT_OPTIONS, first_tolerance=4e-4, rough_tolerance=2e-3)
+_MILP_OPTIONS = replace(DEFAULT_OPTIONS, gap=1e-3)
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Method:
 
     def options(self, given: decomp.Options | None, **overrides: Any) -> decomp.Options:
         """The given options or the method's own, with those overrides that are not ``None``."""
-        own = DEFAULT_OPTIONS if self.name == "dp" else replace(DEFAULT_OPTIONS, gap=_MILP_GAP)
+        own = _DP_OPTIONS if self.name == "dp" else _MILP_OPTIONS
         return replace(given or own, **{k: v for k, v in overrides.items() if v is not None})
 
     def attempt(self, run: Run) -> Result:
@@ -77,7 +78,7 @@ class Method:
         from plants.methods.milp.method import solve_linearised
 
         if self.milp.dp_start:
-            own = replace(DEFAULT_OPTIONS, time_limit_s=run.options.time_limit_s)
+            own = replace(_DP_OPTIONS, time_limit_s=run.options.time_limit_s)
             quiet = replace(run, options=own, callback=None, checkpoint=None, open_ended=False)
             first = solve_by_dp(quiet, self.effort, self.seed)
             run = replace(run, warm=from_result(run.case, first))

@@ -1,34 +1,113 @@
 """Compile or load the kernels once, so that it is not counted as solving time."""
 
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 import decomp
+from plants.case.case import Case
 from plants.case.loading import build_case
+from plants.methods.dp.polish.interior import polish_alone
 from plants.methods.dp.recovery.charges import Zones, charge_hydrogen
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle
+from plants.methods.model.step import TRAJECTORY_ROWS
+
+_STEPS = 3
+
+# It must find this very copy of the package, whatever the working folder holds.
+_HELPER = """
+import gc, sys
+gc.disable()
+sys.path.insert(0, sys.argv[1])
+from plants.methods.warmup import compile_polish
+compile_polish()
+gc.freeze()
+"""
 
 
 @cache
 def load_kernels() -> None:
-    """Run every kernel on a tiny case. The first call on a machine compiles them."""
-    case = build_case(
-        horizon={"start": "2000-01-01T00:00:00Z", "step_minutes": 5, "steps": 3},
+    """Run the kernels of a solve on a tiny case. The first call on a machine compiles them."""
+    case = tiny_case()
+    plant, quote = Plant(case), Quote(np.zeros(_STEPS))
+    with _polish_compiled_beside():
+        trajectories = plant.wind_down()
+        plant.blocks[0].count(plant.blocks[0].plan(trajectories[0]))
+        plant.sweep(trajectories, [0], quote, 1.0, None, coarse=False)
+        zones = Zones(np.array([0, _STEPS]), *np.ones((4, _STEPS)))
+        made_mw, flows = np.ones((2, _STEPS))
+        charge_hydrogen(plant.tables.constants, 0, zones, made_mw, flows, plant.signals[0].copy())
+    _iterate_once()
+    settle(case, plant, trajectories, quote)
+
+
+def tiny_case() -> Case:
+    return build_case(
+        horizon={"start": "2000-01-01T00:00:00Z", "step_minutes": 5, "steps": _STEPS},
         supply={"available_mw": 1.0},
         hydrogen={"price_per_nm3": 1.0},
         electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0},
     )
-    plant = Plant(case)
-    decomp.solve(
-        plant.problem, decomp.Options(max_iterations=1, max_nodes=0), recovery=lambda _: ()
-    )
-    trajectories, quote = plant.wind_down(), Quote(np.zeros(3))
-    plant.blocks[0].count(plant.blocks[0].plan(trajectories[0]))
-    plant.sweep(trajectories, [0], quote, 1.0, None, coarse=False)
-    settle(case, plant, trajectories, quote)
-    zones = Zones(np.array([0, 3]), *np.ones((4, 3)))
-    made_mw, flows = np.ones((2, 3))
-    charge_hydrogen(plant.tables.constants, 0, zones, made_mw, flows, plant.signals[0].copy())
+
+
+def compile_polish() -> None:
+    """Put the half of the kernels into the cache that has no part in the dynamic programme."""
+    plant = Plant(tiny_case())
+    polish_alone(plant.tables, plant.signals[0], np.zeros((TRAJECTORY_ROWS, _STEPS)))
+    _iterate_once()
+
+
+def _iterate_once() -> None:
+    problem = decomp.Problem([lambda _: decomp.Plan(0.0, np.ones(1))], [1.0])
+    decomp.solve(problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
+
+
+@contextmanager
+def _polish_compiled_beside() -> Iterator[None]:
+    """numba compiles on one core, so at the first miss of the cache a second process joins in.
+
+    If that fails, the polish is compiled here when it is needed.
+    """
+    helpers: list[subprocess.Popen[bytes] | None] = []
+
+    def start() -> None:
+        # In a frozen application, the executable is no Python.
+        if not (helpers or hasattr(sys, "frozen")) and decomp.ThreadExecutor().workers > 1:
+            helpers.append(None)
+            command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])]
+            with suppress(OSError):
+                quiet = subprocess.DEVNULL
+                helpers[0] = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+
+    try:
+        with on_compiling(start):
+            yield
+        for helper in filter(None, helpers):
+            helper.wait()
+    finally:
+        for helper in filter(None, helpers):
+            helper.kill()
+            helper.wait()
+
+
+@contextmanager
+def on_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Call an action whenever numba begins to compile a function."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            action()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

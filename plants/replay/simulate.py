@@ -22,6 +22,10 @@ DECIMALS = 7
 # Each step begins this close to where the last one ended.
 CONTINUITY_K = 1e-5
 
+_SUBSTEP_S = 60.0
+# The guesses are corrected in substeps of this length, so that one finer pass confirms them.
+_GUESSING_S = 450.0
+
 # Unit-steps integrated together: enough to pay for the calls, few enough to stay in cache.
 _BATCH = 8192
 
@@ -61,8 +65,13 @@ class Trace:
         return np.maximum(self.end_hto_percent, self.anodic_percent)
 
 
-def simulate(case: Case, set_points: SetPoints, substep_s: float = 60.0) -> Trace:
-    """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps."""
+def simulate(
+    case: Case, set_points: SetPoints, substep_s: float = _SUBSTEP_S, near_c: Array | None = None
+) -> Trace:
+    """Fourth-order Runge-Kutta for temperature and exact mixing for HTO, in substeps.
+
+    ``near_c``, a guess at the end temperatures by (unit, step), only saves time.
+    """
     (count, steps), size = case.in_outage.shape, max(_BATCH // case.horizon.steps, 1)
     whole = Trace(*np.empty((len(fields(Trace)), count, steps)))
     for units in (slice(first, first + size) for first in range(0, count, size)):
@@ -71,10 +80,9 @@ def simulate(case: Case, set_points: SetPoints, substep_s: float = 60.0) -> Trac
             Fleet(case.units[units]).initial_hto_percent,
         )
         for span in (slice(first, first + _BATCH) for first in range(0, steps, _BATCH)):
+            batch = _Batch(case, set_points, (units, span), start_c, start_percent)
             with np.errstate(all="ignore"):
-                trace = _Batch(case, set_points, (units, span), start_c, start_percent).trace(
-                    substep_s
-                )
+                trace = batch.trace(substep_s, None if near_c is None else near_c[units, span])
             for name, values in vars(trace).items():
                 getattr(whole, name)[units, span] = values
             start_c, start_percent = trace.end_c[:, -1], trace.end_hto_percent[:, -1]
@@ -100,11 +108,11 @@ class _Batch:
         self._heat_mw = np.clip(points.heating_mw[part] - points.cooling_mw[part], -1e6, 1e6)
         self._ambient_c = case.ambient_c[part]
         self._initial_c, self._initial_percent = start_c, np.ravel(start_percent)
-        self._guess: tuple[Array, ...] = ()
+        self._last: Any = None
         relaxation = balances.warming_k_per_mj(fleet) * balances.ambient_loss_mw_per_k(fleet)
         self._passive_decay = np.broadcast_to(relaxation * self._seconds, self._stack_mw.shape)
 
-    def trace(self, substep_s: float) -> Trace:
+    def trace(self, substep_s: float, near_c: Array | None) -> Trace:
         start_c = np.repeat(self._initial_c[:, None], self._stack_mw.shape[1], axis=1)
         carried = np.exp(-self._passive_decay)
         stable = math.ceil(8 * self._passive_decay.max())
@@ -112,7 +120,11 @@ class _Batch:
         if not np.any(self._fleet.thermal_dynamics):
             fine = 1  # nothing drifts within a step
         elif start_c.shape[1] > 1:
+            if near_c is not None:
+                start_c[:, 1:] = near_c[:, :-1]
             start_c, _ = self._shoot(start_c, carried, rough, 10 * CONTINUITY_K, passes=12)
+            middling = min(max(rough, math.ceil(self._seconds / _GUESSING_S)), fine)
+            start_c, _ = self._shoot(start_c, carried, middling, 0.0, passes=1)
         # Each pass makes at least one more step exact, so this many always suffice.
         _, path = self._shoot(start_c, carried, fine, CONTINUITY_K, passes=start_c.shape[1] + 1)
         temperatures_c, flows, peaks, held_c = path
@@ -154,10 +166,26 @@ class _Batch:
             start_c = _chain(self._initial_c, carried, end_c - carried * start_c)
         return start_c, path
 
+    def _point(self, temperature_c: Array) -> stack.OperatingPoint:
+        """At a fixed power, the current moves with the temperature much as it last did."""
+        fleet = self._fleet
+        guess: tuple[Array, ...] = ()
+        if self._last is not None:
+            last_c, last_a_m2, per_k = self._last
+            moved_k = temperature_c - last_c
+            guess = (last_a_m2 * np.exp(per_k * moved_k.clip(-20, 20)),)
+        self._density = stack.density_at_power(fleet, self._stack_mw, temperature_c, *guess)
+        if self._last is None:
+            per_k = np.zeros_like(temperature_c)
+        else:
+            measured = (np.log(self._density / last_a_m2) / moved_k).clip(-0.05, 0.05)
+            per_k = np.where(np.abs(moved_k) > 0.01, measured, per_k)
+        self._last = temperature_c, self._density, per_k
+        return stack.operating_point(fleet, self._density, temperature_c)
+
     def _rate(self, temperature_c: Array) -> tuple[Array, stack.OperatingPoint]:
         fleet = self._fleet
-        self._guess = (stack.density_at_power(fleet, self._stack_mw, temperature_c, *self._guess),)
-        point = stack.operating_point(fleet, self._guess[0], temperature_c)
+        point = self._point(temperature_c)
         heat_mw = point.heat_mw + self._heat_mw
         rate = balances.temperature_rate_k_per_s(fleet, heat_mw, temperature_c, self._ambient_c)
         return rate, point
@@ -173,7 +201,7 @@ class _Batch:
         temperatures_c, flows, peaks = [temperature_c], [], np.zeros((3, *temperature_c.shape))
 
         def note(point: stack.OperatingPoint) -> None:
-            levels = point.voltage_v, self._guess[0], point.anodic_percent
+            levels = point.voltage_v, self._density, point.anodic_percent
             for peak, level in zip(peaks, levels, strict=True):
                 np.maximum(peak, level, out=peak)
 
@@ -192,6 +220,11 @@ class _Batch:
 
     def _impurity(self, flows: Array) -> tuple[Array, Array]:
         """HTO at the end of each step and at its peak. It stands still outside production."""
+        if (parts := round(self._seconds / len(flows) / _SUBSTEP_S)) > 1 and len(flows) > 1:
+            # Within long substeps, the flow is taken to drift evenly.
+            offsets = ((np.arange(parts) + 0.5) / parts - 0.5)[:, None, None]
+            drifting = flows[:, None] + np.gradient(flows, axis=0)[:, None] * offsets
+            flows = drifting.reshape(-1, *flows.shape[1:])
         seconds = self._producing * (self._seconds / len(flows))
         flushed = np.maximum(balances.hto_flush_per_s(self._fleet, flows) * seconds, 1e-300)
         inflow = balances.hto_inflow_percent_per_s(self._fleet) * seconds
@@ -206,8 +239,10 @@ class _Batch:
 
 def _chain(initial: Array, factor: Array, offset: Array) -> Array:
     """The value at the start of each step, where a step maps ``x`` to ``factor * x + offset``."""
-    start = np.empty_like(offset)
-    start[:, 0] = initial
-    for step in range(1, start.shape[1]):
-        start[:, step] = factor[:, step - 1] * start[:, step - 1] + offset[:, step - 1]
+    factor, start = np.roll(factor, 1, axis=1), np.roll(offset, 1, axis=1)
+    factor[:, 0], start[:, 0] = 0.0, initial
+    # Each pass joins the maps of twice as many steps.
+    for reach in 2 ** np.arange((start.shape[1] - 1).bit_length()):
+        start[:, reach:] += factor[:, reach:] * start[:, :-reach]
+        factor[:, reach:] *= factor[:, :-reach].copy()
     return start

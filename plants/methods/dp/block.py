@@ -9,11 +9,12 @@ import numpy as np
 from decomp import BlockError, Charges, Plan, kernel
 from plants.arrays import Array, Indices
 from plants.case.case import Case
-from plants.methods.dp.polish.interior import polish
+from plants.methods.dp.polish.interior import polish_alone
+from plants.methods.dp.pricing.earnings import worth_of
 from plants.methods.dp.pricing.programme import CLOSE, COARSE, FINE, Programme, Resolution
 from plants.methods.model import signals as rows
 from plants.methods.model.signals import CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
-from plants.methods.model.step import FLOW, POWER, STATE, TEMPERATURE, TRAJECTORY_ROWS
+from plants.methods.model.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
 from plants.methods.model.tables import Tables
 from plants.units.unit import IDLE, PRODUCTION
 
@@ -81,7 +82,7 @@ class UnitBlock:
         if self._programme(tables, CLOSE).respond(signals, trajectory) < 0:
             runs = trajectory[STATE].any()
             if found := list(self._polished(signals, trajectory)) if runs else [trajectory]:
-                return self._best_of(found, prices, charges)
+                return self._best_of(found, signals)
         return self._best_plan(self._programme(self._tables, CLOSE), prices, charges)
 
     def count(self, plan: Plan) -> Array:
@@ -93,37 +94,45 @@ class UnitBlock:
         return Programme(tables, self._ambient_c, self._dynamic, resolution)
 
     def _charged(self, prices: Array, charges: Charges | None) -> Array:
-        return self.priced(prices) + (0.0 if charges is None else _charged_signals(charges))
+        signals = self.priced(prices)
+        if charges is not None:
+            _add_charges(charges, signals)
+        return signals
 
     def _best_plan(self, programme: Programme, prices: Array, charges: Charges | None) -> Plan:
         signals, trajectory = self._charged(prices, charges), self._blank()
         if programme.respond(signals, trajectory) >= 0:
             trajectory = self.wind_down()
         polished = self._polished(signals, trajectory) if trajectory[STATE].any() else ()
-        return self._best_of([trajectory, *polished], prices, charges)
+        return self._best_of([trajectory, *polished], signals)
 
-    def _best_of(self, trajectories: list[Array], prices: Array, charges: Charges | None) -> Plan:
-        def worth(plan: Plan) -> float:
-            charged = 0.0 if charges is None else charges.of(self, plan)
-            return plan.objective - float(prices @ plan.usage) - charged
-
-        best = max(map(self.plan, trajectories), key=worth)
+    def _best_of(self, trajectories: list[Array], signals: Array) -> Plan:
+        worths = [worth_of(self._tables.constants, signals, own) for own in trajectories]
         # The grid can make a run look just worth its start when it is not.
-        idle = 0.0 if charges is None else -charges.cut_prices @ charges.cuts.shares(0 * prices)
-        return best if worth(best) >= idle else max(best, self.plan(self.wind_down()), key=worth)
+        if max(worths) < 0:
+            trajectories = [*trajectories, self._least]
+            worths.append(worth_of(self._tables.constants, signals, self._least))
+        return self.plan(trajectories[worths.index(max(worths))])
+
+    @cached_property
+    def _least(self) -> Array:
+        return self.wind_down()
 
     def _polished(self, signals: Array, trajectory: Array) -> Iterator[Array]:
         """The polish sees no cuts, so each step keeps to the side of its cut that it is on."""
         cut_price, from_mw, to_mw = signals[rows.CUT_PRICE :]
+        if not cut_price.any():
+            if (polished := polish_alone(self._tables, signals, trajectory)) is not None:
+                yield polished
+            return
         beyond = trajectory[POWER] > from_mw + 1e-3 * self._tables.constants["rectifier_mw"]
         for _ in range(2):
             own, charged = signals.copy(), beyond & (trajectory[POWER] < to_mw)
             own[PRICE] += cut_price * charged
             own[CAP] = np.where((cut_price > 0) & ~beyond, np.minimum(own[CAP], from_mw), own[CAP])
-            polished = polish(self._tables, own[None], trajectory[None], None)
-            if not polished.fits:
+            if (polished := polish_alone(self._tables, own, trajectory)) is None:
                 return
-            yield (trajectory := polished.trajectories[0])
+            yield (trajectory := polished)
             if not (crossed := charged & (trajectory[POWER] < from_mw)).any():
                 return
             beyond &= ~crossed
@@ -160,7 +169,7 @@ class UnitBlock:
 
     def profit(self, trajectory: Array) -> float:
         """Revenue less power and start costs, with the worth of the final state."""
-        return _profit(self._tables.constants, self.signals, trajectory)
+        return worth_of(self._tables.constants, self.signals, trajectory)
 
     def plan(self, trajectory: Array) -> Plan:
         """A trajectory in the coordinator's terms."""
@@ -198,16 +207,15 @@ def unit_signals(case: Case, tables: Tables, units: Sequence[int] | Indices) -> 
     return signals
 
 
-def _charged_signals(charges: Charges) -> Array:
-    """What a node's charges add to a unit's signals."""
+def _add_charges(charges: Charges, signals: Array) -> None:
+    """Add a node's charges to a unit's signals."""
     count_prices, cuts, cut_prices = charges
-    signals = np.zeros((rows.SIGNAL_ROWS, count_prices.size // 2))
-    signals[rows.START] = count_prices[0]
-    signals[[ON_BONUS, rows.PRODUCTION_BONUS]] = -count_prices[1:].reshape(2, -1)
-    per_mw = cut_prices / (cuts.high - cuts.low)
-    signals[rows.CUT_PRICE :, cuts.rows] = per_mw, cuts.base + cuts.low, cuts.base + cuts.high
-    signals[ON_BONUS, cuts.rows] -= per_mw * cuts.base
-    return signals
+    signals[rows.START] += count_prices[0]
+    signals[ON_BONUS : rows.PRODUCTION_BONUS + 1] -= count_prices[1:].reshape(2, -1)
+    if cut_prices.size:
+        per_mw = cut_prices / (cuts.high - cuts.low)
+        signals[rows.CUT_PRICE :, cuts.rows] = per_mw, cuts.base + cuts.low, cuts.base + cuts.high
+        signals[ON_BONUS, cuts.rows] -= per_mw * cuts.base
 
 
 @kernel()
@@ -219,16 +227,3 @@ def _count(constants: Any, trajectory: Array, counts: Array) -> None:
         counts[0] += on and not was_on
         counts[1 + step], counts[1 + steps + step] = on, trajectory[STATE, step] == PRODUCTION
         was_on = on
-
-
-@kernel()
-def _profit(constants: Any, signals: Array, trajectory: Array) -> float:
-    profit, was_on = 0.0, constants[0].initially_on != 0
-    for step in range(trajectory.shape[1]):
-        on = trajectory[STATE, step] != IDLE
-        profit += signals[REVENUE, step] * trajectory[FLOW, step]
-        profit -= signals[PRICE, step] * trajectory[POWER, step]
-        profit -= constants[0].start_cost * (on and not was_on)
-        was_on = on
-    above_k = trajectory[TEMPERATURE, -1] - signals[rows.AMBIENT, -1]
-    return profit + signals[ON_BONUS, -1] * was_on + signals[END_VALUE, -1] * above_k

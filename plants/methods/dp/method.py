@@ -45,7 +45,12 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             prices = _sample_prices(case, plant, options, executor) if prices is None else prices
             # Recovery scales the shares of the supply, so the blend need only roughly fit it.
             residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
-            options = replace(run.within(1), residual_tolerance=residual, rough_tolerance=None)
+            options = replace(
+                run.within(1),
+                residual_tolerance=residual,
+                rough_tolerance=None,
+                first_tolerance=None,
+            )
         elif warm is not None and warm.covers:
             options = replace(options, rough_tolerance=None)
         if plant.problem.shared is not None:
@@ -93,7 +98,7 @@ def _sample_prices(
     limit_s = options.time_limit_s and options.time_limit_s / 4
     return decomp.solve(
         small.problem,
-        replace(options, time_limit_s=limit_s, max_nodes=0),
+        replace(options, time_limit_s=limit_s, max_nodes=0, first_tolerance=None),
         start=decomp.Start(small.first_prices()),
         executor=executor,
         recovery=lambda _: (),

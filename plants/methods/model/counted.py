@@ -10,7 +10,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from decomp import MilpBlock, Plan
 from plants.arrays import Array, Indices, Mask
@@ -128,9 +128,9 @@ class Group:
         gain = unit["hydrogen_sign"] * signals[REVENUE] @ made_nm3_h - signals[PRICE] @ power_mw
         gain[starts] -= unit["start_cost"]
         gain[on] += signals[ON_BONUS]
-        shares_used = sparse.csr_array((rows.shares, gain.size))
+        shares_used = scipy.sparse.csr_array((rows.shares, gain.size))
         made_mw = -MW_PER_NM3_H * made_nm3_h[: rows.hydrogen_steps]
-        return model.block(gain, sparse.vstack([power_mw, made_mw, shares_used]))
+        return model.block(gain, scipy.sparse.vstack([power_mw, made_mw, shares_used]))
 
     def read(self, plan: Plan) -> tuple[Array, Mask]:
         """The units' trajectories, and the steps in which the plan strays from their curve."""
@@ -206,7 +206,7 @@ class _Model:
     def matrix(self, entries: list[Any], height: int) -> Any:
         parts = (np.broadcast_arrays(*entry) for entry in entries)
         rows, columns, numbers = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((numbers, (rows, columns)), (height, len(self._upper)), float)
+        return scipy.sparse.csr_array((numbers, (rows, columns)), (height, len(self._upper)), float)
 
     def block(self, gain: Array, usage: Any) -> MilpBlock:
         lower, upper = np.array(self._sides).T

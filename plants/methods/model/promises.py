@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
+import scipy
 
 from plants.arrays import Array
 from plants.case.case import Case
@@ -66,17 +65,19 @@ def proven_shortfall(case: Case) -> str | None:
     rows, steps = programme.rows, case.horizon.steps
     slopes, ceilings_mw = _ceiling(case, tables)
     # Two more columns in each step: what the units draw and what they make, both in MW.
-    signs = sparse.diags_array(np.repeat([1.0, -1.0], steps), shape=(programme.rhs.size, 2 * steps))
-    cuts = sparse.kron(np.c_[-slopes, np.ones_like(slopes)], sparse.eye_array(steps))
+    signs = scipy.sparse.diags_array(
+        np.repeat([1.0, -1.0], steps), shape=(programme.rhs.size, 2 * steps)
+    )
+    cuts = scipy.sparse.kron(np.c_[-slopes, np.ones_like(slopes)], scipy.sparse.eye_array(steps))
     # Of equal shortfalls, the report should name the storage before a customer.
     cost = np.where(programme.firm, 1.0, 0.0)
     cost[programme.columns.get("unfilled", [])] -= 1e-6
     least = np.repeat([-size.output_mw, -MW_PER_NM3_H * size.consumed_nm3_h], rows.steps)
-    found = linprog(
+    found = scipy.optimize.linprog(
         np.pad(cost, (0, 2 * steps)),
-        A_ub=sparse.hstack([sparse.csr_array((cuts.shape[0], cost.size)), cuts]),
+        A_ub=scipy.sparse.hstack([scipy.sparse.csr_array((cuts.shape[0], cost.size)), cuts]),
         b_ub=(ceilings_mw + slopes[:, None] * size.output_mw).ravel(),
-        A_eq=sparse.hstack([programme.matrix, signs]),
+        A_eq=scipy.sparse.hstack([programme.matrix, signs]),
         b_eq=programme.rhs,
         bounds=np.c_[
             np.r_[programme.lower, _MARGIN * least],

@@ -22,18 +22,26 @@ _LINKED_STEPS = (96, 400)
 
 
 class Pace(NamedTuple):
-    """The first barrier, relative to what a unit turns over in a step, and the most iterations."""
+    """The first barrier, relative to what a unit turns over in a step, and the most iterations.
+
+    Each ``stretch`` of so many steps moves as far as it can. Under one length for a long horizon,
+    some limit would cut every move short.
+    """
 
     first_barrier: float
     iterations: int
+    stretch: int = 24
 
 
 # The second is for a start that is far from fitting a site.
 BRISK, PATIENT = Pace(1e-4, 50), Pace(3e-2, 100)
 
 # The following are relative to the money that a unit turns over in a step.
+_ACCURACY = 1e-6
 _OVERDRAW_PRICE = 300.0
 _GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
+
+_NO_LINKS = supply_links(np.zeros(0))
 
 
 class Polished(NamedTuple):
@@ -55,9 +63,9 @@ def polish(
     tables: Tables,
     signals: Array,
     trajectories: Array,
-    links: Links | None,
+    links: Links,
     *,
-    accuracy: float = 1e-6,
+    accuracy: float = _ACCURACY,
     cutoff: float = -np.inf,
     corrections: Array | None = None,
     margin: float = 0.0,
@@ -68,8 +76,7 @@ def polish(
 
     Args:
         signals: Each unit's own signals, by (unit, row, step).
-        links: They end with their prices and values. ``None`` for a unit alone, which keeps to
-            its own cap. That is faster.
+        links: They end with their prices and values.
         accuracy: The profit that each binding limit may cost, relative to a unit's turnover.
         cutoff: Give up once revenue less power cost is sure to end below this.
         corrections: By (unit, row, step); see `stages`.
@@ -78,8 +85,7 @@ def polish(
         least_price: For one MW in a step. It sets the scale if the units' own prices are lower.
     """
     size_mw = float(tables.constants["rectifier_mw"].mean())
-    turnover = np.abs(signals[0, REVENUE]).mean() * tables.constants["top_flow"].mean()
-    turnover += np.abs(signals[0, PRICE]).mean() * size_mw
+    turnover = _turnover(signals[0], size_mw, float(tables.constants["top_flow"].mean()))
     # Stages are large, and units that stay idle need none.
     running = np.flatnonzero(trajectories[:, STATE].any(axis=1))
     own, shape = trajectories[running], (running.size, trajectories.shape[2])
@@ -89,13 +95,10 @@ def polish(
         else corrections[running]
     )
     trajectories = trajectories.copy()
-    if links is None:
-        links, reach = supply_links(np.zeros(0)), 0
-    else:
-        warming = tables.constants["warming_k_per_mw"]
-        decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
-        reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
-    scales = (size_mw, max(float(turnover), least_price * size_mw, 1e-6))
+    warming = tables.constants["warming_k_per_mw"]
+    decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
+    reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
+    scales = (size_mw, max(turnover, least_price * size_mw))
     cut_off, violation, ended = _iterate(
         tables.part(running), signals[running], shifts, links, reach,
         scales, pace, accuracy, cutoff, margin,
@@ -103,6 +106,23 @@ def polish(
     )  # fmt: skip
     trajectories[running] = own
     return Polished(trajectories, violation <= TOLERANCE, cut_off, ended)
+
+
+def polish_alone(tables: Tables, signals: Array, trajectory: Array) -> Array | None:
+    """`polish` for the one unit of ``tables``, under its own cap. ``None`` if it does not fit."""
+    unit, shape = tables.constants[0], (1, trajectory.shape[1])
+    size_mw, own = float(unit["rectifier_mw"]), trajectory[None].copy()
+    violation = _iterate(
+        tables, signals[None], np.zeros((1, CORRECTION_ROWS, shape[1])), _NO_LINKS, 0,
+        (size_mw, _turnover(signals, size_mw, float(unit["top_flow"]))), BRISK, _ACCURACY, -np.inf,
+        0.0, np.empty(shape, STAGE), own,
+    )[1]  # fmt: skip
+    return own[0] if violation <= TOLERANCE else None
+
+
+def _turnover(signals: Array, size_mw: float, top_flow: float) -> float:
+    revenue, price = np.abs(signals[REVENUE : PRICE + 1]).sum(axis=1).tolist()
+    return max((revenue * top_flow + price * size_mw) / signals.shape[1], 1e-6)
 
 
 @kernel()
@@ -118,8 +138,8 @@ def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
 
 
 @kernel()
-def _take_step(unit: Any, span: Array, stages: Any, barrier: float, most: float) -> Any:
-    """Move one unit as far as its own slacks and multipliers allow.
+def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, most: float) -> Any:
+    """Move some steps of a unit as far as its own slacks and multipliers allow.
 
     Returns:
         The summed complementarity after the step, and the shorter of the two step lengths.
@@ -272,14 +292,17 @@ def _iterate(
         final_iterations += barrier <= last_barrier
         most = 1.0 if final_iterations <= 4 else 0.5
         products, cut_mw = linking.take_step(links, barrier, ceiling)
-        shortfall = 0.0
+        shortfall, on_steps = 0.0, 0
         for i in range(units):
             riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
-            own_products, length = _take_step(constants[i], spans[i], stages[i], barrier, most)
-            products += own_products
-            shortfall += (1 - length) * max(spans[i, 1] - spans[i, 0], 0)
+            for first in range(spans[i, 0], spans[i, 1], pace.stretch):
+                span = first, min(first + pace.stretch, spans[i, 1])
+                own_products, length = _take_step(constants[i], span, stages[i], barrier, most)
+                products += own_products
+                shortfall += (1 - length) * (span[1] - span[0])
+            on_steps += max(spans[i, 1] - spans[i, 0], 0)
         # The barrier falls fast after long steps, and waits for the iterate after short ones.
-        shortfall /= max(np.maximum(spans[:, 1] - spans[:, 0], 0).sum(), 1)
+        shortfall /= max(on_steps, 1)
         shortfall = max(shortfall, min(cut_mw / size_mw, 1.0))
         barrier = max(
             min(barrier, (0.1 + 0.6 * shortfall**2) * products / max(rows, 1)), last_barrier

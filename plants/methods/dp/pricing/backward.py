@@ -15,9 +15,10 @@ from decomp import kernel
 from plants.arrays import Array
 from plants.methods.dp.pricing import actions, lanes
 from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
-from plants.methods.dp.pricing.lanes import LANES, add, larger, load, mix, store
+from plants.methods.dp.pricing.earnings import Terms, earning, terms_of
+from plants.methods.dp.pricing.lanes import LANES, larger, load, mix, store
 from plants.methods.model import signals as signal_rows
-from plants.methods.model.signals import AMBIENT, CAP, ON_BONUS, PRODUCTION_BONUS, earning
+from plants.methods.model.signals import AMBIENT, CAP
 from plants.methods.model.step import least_safe_flow, passive_response
 from plants.units.unit import PRODUCTION
 
@@ -38,15 +39,17 @@ _RAMP_RESERVE = 0.02
 
 def workspace(vectors: int, rows: int, flows: int) -> tuple[Any, ...]:
     """Memory for `fill_values`. The first item is ``values``."""
-    actions = (len(WISHES), rows, flows)
+    width = LANES * math.ceil(flows / LANES)
+    actions = (len(WISHES), rows, width)
     return (
         lanes.aligned_vectors(vectors),
         lanes.aligned_vectors((rows + 1) * flows),  # the next step's values, then one row's offers
-        np.empty(flows, np.float32),  # one row's earnings
-        np.empty(actions, np.float32),  # drawn power
+        np.zeros((2, width), np.float32),  # one row's earnings, and the nodes' flows
+        np.zeros(actions, np.float32),  # drawn power
         np.empty(actions, np.uint32),  # the next value at the temperature node below the end
         np.empty(actions, np.float32),  # the share of the node above
         np.empty(actions[:2], np.float64),  # the fractional flow node at the unit's own limits
+        np.empty((len(WISHES), rows, 3)),  # standby without a cap: power, cell and share
     )
 
 
@@ -78,7 +81,7 @@ def after_start_up(
             unit, limits_mw, response, start_c, False, wish, signals[CAP, now] - start_mw
         )
         barred = excess_mw > 0 or signals[signal_rows.LEAST_STATE, now] == PRODUCTION
-        earned += FORBIDDEN if barred else earning(signals, now, 0.0, power_mw + start_mw)
+        earned += FORBIDDEN if barred else earning(terms_of(signals, now), 0.0, power_mw + start_mw)
     return end, start_c, max(earned, FORBIDDEN)
 
 
@@ -93,11 +96,17 @@ def _value_at(grid: Any, values: Any, step: int, temperature_c: float, slot: int
 def _tabulate_actions(
     unit: Any, limits_mw: Array, grid: Any, curves: Array, ambient_c: float, wishes: int, work: Any
 ) -> None:
-    _, _, _, powers_mw, cells, shares, limits = work
+    _, _, _, powers_mw, cells, shares, limits, standby = work
     extra_heat_mw = unit.loss_mw_per_k * (ambient_c - grid.ambient_c)
     for wish in range(wishes):
         for row in range(grid.temperatures):
             start_c = grid.first_c + row * grid.step_k
+            response = passive_response(unit, start_c, ambient_c)
+            _, end_c, power_mw, excess_mw = act(
+                unit, limits_mw, response, start_c, False, WISHES[wish], 1e9
+            )
+            standby[wish, row, 0] = power_mw if excess_mw <= 0 else np.inf
+            standby[wish, row, 1], standby[wish, row, 2] = actions.locate_temperature(grid, end_c)
             limits[wish, row], last_excess_mw = grid.flows - 1.001, 0.0
             for node in range(grid.flows):
                 response = actions.response_at(curves, row, node, extra_heat_mw)
@@ -119,19 +128,19 @@ def _offer_between(
     model: Any, hto_lanes: Any, at: Any, node: int, share: float, capped: bool, work: Any
 ) -> None:
     """Offer the flow that lies a share of the way from a node to the next, as the next one's."""
-    (unit, _, grid, nodes, _, signals, _), (step, wish, row), scratch = model, at, work[1]
+    (unit, _, grid, nodes, _, _, _), (terms, wish, row), scratch = model, at, work[1]
     powers_mw, cells, shares = work[3][wish, row], work[4][wish, row], work[5][wish, row]
-    low, high, bonus = cells[node], cells[node + 1], signals[PRODUCTION_BONUS, step]
+    low, high, bonus = cells[node], cells[node + 1], terms.production_bonus
     future = mix(load(scratch, low), load(scratch, low + grid.flows), shares[node])
     beyond = mix(load(scratch, high), load(scratch, high + grid.flows), shares[node + 1])
     node_flow, node_mw = nodes[NODE_FLOW, node], powers_mw[node]
     flow = node_flow + share * (nodes[NODE_FLOW, node + 1] - node_flow)
-    earned = earning(signals, step, flow, node_mw + share * (powers_mw[node + 1] - node_mw))
-    offer = add(mix(future, beyond, share), earned + bonus)
+    earned = earning(terms, flow, node_mw + share * (powers_mw[node + 1] - node_mw))
+    offer = mix(future, beyond, share) + (earned + bonus)
     if node + 1 < grid.risky_flows:
-        at_node = add(future, earning(signals, step, node_flow, node_mw) + bonus)
+        at_node = future + work[2][0, node]
         safe_flow = load(hto_lanes, SAFE_FLOW)
-        part = lanes.multiply(add(safe_flow, -node_flow), 1 / (flow - node_flow + 1e-9))
+        part = (safe_flow - node_flow) * (1 / (flow - node_flow + 1e-9))
         at_safe_flow = mix(at_node, offer, lanes.where_at_most(part, 1.0, part, 1.0))
         offer = larger(offer, lanes.where_at_most(safe_flow, node_flow, offer, at_safe_flow))
         if capped and flow + actions.TABLE_LEEWAY * unit.top_flow >= unit.least_flow:
@@ -155,7 +164,7 @@ def _node_at_stack(curves: Array, row: int, stack_mw: float) -> float:
 
 @kernel(inline=True)
 def _offer_production(
-    model: Any, hto_lanes: Any, step: int, wish: int, row: int, reach: int, work: Any
+    model: Any, hto_lanes: Any, step: int, at: tuple[Terms, int, int], reach: int, work: Any
 ) -> tuple[int, float, bool]:
     """Raise the offers, by flow node, to what production with one wish is worth.
 
@@ -163,10 +172,10 @@ def _offer_production(
         The highest node offered (-1 if none), the share of the way to it at which its offer
         really lies, and whether the cap cut it short.
     """
-    grid, nodes, signals = model[2], model[3], model[5]
-    _, scratch, earnings, all_powers_mw, all_cells, all_shares, limits = work
+    grid, signals, (terms, wish, row) = model[2], model[5], at
+    _, scratch, by_node, all_powers_mw, all_cells, all_shares, limits, _ = work
     powers_mw, cells, shares = all_powers_mw[wish, row], all_cells[wish, row], all_shares[wish, row]
-    cap_mw, bonus = signals[CAP, step], signals[PRODUCTION_BONUS, step]
+    cap_mw, earnings = signals[CAP, step], by_node[0]
     flows, offers = grid.flows, grid.temperatures * grid.flows
     limit = min(limits[wish, row], reach - 1.001)
     pinned = False
@@ -185,46 +194,53 @@ def _offer_production(
         share = (cap_mw - powers_mw[last]) / rise_mw
     capped |= pinned
 
-    for node in range(last + 1):
-        earnings[node] = earning(signals, step, nodes[NODE_FLOW, node], powers_mw[node]) + bonus
+    for part in range(last // LANES + 1):
+        earned = earning(terms, load(by_node[1], part), load(powers_mw, part))
+        store(earnings, part, earned + terms.production_bonus)
     risky = min(grid.risky_flows, last + 1)
     value = lanes.spread(0.0)
     for node in range(last + 1):
         cell = cells[node]
         future = mix(load(scratch, cell), load(scratch, cell + flows), shares[node])
-        below, value = value, add(future, earnings[node])
+        below, value = value, future + earnings[node]
         offer = value
         if node < risky:
             at_safe_flow = mix(below, value, load(hto_lanes, HTO_VECTORS * node + SAFE_SHARE))
-            offer = add(larger(value, at_safe_flow), load(hto_lanes, HTO_VECTORS * node + UNSAFE))
+            offer = larger(value, at_safe_flow) + load(hto_lanes, HTO_VECTORS * node + UNSAFE)
         store(scratch, offers + node, larger(offer, load(scratch, offers + node)))
-    _offer_between(model, hto_lanes, (step, wish, row), last, share, capped, work)
+    _offer_between(model, hto_lanes, at, last, share, capped, work)
     # Where a cut begins to charge, the best load often lies just there.
-    bend_mw = signals[signal_rows.CUT_FROM, step]
-    if (
-        signals[signal_rows.CUT_PRICE, step] > 0
-        and powers_mw[0] < bend_mw < powers_mw[last] + share * rise_mw
-    ):
+    bend_mw = terms.cut_from
+    if terms.cut_price > 0 and powers_mw[0] < bend_mw < powers_mw[last] + share * rise_mw:
         node = last
         while powers_mw[node] > bend_mw:
             node -= 1
-        part = (bend_mw - powers_mw[node]) / (powers_mw[node + 1] - powers_mw[node])
-        _offer_between(model, hto_lanes, (step, wish, row), node, part, True, work)
+        way = (bend_mw - powers_mw[node]) / (powers_mw[node + 1] - powers_mw[node])
+        _offer_between(model, hto_lanes, at, node, way, True, work)
     return last + 1, share, capped
 
 
 @kernel(inline=True)
-def _standby_value(model: Any, step: int, start_c: float) -> Any:
+def _standby_value(model: Any, terms: Terms, step: int, row: int, standby: Array) -> Any:
     unit, limits_mw, grid, _, _, signals, values = model
-    best = lanes.spread(FORBIDDEN)
-    response = passive_response(unit, start_c, signals[AMBIENT, step])
+    best, start_c = lanes.spread(FORBIDDEN), grid.first_c + row * grid.step_k
     for wish in range(actions.wish_count(signals, step)):
-        _, end_c, power_mw, excess_mw = act(
-            unit, limits_mw, response, start_c, False, WISHES[wish], signals[CAP, step]
+        power_mw, cell, share = (
+            standby[wish, row, 0],
+            int(standby[wish, row, 1]),
+            standby[wish, row, 2],
         )
-        if excess_mw <= 0:
-            future = _value_at(grid, values, step + 1, end_c, 0)
-            best = larger(best, add(future, earning(signals, step, 0.0, power_mw)))
+        if power_mw > signals[CAP, step]:
+            response = passive_response(unit, start_c, signals[AMBIENT, step])
+            _, end_c, power_mw, excess_mw = act(
+                unit, limits_mw, response, start_c, False, WISHES[wish], signals[CAP, step]
+            )
+            if excess_mw > 0:
+                continue
+            cell, share = actions.locate_temperature(grid, end_c)
+        index = value_index(grid, step + 1, cell)
+        future = mix(load(values, index), load(values, index + grid.memories + 1), share)
+        best = larger(best, future + earning(terms, 0.0, power_mw))
     return best
 
 
@@ -234,13 +250,14 @@ def _start_value(model: Any, step: int, start_c: float, from_standstill: Any) ->
     unit, limits_mw, grid, _, _, signals, values = model
     if unit.start_up_steps == 0:
         # The start's power is priced as if the stack drew none. The forward pass is exact.
-        drawn = earning(signals, step, 0.0, unit.start_mw) - signals[ON_BONUS, step]
+        terms = terms_of(signals, step)
+        drawn = earning(terms, 0.0, unit.start_mw) - terms.on_bonus
         fits = signals[CAP, step] >= unit.start_mw + unit.auxiliary_mw
-        return add(from_standstill, drawn if fits else FORBIDDEN)
+        return from_standstill + (drawn if fits else FORBIDDEN)
     best = lanes.spread(FORBIDDEN)
     for wish in range(2):
         ready, end_c, earned = after_start_up(unit, limits_mw, signals, step, start_c, WISHES[wish])
-        best = larger(best, add(_value_at(grid, values, ready, end_c, 0), earned))
+        best = larger(best, _value_at(grid, values, ready, end_c, 0) + earned)
     return best
 
 
@@ -270,7 +287,7 @@ def _choose_within_ramps(
         best = larger(best, load(scratch, offers + min(slot + up, top)))
         store(values, here + slot, best)
     for slot in range(down + 1, slots):
-        best = add(best, -dead_end)
+        best = best - dead_end
         # The voltage limit falls too slowly to cause a dead end.
         if not capped or slot - down < top:
             for node in range(min(slot - down, top), min(slot + up, top) + 1):
@@ -325,7 +342,7 @@ def _choose_within_power_ramps(
     store(values, here, best)
     for slot in range(1, slots):
         offer = _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, slot)
-        best = larger(add(best, -dead_end), offer)
+        best = larger(best - dead_end, offer)
         # The nodes around the least flow stand for that, and the last for the most.
         slow = nodes[NODE_FLOW, slot - 1] < unit.least_flow
         may_stop = slow or min(stack_mw[slot], unit.rectifier_mw) <= unit.stop_limit_mw
@@ -341,12 +358,14 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
 
     Each step that breaks a pin costs ``breach``, which unlike `FORBIDDEN` leaves values precise.
     """
-    (unit, limits_mw, grid, _, curves, signals, values), scratch = model, work[1]
+    (unit, limits_mw, grid, nodes, curves, signals, values), scratch = model, work[1]
     steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
     offers = rows * flows
     for row in range(rows):
         for index in range(value_index(grid, steps, row), value_index(grid, steps, row + 1)):
             store(values, index, signals[signal_rows.END_VALUE, steps - 1] * row * grid.step_k)
+    for node in range(flows):
+        work[2][1, node] = nodes[NODE_FLOW, node]
     tabulated_c, tabulated_wishes = 1e9, 0
     for step in range(steps - 1, 0, -1):
         ambient_c, wishes = signals[AMBIENT, step], actions.wish_count(signals, step)
@@ -354,7 +373,7 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
         # One slot more than the last step can reach, for the forward pass to interpolate.
         slots = min(_reach(unit, grid, curves, signals[CAP, step - 1]) + 2, memories)
         stale = abs(ambient_c - tabulated_c) > _AMBIENT_TOLERANCE_K or wishes > tabulated_wishes
-        if reach and stale:
+        if stale and signals[CAP, step] >= 0:
             _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
             tabulated_c, tabulated_wishes = ambient_c, wishes
 
@@ -363,15 +382,15 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
         for node in range(reach):
             landing = load(hto_lanes, HTO_VECTORS * node + LANDING)
             for row in range(rows):
-                future = load(values, first + row * (memories + 1) + min(node, memories - 1))
-                store(scratch, row * flows + node, lanes.interpolate(future, landing))
+                future = first + row * (memories + 1) + min(node, memories - 1)
+                store(scratch, row * flows + node, lanes.interpolate(values, future, landing))
 
         free_step, rested_c = after_rest(unit, signals, step, unit.rest_steps, grid.first_c)
         rested_step_k = (
             after_rest(unit, signals, step, unit.rest_steps, grid.first_c + grid.step_k)[1]
             - rested_c
         )
-        least_state = signals[signal_rows.LEAST_STATE, step]
+        terms, least_state = terms_of(signals, step), signals[signal_rows.LEAST_STATE, step]
         stop_cost = breach * actions.pinned_steps(signals, step, unit.rest_steps)
         rest_cost, pause_cost = breach * (least_state > 0), breach * (least_state == PRODUCTION)
         for row in range(rows):
@@ -379,17 +398,18 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
             for node in range(reach + 1):
                 store(scratch, offers + min(node, flows - 1), FORBIDDEN)
             if signals[CAP, step] >= unit.auxiliary_mw:
-                standby = _standby_value(model, step, start_c)
-                store(scratch, offers, add(standby, -pause_cost))
+                standby = _standby_value(model, terms, step, row, work[7])
+                store(scratch, offers, standby - pause_cost)
             top, top_share, capped = 0, 0.0, True
             for wish in range(wishes if reach else 0):
-                node, share, cut = _offer_production(model, hto_lanes, step, wish, row, reach, work)
+                at = (terms, wish, row)
+                node, share, cut = _offer_production(model, hto_lanes, step, at, reach, work)
                 if node > top:
                     top, top_share, capped = node, share, cut
 
             here = value_index(grid, step, row)
             stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
-            stopped = add(stopped, -stop_cost)
+            stopped = stopped - stop_cost
             if unit.power_ramped:
                 highest = top - 1 + max(top_share, 1e-6)
                 from_standstill = _choose_within_power_ramps(
@@ -402,11 +422,11 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
                 best = larger(from_standstill, stopped)
                 _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
             waiting_c = passive_response(unit, start_c, ambient_c).end_c
-            waiting = add(_value_at(grid, values, step + 1, waiting_c, memories), -rest_cost)
+            waiting = _value_at(grid, values, step + 1, waiting_c, memories) - rest_cost
             started = from_standstill
             if unit.start_up_steps or unit.start_mw:
                 started = _start_value(model, step, start_c, from_standstill)
-            started = add(started, -unit.start_cost - signals[signal_rows.START, step])
+            started = started - unit.start_cost - signals[signal_rows.START, step]
             store(values, here + memories, larger(waiting, started))
 
 

@@ -7,6 +7,7 @@ from plants.arrays import Array
 from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
 from plants.methods.dp.pricing.backward import after_rest, after_start_up, value_index
+from plants.methods.dp.pricing.earnings import Terms, earning, terms_of
 from plants.methods.dp.pricing.lanes import LANES
 from plants.methods.model import step as step_model
 from plants.methods.model.signals import (
@@ -15,10 +16,8 @@ from plants.methods.model.signals import (
     CUT_FROM,
     CUT_PRICE,
     LEAST_STATE,
-    PRODUCTION_BONUS,
     STACK_CAP,
     START,
-    earning,
 )
 from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE, Response
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
@@ -43,6 +42,7 @@ class _Position(NamedTuple):
     hto: float
     start_mw: float
     cap_mw: float
+    terms: Terms
 
 
 @kernel(inline=True)
@@ -113,8 +113,8 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
     if between and slot + 1 < grid.memories:
         higher = _value(unit, grid, values, at.step + 1, end_c, hto, slot + 1)
         future = _blend(future, higher, share)
-    earned = earning(signals, at.step, flow, power_mw + at.start_mw)
-    return future + earned + signals[PRODUCTION_BONUS, at.step], excess_mw
+    earned = earning(at.terms, flow, power_mw + at.start_mw)
+    return future + earned + at.terms.production_bonus, excess_mw
 
 
 @kernel()
@@ -127,7 +127,12 @@ def _best_production(
     best, best_flow, best_wish, at_limit, bend = _NONE, lowest, 0.0, False, 0.0
     for choice in range(actions.wish_count(signals, at.step)):
         wish = WISHES[choice]
-        flow, last_flow, last_excess_mw = lowest, -1.0, 0.0
+        flow, last_flow, last_excess_mw, end = lowest, -1.0, 0.0, highest
+        if wish > 0 and best > _NONE and actions.wish_count(signals, at.step) == 2:
+            # Heating moves the best flow by little more than the power that it takes.
+            near = unit.heater_mw * unit.heating_draw * unit.top_flow / unit.rectifier_mw
+            node = int((best_flow - near) / grid.flow_step) - 1
+            flow, end = max(lowest, node * grid.flow_step), best_flow + 2 * grid.flow_step
         last_worth, slope, limited = 0.0, _NONE, False
         while True:
             worth, excess_mw = _appraise(model, at, flow, wish)
@@ -147,7 +152,7 @@ def _best_production(
                 slope = rise
             if worth > best:
                 best, best_flow, best_wish, at_limit, bend = worth, flow, wish, limited, 0.0
-            if limited or flow >= highest:
+            if limited or flow >= min(end, highest):
                 break
             last_flow, last_excess_mw, last_worth = flow, excess_mw, worth
             flow = min((int(flow / grid.flow_step + 1e-9) + 1) * grid.flow_step, highest)
@@ -174,7 +179,7 @@ def _best_standby(model: Any, at: _Position) -> tuple[float, float]:
             unit, limits_mw, response, at.temperature_c, False, wish, cap_mw
         )
         future = _value(unit, grid, values, at.step + 1, end_c, at.hto, 0)
-        worth = future + earning(signals, at.step, 0.0, power_mw + at.start_mw)
+        worth = future + earning(at.terms, 0.0, power_mw + at.start_mw)
         if excess_mw <= 0 and worth > best:
             best, best_wish = worth, wish
     return best, best_wish
@@ -267,7 +272,7 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
     for step in range(signals.shape[1]):
         start_mw = 0.0 if on else unit.start_mw
         cap_mw = signals[CAP, step] - start_mw
-        at = _Position(step, temperature_c, hto, start_mw, cap_mw)
+        at = _Position(step, temperature_c, hto, start_mw, cap_mw, terms_of(signals, step))
         if not on:
             ready_step = step + unit.start_up_steps
         idle = standby = production = _NONE
@@ -297,7 +302,7 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
                 bend_mw = signals[CUT_FROM, step] - start_mw
                 if signals[CUT_PRICE, step] > 0 and bend_mw < cap_mw:
                     # Where a cut begins to charge, the best load often lies just there.
-                    under = _Position(step, temperature_c, hto, start_mw, bend_mw)
+                    under = _Position(step, temperature_c, hto, start_mw, bend_mw, at.terms)
                     found = _best_production(model, under, lowest, highest)
                     if found[0] > production:
                         (production, flow, wish, at_limit), at = found, under

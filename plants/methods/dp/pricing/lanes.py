@@ -1,10 +1,11 @@
 """Sixteen single-precision numbers as one value inside numba kernels.
 
 The value function keeps its impurity axis in such a vector, so one instruction serves the whole
-axis. LLVM splits the vector to fit the processor. A plain number given to any operation here is
-repeated across the lanes.
+axis. LLVM splits the vector to fit the processor. Lanes add, subtract and multiply by the usual
+operators. A plain number that meets them in any operation is repeated across the lanes.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 LANES = 16
@@ -98,26 +99,48 @@ def spread(_: Any, number: Any) -> Any:
     return _operation(lambda builder, vector: vector, number)
 
 
-@intrinsic
-def add(_: Any, left: Any, right: Any) -> Any:
-    """``left + right``."""
-    return _operation(lambda builder, *pair: builder.fadd(*pair), left, right)
+def _define(function: Any, instruction: str) -> None:
+    """Give an arithmetic operator its meaning on lanes."""
+
+    @type_callable(function)
+    def typing(_: Any) -> Any:
+        return lambda left, right: _lanes if _lanes in (left, right) else None
+
+    generate = _operation(lambda builder, *pair: getattr(builder, instruction)(*pair))[1]
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(function, *pair)(generate)
 
 
-@intrinsic
-def multiply(_: Any, left: Any, right: Any) -> Any:
-    """``left * right``."""
-    return _operation(lambda builder, *pair: builder.fmul(*pair), left, right)
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), f"f{_name}")
+    _define(getattr(operator, f"i{_name}"), f"f{_name}")
+
+
+def _extreme(name: str, left: Any, right: Any) -> tuple[Any, Any]:
+    """LLVM would turn a comparison into masked stores, which are very slow on AMD's cores."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        kind = f"v{LANES}f32" if left.type == _FLOATS else "f64"
+        signature = ir.FunctionType(left.type, [left.type] * 2)
+        extreme = get_or_insert_function(builder.module, signature, f"llvm.{name}.{kind}")
+        return builder.call(extreme, [left, right], fastmath=("nnan", "nsz"))
+
+    if _lanes in (left, right):
+        return _operation(emit, left, right)
+    number = types.float64
+    return number(number, number), lambda _, builder, __, values: emit(builder, *values)
 
 
 @intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
-    """The larger of each pair of lanes."""
+    """The larger of each pair of lanes, or of two numbers."""
+    return _extreme("maxnum", left, right)
 
-    def emit(builder: Any, left: Any, right: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
-    return _operation(emit, left, right)
+@intrinsic
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    """The reverse of `larger`."""
+    return _extreme("minnum", left, right)
 
 
 @intrinsic
@@ -136,31 +159,59 @@ def where_at_most(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> A
     return _operation(emit, left, right, then, otherwise)
 
 
-def _pick_anywhere(builder: Any, table: Any, indices: Any) -> Any:
-    picked = _FLOATS(ir.Undefined)
-    for lane in map(_INDEX, range(LANES)):
+def _pick(builder: Any, table: Any, indices: Any, instruction: str | None) -> Any:
+    if instruction is not None:
+        signature = ir.FunctionType(table.type, [table.type, indices.type])
+        permute = get_or_insert_function(builder.module, signature, instruction)
+        return builder.call(permute, [table, indices])
+    picked = table.type(ir.Undefined)
+    for lane in map(_INDEX, range(table.type.count)):
         number = builder.extract_element(table, builder.extract_element(indices, lane))
         picked = builder.insert_element(picked, number, lane)
     return picked
 
 
-def _pick_with_avx512(builder: Any, table: Any, indices: Any) -> Any:
-    signature = ir.FunctionType(_FLOATS, [_FLOATS, _INDICES])
-    permute = get_or_insert_function(builder.module, signature, "llvm.x86.avx512.permvar.sf.512")
-    return builder.call(permute, [table, indices])
+def _shuffled(builder: Any, first: Any, second: Any, lanes: range) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(list(lanes)))
+
+
+def _pick_by_halves(builder: Any, address: Any, indices: Any, instruction: str | None) -> Any:
+    """Eight lanes read at most eight neighbours, so one load and one permutation serve them."""
+    size, halves = LANES // 2, []
+    numbers = builder.bitcast(address, ir.FloatType().as_pointer())
+    for lane in (0, size):
+        own = _shuffled(builder, indices, indices, range(lane, lane + size))
+        first = builder.extract_element(own, _INDEX(0))
+        offsets = builder.sub(own, builder.shuffle_vector(own, own, own.type(None)))
+        last = own.type([size - 1] * size)  # rounding could pass it
+        offsets = builder.select(builder.icmp_unsigned("<", offsets, last), offsets, last)
+        start = builder.gep(numbers, [first])
+        start = builder.bitcast(start, ir.VectorType(ir.FloatType(), size).as_pointer())
+        halves.append(_pick(builder, builder.load(start, align=4), offsets, instruction))
+    return _shuffled(builder, halves[0], halves[1], range(LANES))
 
 
 @intrinsic
-def interpolate(_: Any, table: Any, positions: Any) -> Any:
-    """Read the lanes of ``table`` at fractional positions, each in ``[0, LANES - 1)``."""
+def interpolate(_: Any, array: Any, index: Any, positions: Any) -> Any:
+    """Read the lanes of the vector at ``index`` at fractional positions in ``[0, LANES - 1)``.
+
+    From lane to lane they rise by at most 1. Another vector must follow that one in memory.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table, positions = values
+        address, positions = _address(context, builder, signature, values), values[2]
         features = context.codegen().magic_tuple()[2].split(",")
-        pick = _pick_with_avx512 if "+avx512f" in features else _pick_anywhere
         below = builder.fptosi(positions, _INDICES)
-        above = builder.add(below, _INDICES([1] * LANES))
         share = builder.fsub(positions, builder.sitofp(below, _FLOATS))
-        return _emit_mix(builder, pick(builder, table, below), pick(builder, table, above), share)
+        if "+avx512f" in features:
+            table, instruction = builder.load(address, align=4), "llvm.x86.avx512.permvar.sf.512"
+            above = builder.add(below, _INDICES([1] * LANES))
+            pair = [_pick(builder, table, own, instruction) for own in (below, above)]
+        else:
+            narrow = "llvm.x86.avx2.permps" if "+avx2" in features else None
+            first = builder.bitcast(address, ir.FloatType().as_pointer())
+            starts = first, builder.gep(first, [_INDEX(1)])
+            pair = [_pick_by_halves(builder, start, below, narrow) for start in starts]
+        return _emit_mix(builder, pair[0], pair[1], share)
 
-    return _lanes(_lanes, _lanes), generate
+    return _lanes(array, types.intp, _lanes), generate

@@ -10,9 +10,14 @@ import numpy as np
 
 from decomp import kernel
 from plants.arrays import Array, Indices
-from plants.dispatch.merit import Merit
 from plants.methods.model import signals as rows
+from plants.methods.model.step import FLOW, POWER, STATE
 from plants.site.rows import MW_PER_NM3_H
+
+# Rows of the totals: power drawn, hydrogen made and standby power, all in MW; units on; and then
+# units that produce.
+LOAD, MADE, _STANDBY, _ON = range(4)
+_TOTAL_ROWS = 5
 
 
 class Zones(NamedTuple):
@@ -39,34 +44,74 @@ class Zones(NamedTuple):
         return self.prices - self.penalties * off_mw
 
 
+class Tariff(NamedTuple):
+    """What a sweep charges for power, by step.
+
+    Attributes:
+        offer_prices, edges_mw, counts: The site's `Merit`.
+        available_mw: What the units' standby must fit into.
+        wanted, pull: How many units should be on and produce, by (level, step), and the most that
+            a unit earns in a step by helping to make it so.
+    """
+
+    offer_prices: Array
+    edges_mw: Array
+    counts: Indices
+    prices: Array
+    penalties: Array
+    available_mw: Array
+    wanted: Array
+    pull: float
+
+
+def totals_of(constants: Any, trajectories: Array) -> Array:
+    """The sums over the units, by (row, step). States may be blended."""
+    totals = np.zeros((_TOTAL_ROWS, trajectories.shape[2]))
+    for unit, own in enumerate(trajectories):
+        add_unit(constants, unit, own, 1.0, totals)
+    return totals
+
+
 @kernel()
-def charge_power(
-    constants: Any,
-    unit: int,
-    merit: Merit,
-    prices: Array,
-    penalties: Array,
-    others_mw: Array,
-    signals: Array,
-) -> None:
+def add_unit(constants: Any, unit: int, trajectory: Array, sign: float, totals: Array) -> None:
+    """Add a unit to the totals, or with a ``sign`` of -1 take it out."""
+    own = constants[unit]
+    for step in range(totals.shape[1]):
+        on = min(trajectory[STATE, step], 1.0)
+        totals[LOAD, step] += sign * trajectory[POWER, step]
+        totals[MADE, step] += sign * MW_PER_NM3_H * own.hydrogen_sign * trajectory[FLOW, step]
+        totals[_STANDBY, step] += sign * on * own.auxiliary_mw
+        totals[_ON, step] += sign * on
+        totals[_ON + 1, step] += sign * (trajectory[STATE, step] - on)
+
+
+@kernel()
+def charge_power(constants: Any, unit: int, tariff: Tariff, others: Array, signals: Array) -> None:
     """Set the signals by the two offers that begin at the unit's least load, and end the second."""
+    offer_prices, edges_mw, counts, prices, penalties, available_mw, wanted, pull = tariff
+    others_mw = others[LOAD]
     for step in range(others_mw.size):
+        unreserved_mw = available_mw[step] - others[_STANDBY, step]
+        signals[rows.CAP, step] = min(signals[rows.CAP, step], unreserved_mw)
+        for level, row in enumerate((rows.ON_BONUS, rows.PRODUCTION_BONUS)):
+            lacking = wanted[level, step] - others[_ON + level, step] - 0.5
+            signals[row, step] += pull * min(max(2 * lacking, -1.0), 1.0)
         penalty = penalties[step]
         # The load at which the price reaches an offer's is its edge, less what the price adds.
         shift_mw, offer = others_mw[step] + prices[step] / penalty, 0
-        while offer + 1 < merit.counts[step]:
-            begins_mw = merit.edges_mw[offer + 1, step] + merit.prices[offer + 1, step] / penalty
+        while offer + 1 < counts[step]:
+            begins_mw = edges_mw[offer + 1, step] + offer_prices[offer + 1, step] / penalty
             if begins_mw - shift_mw > -constants[unit].most_output_mw:
                 break
             offer += 1
-        price = merit.prices[offer, step]
+        price = offer_prices[offer, step]
         signals[rows.PRICE, step] += price
         signals[rows.PENALTY, step] = penalty
-        signals[rows.KNEE, step] = merit.edges_mw[offer + 1, step] + price / penalty - shift_mw
-        if offer + 1 < merit.counts[step]:
-            shift_mw -= merit.prices[offer + 1, step] / penalty
-            signals[rows.FLAT_FROM, step] = merit.edges_mw[offer + 1, step] - shift_mw
-            signals[rows.FLAT_TO, step] = merit.edges_mw[offer + 2, step] - shift_mw
+        signals[rows.KNEE, step] = edges_mw[offer + 1, step] + price / penalty - shift_mw
+        if offer + 1 < counts[step]:
+            shift_mw -= offer_prices[offer + 1, step] / penalty
+            signals[rows.FLAT_FROM, step] = edges_mw[offer + 1, step] - shift_mw
+            signals[rows.FLAT_TO, step] = edges_mw[offer + 2, step] - shift_mw
 
 
 @kernel()

@@ -55,6 +55,8 @@ class Recovery:
             yield from self._count(relaxation, blend, math.ceil(room * _NODES * search.effort))
             return
         if used > _MOST_UNITS_UNSPLIT:
+            if relaxation.provisional:
+                return
             relaxation.enough()
             sweeps = affordable_sweeps(plant, relaxation, used, relaxation.executor.workers)
             search.cut_short = sweeps < moves.PLAIN_SWEEPS

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+import scipy
 
 from decomp import Plan
 from plants.arrays import Array, Mask
@@ -21,6 +20,9 @@ from plants.site.part import GRACE, Flows
 _ZONE_PENALTY = 0.1
 
 _ENDLESS_MW = 1e9
+
+# Power loses its scarcity over this last share of what the units can use.
+_EASING = 0.2
 
 
 class Quote(NamedTuple):
@@ -46,9 +48,9 @@ class Coupling:
         """From the coordinator's prices and the site's plan."""
         return Quote(prices)
 
-    def first_prices(self, worth: Array, full_mw: float) -> Array | None:
+    def first_prices(self, worth: Array, full_mw: float) -> Array:
         """A guess, given what power is worth to the units and the most that they use."""
-        return None
+        return worth.clip(0) * np.clip((1 - self._available_mw / full_mw) / _EASING, 0, 1)
 
     def merit(self, quote: Quote, load_mw: Array) -> Merit:
         """The offers of power, for a load near this one."""
@@ -111,14 +113,18 @@ class SiteCoupling(Coupling):
 
     def quote(self, prices: Array, point: Array | None) -> Quote:
         """The site's own rows get the prices at which its columns between bounds break even."""
+        from scipy.sparse.linalg import spsolve
+
         programme = self.programme
         point = programme.lower if point is None else point[: programme.gain.size]
         own = programme.matrix[prices.size :]
         if own.shape[0]:
             inside = np.minimum(point - programme.lower, programme.upper - point)
-            weighted = own @ sparse.diags_array(np.clip(inside, 1e-8, 100 * self._least_mw))
+            weighted = own @ scipy.sparse.diags_array(np.clip(inside, 1e-8, 100 * self._least_mw))
             gain = programme.objective - prices @ programme.usage
-            prices = np.r_[prices, spsolve(sparse.csc_array(weighted @ own.T), weighted @ gain)]
+            prices = np.r_[
+                prices, spsolve(scipy.sparse.csc_array(weighted @ own.T), weighted @ gain)
+            ]
         return Quote(prices, point)
 
     def first_prices(self, worth: Array, full_mw: float) -> Array:

@@ -7,15 +7,13 @@ from plants.methods.model.signals import CAP
 from plants.methods.model.step import FLOW, HEAT, POWER, STATE
 from plants.units.unit import PRODUCTION, STANDBY
 
-_MOST_TRIES = 6
 
-
-def with_better_ends(plant: Plant, base: Candidate) -> Candidate:
+def with_better_ends(plant: Plant, base: Candidate, most_tries: int) -> Candidate:
     """The candidate, with whichever of these changes pay."""
-    return _trimmed(plant, _lengthened(plant, base))
+    return _trimmed(plant, _lengthened(plant, base, most_tries))
 
 
-def _lengthened(plant: Plant, base: Candidate) -> Candidate:
+def _lengthened(plant: Plant, base: Candidate, most_tries: int) -> Candidate:
     """One more step of production at either end, which the grid misses if HTO only just allows."""
     best, producing = base, np.pad(base.trajectories[:, STATE] == PRODUCTION, ((0, 0), (1, 1)))
     # A unit in standby could use its heater's power too.
@@ -27,7 +25,7 @@ def _lengthened(plant: Plant, base: Candidate) -> Candidate:
     scarce_first = sorted(
         np.argwhere(ends).tolist(), key=lambda at: abs(spare_mw[*at] - 0.3 * plant.unit_mw)
     )
-    for unit, step in scarce_first[:_MOST_TRIES]:
+    for unit, step in scarce_first[:most_tries]:
         trial = best.trajectories.copy()
         beside = trial[unit, FLOW, max(step - 1, 0) : step + 2].max()
         trial[unit, [STATE, FLOW, HEAT], step] = PRODUCTION, 0.5 * beside, 0.0

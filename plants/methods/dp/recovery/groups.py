@@ -19,18 +19,21 @@ from plants.methods.dp.recovery.settle import settle_best
 from plants.methods.model.step import POWER, STATE
 from plants.replay.verdict import Replay, judge
 from plants.results.errors import NoScheduleError
+from plants.units.unit import IDLE, PRODUCTION
 
-# Running units per group. Each group leaves the gap of a plant of its size.
-_GROUP_SIZE = 64
+# Running units per group. A share of a site with choices is not in whole units, so each such group
+# leaves the gap of a plant of its size.
+_GROUP_SIZE, _SITE_GROUP_SIZE = 16, 48
 
 
 def in_groups(
     case: Case, plant: Plant, relaxation: Relaxation, blend: Blend, sweeps: int
 ) -> tuple[Replay, list[Plan]] | None:
     """Returns ``None`` if the groups cannot keep all limits and promises on their shares."""
-    used = blend.used
+    used, is_plain = blend.used, plant.problem.shared is None
     # A multiple of four shares out evenly over the usual numbers of cores.
-    count = 4 * math.ceil(used.sum() / _GROUP_SIZE / 4)
+    count = 4 * math.ceil(used.sum() / (_GROUP_SIZE if is_plain else _SITE_GROUP_SIZE) / 4)
+    blend = _rounded(plant, blend) if is_plain else blend
     # Dealt out like cards, so that each group is a small copy of the plant.
     order = plant.merit_order[np.argsort(~used[plant.merit_order], kind="stable")]
     groups = [np.sort(order[first::count]) for first in range(count)]
@@ -50,6 +53,23 @@ def in_groups(
         return None
     trajectories = np.concatenate([answer[2] for answer in answers])[back]
     return joined, plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
+
+
+def _rounded(plant: Plant, blend: Blend) -> Blend:
+    """One trajectory for each unit, so that each group gets the share of whole units.
+
+    Each is chosen to make up for what the choices before it left of the blend's sums.
+    """
+    picks, owed = list(blend.trajectories), 0.0
+    for unit in plant.merit_order.tolist():
+        own = blend.trajectories[unit]
+        if len(own) > 1:
+            parts = own[:, STATE] > IDLE, own[:, STATE] == PRODUCTION, own[:, POWER] / plant.unit_mw
+            sums = np.hstack(parts)
+            wanted = owed + np.einsum("k,kt->t", blend.weights[unit], sums)
+            pick = int(((sums - wanted) ** 2).sum(axis=1).argmin())
+            picks[unit], owed = own[pick : pick + 1], wanted - sums[pick]
+    return Blend(blend.quote, picks, [np.ones(1)] * len(picks))
 
 
 def _portions(plant: Plant, blended: Array, groups: Sequence[Indices]) -> list[tuple[Array, float]]:
@@ -87,9 +107,12 @@ def _schedule_group(
     case, blend, sweeps = task
     plant = Plant(case, firmness)
     candidate = moves.plain_start(plant, blend, sweeps).candidate
-    outcome = settle_best(case, plant, [] if candidate is None else [candidate], blend.quote)
-    trajectories, quote, _ = candidate or (plant.wind_down(), blend.quote, 0.0)
-    return outcome.set_points, outcome.trace, trajectories, quote.point
+    candidate = candidate or moves.plain_start(plant, blend, moves.THOROUGH_SWEEPS).candidate
+    if candidate is None:
+        # Settling may still make it fit, and if not, goes on with less load.
+        candidate = plant.candidate(plant.fit(blend.draw(None), blend.quote), blend.quote)
+    outcome = settle_best(case, plant, [candidate], blend.quote)
+    return outcome.set_points, outcome.trace, candidate.trajectories, candidate.quote.point
 
 
 def _join(parts: Sequence[Any], order: Indices) -> Any:

@@ -33,7 +33,7 @@ _CHANGES = {
 }
 _KINDS = [kind for kind, weight in _CHANGES.items() for _ in range(weight)]
 
-PLAIN_SWEEPS = 10
+PLAIN_SWEEPS, THOROUGH_SWEEPS = 6, 10
 
 # What a unit earns in a step for keeping to a node's counts, in what it turns over.
 _PULL = 0.05
@@ -56,6 +56,12 @@ class Blend(NamedTuple):
         pairs = zip(self.trajectories, self.weights, strict=True)
         return np.array([np.einsum("k,krt->rt", weights, plans) for plans, weights in pairs])
 
+    def counts(self) -> Array:
+        """How many units are on, and how many produce, by (level, step)."""
+        states = np.concatenate([plans[:, STATE] for plans in self.trajectories])
+        levels = states[:, None] > np.array([[IDLE], [STANDBY]])
+        return np.einsum("k,klt->lt", np.concatenate(self.weights), levels)
+
     def draw(self, random: np.random.Generator | None) -> Array:
         """One trajectory for each unit, by its weight; or else the heaviest."""
         picks = (
@@ -77,19 +83,27 @@ class Attempt(NamedTuple):
     work: int
 
 
-def plain_start(plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS) -> Attempt:
+def plain_start(
+    plant: Plant, blend: Blend, sweeps: int = PLAIN_SWEEPS, rounding: float | None = None
+) -> Attempt:
     """Anneal all units from their blended loads, the busiest first.
 
-    With few ``sweeps``, which a deadline may force, all but the last use the coarse grid.
+    Args:
+        sweeps: All but the last few use the coarse grid, unless they are to be thorough.
+        rounding: If given, units are drawn to the blend's numbers that are on and that produce,
+            rounded after adding this. No single unit sees what a whole number gains.
     """
     trajectories = blend.mean()
     units = _by_energy(trajectories, _worth_moving(plant, blend.used, np.random.default_rng(0)))
-    penalties = np.geomspace(7, 0.7 / sweeps, sweeps)[::-1]
-    coarse_sweeps = 0 if sweeps == PLAIN_SWEEPS else sweeps - 1
-    _anneal(plant, trajectories, units, blend.quote, penalties, 1.0, [None] * sweeps, coarse_sweeps)
-    return Attempt(
-        plant.complete(trajectories, blend.quote), units.size * sweeps + _polish_work(plant, units)
-    )
+    penalties = np.geomspace(7, 0.8 / sweeps, sweeps)[::-1]
+    coarse_sweeps = 0 if sweeps == THOROUGH_SWEEPS else (sweeps + 1) // 2
+    counts = None
+    if rounding is not None:
+        counts = np.round(blend.counts() + rounding), _PULL * plant.turnover
+    biases = [None] * sweeps
+    _anneal(plant, trajectories, units, blend.quote, penalties, 1.0, biases, coarse_sweeps, counts)
+    work = units.size * (sweeps - coarse_sweeps // 2) + _polish_work(plant, units)
+    return Attempt(plant.complete(trajectories, blend.quote), work)
 
 
 def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:

@@ -13,7 +13,15 @@ from plants.case.pins import Pins
 from plants.case.subsets import first_equals
 from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
 from plants.methods.dp.polish.interior import BRISK, PATIENT, Polished, polish
-from plants.methods.dp.recovery.charges import charge_hydrogen, charge_power
+from plants.methods.dp.recovery.charges import (
+    LOAD,
+    MADE,
+    Tariff,
+    add_unit,
+    charge_hydrogen,
+    charge_power,
+    totals_of,
+)
 from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.problem import FIRMNESS, firm_price, linked_problem, site_programme
@@ -127,8 +135,12 @@ class Plant:
         over_at[:, 0] = np.maximum(over_at[:, 0], constants[f"initial_{wait}"])
         return steps < np.maximum.accumulate(over_at, axis=1)
 
-    def first_prices(self) -> Array | None:
-        """A guess at the coordinator's prices, if there is a better one than zero."""
+    def first_prices(self) -> Array:
+        """A guess at the coordinator's prices."""
+        if self.problem.shared is None:
+            free = np.zeros(self.rows.size)
+            if not self.blocks[self.merit_order[0]].price_roughly(free).usage.any():
+                return free
         worth = np.abs(self.signals[0, REVENUE]) / MW_PER_NM3_H - self.signals[0, PRICE]
         return self.coupling.first_prices(worth, self.unit_mw * len(self.blocks))
 
@@ -160,43 +172,29 @@ class Plant:
             The quote with its prices moved by ``price_step`` of the penalty on what is left over.
         """
         constants, rows, prices = self.tables.constants, self.rows, quote.prices.copy()
-        load_mw = trajectories[:, POWER].sum(axis=0)
-        penalty = penalty + np.zeros(rows.steps)
-        per_flow = MW_PER_NM3_H * constants["hydrogen_sign"]
-        made_mw = np.einsum("u,ut->t", per_flow, trajectories[:, FLOW])
+        totals, penalty = totals_of(constants, trajectories), penalty + np.zeros(rows.steps)
+        load_mw, made_mw = totals[LOAD], totals[MADE]
         merit = self.coupling.merit(quote, load_mw)
         zones = self.coupling.zones(quote, penalty, self.typical_price / self.unit_mw)
-        unreserved_mw = (
-            self.available_mw + POWER_SLACK_MW - self.standby_mw(trajectories).sum(axis=0)
-        )
+        wanted, pull = counts or (np.zeros((2, rows.steps)), 0.0)
+        tariff = Tariff(
+            merit.prices, merit.edges_mw, merit.counts, prices, penalty,
+            self.available_mw + POWER_SLACK_MW, wanted, float(pull),
+        )  # fmt: skip
         for position, unit in enumerate(units):
-            own = trajectories[unit]
-            block = self.blocks[unit]
-            auxiliary_mw = self.auxiliary_mw[unit]
-            load_mw -= own[POWER]
-            unreserved_mw += np.minimum(own[STATE], 1.0) * auxiliary_mw
+            own, block = trajectories[unit], self.blocks[unit]
             signals = self.signals[unit] + (0.0 if bias is None else bias[position])
-            if counts is not None:
-                levels = np.clip(trajectories[:, None, STATE] - [[0], [1]], 0, 1)
-                lacking = counts[0] - levels.sum(axis=0) + levels[unit] - 0.5
-                signals[[ON_BONUS, signal_rows.PRODUCTION_BONUS]] += counts[1] * (2 * lacking).clip(
-                    -1, 1
-                )
-            charge_power(constants, unit, merit, prices, penalty, load_mw, signals)
+            own_cap_mw = signals[CAP].copy()
             if zones is not None:
                 charge_hydrogen(constants, unit, zones, made_mw, own[FLOW], signals)
-                made_mw -= per_flow[unit] * own[FLOW]
-            own_cap_mw = signals[CAP].copy()
-            np.minimum(own_cap_mw, unreserved_mw, out=signals[CAP])
+            add_unit(constants, unit, own, -1.0, totals)
+            charge_power(constants, unit, tariff, totals, signals)
             if (block.coarse if coarse else block.fine).respond(signals, own) >= 0:
                 signals[CAP] = own_cap_mw
                 own[:] = block.best_trajectory(signals)
             if responded is not None:
                 responded(unit, signals)
-            load_mw += own[POWER]
-            unreserved_mw -= np.minimum(own[STATE], 1.0) * auxiliary_mw
-            if zones is not None:
-                made_mw += per_flow[unit] * own[FLOW]
+            add_unit(constants, unit, own, 1.0, totals)
         prices[rows.power] = merit.price_near(prices[rows.power], load_mw, price_step * penalty)
         if zones is not None:
             prices[rows.hydrogen] += price_step * (
@@ -350,7 +348,14 @@ class Plant:
         bias[:, signal_rows.PRODUCTION_BONUS] = -1e3 * self.turnover * banned[units]
         penalty = 3 * self.typical_price / self.unit_mw
         self.sweep(trajectories, units.tolist(), candidate.quote, penalty, bias, coarse=False)
-        return self.complete(trajectories, candidate.quote)
+        # Best responses also undo what the polish has found elsewhere, which may cost more.
+        paused = candidate.trajectories.copy()
+        pausing = banned & (paused[:, STATE] == PRODUCTION)
+        paused[:, STATE][pausing], paused[:, FLOW][pausing] = STANDBY, 0.0
+        best = None
+        if np.array_equal(pausing, banned):
+            best = self.complete(paused, candidate.quote, may_refit=False)
+        return self.better(best, trajectories, candidate.quote)
 
     def retreat(self, candidate: Candidate, share: float) -> Array:
         """Best responses with a share less power above standby, which leaves room to all limits."""

@@ -19,6 +19,7 @@ from plants.methods.dp.recovery import moves
 from plants.methods.dp.recovery.ends import with_better_ends
 from plants.methods.dp.recovery.misses import nearer_promises
 from plants.methods.dp.recovery.moves import Attempt, Blend
+from plants.methods.dp.recovery.pauses import with_better_pauses
 from plants.methods.dp.recovery.plant import Candidate, Plant
 from plants.methods.model.problem import FIRMNESS
 from plants.methods.model.step import STATE
@@ -27,16 +28,27 @@ from plants.units.unit import IDLE
 _CHANGES_PER_TASK = 3
 _LEADERS = 3
 
+# Added to and taken from the relaxation's counts, to try the other whole numbers near them.
+_LEANING = 0.4
+
 # Among so few running units, a single step of production shows in the profit.
 _FEW_UNITS = 6
+# The most changes of single steps that are tried for them at once.
+_TRIES = 60
+
+# A move works on the whole horizon but mends one place, so a longer horizon gets no more time.
+_LONG_STEPS = 400
 
 # The work worth spending at effort 1, by the gap that is left: a small gap leaves little to find.
-_GAPS = (1e-4, 3e-4, 1e-3, 3e-3)
-_WORK = (450, 1200, 2500, 4500)
+_GAPS = (5e-4, 8e-4, 1.5e-3, 3e-3)
+_WORK = (0, 600, 1800, 3500)
+# The search also ends after this share of that work without a gain of this share of the profit.
+_PATIENCE, _GAIN = 0.55, 5e-5
+_DOUBTFUL_GAP = 1.3e-3
 # Branching is begun if that work pays for so many rounds of pricing.
 _LEAST_ROUNDS = 70
 # The work on schedules for each unit of work on nodes, and in any case.
-_SCHEDULE_SHARE, _FIRST_WORK = 0.7, 300
+_SCHEDULE_SHARE, _FIRST_WORK = 1.3, 300
 
 # How far the estimated bound may be too low, in what a unit turns over in a step.
 _DOUBT = 0.05
@@ -45,14 +57,21 @@ _DOUBT = 0.05
 _RESPONSES_TO_SETTLE = 12
 
 
+class _RootStart(NamedTuple):
+    """The arguments of `moves.plain_start`. With no sweeps, it is the earlier schedule."""
+
+    sweeps: int
+    rounding: float | None = None
+
+
 class _NodeStart(NamedTuple):
     blend: Blend
     counts: Array
     heaviest: bool
 
 
-# A task is its number, with a candidate to change, a node to start from, or None for the root.
-_Base = Candidate | _NodeStart | None
+# A task is its number, with a candidate to change, a start to make, or None for a random one.
+_Base = Candidate | _RootStart | _NodeStart | None
 _Task = tuple[int, _Base, Candidate | None]
 _Reports = Iterator[Sequence[Plan] | None]
 
@@ -78,26 +97,48 @@ class Search:
         # Few units or few steps leave few choices, unless a site ties them together.
         least = 0.0 if plant.problem.shared is None else 0.25
         self._effort = effort * max(min(units / 3, 1.0) * min(steps / 48, 1.0), least)
+        self._effort *= min(_LONG_STEPS / steps, 1.0)
+        self._tries = math.ceil(_TRIES * min(_LONG_STEPS / steps, 1.0))
         self.leaders: list[Candidate] = []
         self.cut_short, self.open_ended = False, open_ended
-        self._work, self._owed = 0.0, _FIRST_WORK * self._effort
+        self._work, self._gained, self._owed = 0.0, 0.0, _FIRST_WORK * self._effort
         self._started, self._tidied = 0, -math.inf
+        self._tried: set[bytes] = set()
 
     def run(self, relaxation: Relaxation, blend: Blend) -> _Reports:
         """Start from the relaxation. Go on with changes only where branching would be too dear."""
         plant, self._used = self._plant, max(int(blend.used.sum()), 1)
+        if self.leaders and self._budget(relaxation) <= self._work:
+            yield from self._report(relaxation, True, False)
+            return
         sweeps = affordable_sweeps(plant, relaxation, self._used, workers=1)
-        self._state = (plant, blend, self._seed, self._earlier, sweeps)
+        self._state = (plant, blend, self._seed, self._earlier)
         self.cut_short = sweeps < moves.PLAIN_SWEEPS
-        starts = 1 if self.cut_short else int(np.clip(32 // self._used, 2, 8))
-        bases: list[_Base] = [None] * starts
-        while True:
+        rounds = [[_RootStart(sweeps)]] if self.cut_short else self._rounds()
+        for number, bases in enumerate(rounds):
             done = self._round(relaxation, bases)
-            branches = self._budget(relaxation) >= _LEAST_ROUNDS * _pricing_work(plant)
+            if self._wants_better_prices(relaxation) and not done:
+                yield from self._report(relaxation, False, False)
+                return
+            branches = number > 0 and not relaxation.provisional
+            branches &= self._budget(relaxation) >= _LEAST_ROUNDS * _pricing_work(plant)
             yield from self._report(relaxation, done, branches)
             if done or branches:
                 return
-            bases = self._changes(int(np.clip(256 // self._used, 2, 8)))
+
+    def _rounds(self) -> Iterator[Sequence[_Base]]:
+        sweeps = moves.PLAIN_SWEEPS
+        earlier = [_RootStart(0)] if self._earlier is not None and not self._started else []
+        yield [_RootStart(sweeps), _RootStart(sweeps, 0.0), *earlier]
+        leaning = [_RootStart(sweeps, side * _LEANING) for side in (1, -1)]
+        yield [_RootStart(moves.THOROUGH_SWEEPS), None, *leaning] if self._used <= 8 else leaning
+        while True:
+            yield self._changes(4)
+
+    def _wants_better_prices(self, relaxation: Relaxation) -> bool:
+        """A first try that leaves a large gap may only have had poor prices to go by."""
+        doubtful = self.open_ended or self.effort > 1 or self._gap(relaxation) > _DOUBTFUL_GAP
+        return relaxation.provisional and doubtful
 
     def follow(self, relaxation: Relaxation) -> _Reports:
         """Start from the best nodes of a round of branching, and change the leaders."""
@@ -120,8 +161,9 @@ class Search:
             yield from self._report(relaxation, done, True)
 
     def _changes(self, count: int) -> list[_Base]:
-        ranks = [0, 1, 0, 2, None, 0, 0, 0] if count > 2 else [None, None]
-        return [self._leader(rank) for rank in ranks[:count]]
+        """In turn, the leaders and a fresh start."""
+        ranks = (0, 1, 0, 2, None, 0, 0, 0)
+        return [self._leader(ranks[(self._started + k) % len(ranks)]) for k in range(count)]
 
     def _gap(self, relaxation: Relaxation) -> float:
         """With room for a bound that is too low."""
@@ -130,12 +172,23 @@ class Search:
         return relative_gap(profit, max(relaxation.bound, profit) + doubt, maximize=True)
 
     def _budget(self, relaxation: Relaxation) -> float:
-        kept = self.leaders and not self._plant.coupling.missed(self.leaders[0].quote.point)
-        if self.open_ended and kept:
+        if self.open_ended and self._keeps_promises():
             return math.inf
-        return self._effort * float(np.interp(self._gap(relaxation), _GAPS, _WORK))
+        # More effort also goes after smaller gaps.
+        gap = self._gap(relaxation) * max(self.effort, 1.0) ** 2
+        return self._effort * float(np.interp(gap, _GAPS, _WORK))
 
-    def _round(self, relaxation: Relaxation, bases: list[_Base]) -> bool:
+    def _is_spent(self, relaxation: Relaxation) -> bool:
+        budget = self._budget(relaxation)
+        if self._wants_better_prices(relaxation):
+            return False
+        patient = self.effort > 1 or not self._keeps_promises()
+        return self._work >= min(budget, math.inf if patient else self._gained + _PATIENCE * budget)
+
+    def _keeps_promises(self) -> bool:
+        return bool(self.leaders) and not self._plant.coupling.missed(self.leaders[0].quote.point)
+
+    def _round(self, relaxation: Relaxation, bases: Sequence[_Base]) -> bool:
         """Returns whether the work or the time is used up."""
         began, tasks = (
             time.perf_counter(),
@@ -152,7 +205,7 @@ class Search:
                 again = moves.joined(self._plant, attempt._replace(work=0), self.leaders[0])
                 self._work += again.work
                 self.rank(again.candidate)
-        if self._work >= self._budget(relaxation):
+        if self._is_spent(relaxation):
             return True
         # Another round must leave time to settle, which takes about as long as one.
         self.cut_short |= relaxation.seconds_left() < 2 * (time.perf_counter() - began)
@@ -169,11 +222,14 @@ class Search:
             if self._plant.firmness > FIRMNESS:
                 self.rank(nearer_promises(self._plant, self.leaders[0]))
             if self._used <= _FEW_UNITS:
-                self.rank(with_better_ends(self._plant, self.leaders[0]))
+                self.rank(with_better_ends(self._plant, self.leaders[0], self._tries // 10))
             self._tidied = self.leaders[0].profit
         # The coordinator would stop at a profit that only seems to be within the gap.
         seems = relative_gap(profit, relaxation.bound, maximize=True) <= relaxation.options.gap
         premature = seems and not may_end and self._gap(relaxation) > relaxation.options.gap
+        ending = (done or (seems and may_end)) and not self.cut_short
+        if ending and self._used <= _FEW_UNITS and self._budget(relaxation) > 0:
+            self.rank(with_better_pauses(self._plant, self.leaders[0], self._tries, self._tried))
         yield None if premature else self.plans()
 
     def _leader(self, rank: int | None) -> Candidate | None:
@@ -183,6 +239,11 @@ class Search:
         """Keep the best candidate of each kind, so that the leaders stay different."""
         if candidate is None:
             return
+        if (
+            not self.leaders
+            or candidate.profit - _GAIN * abs(candidate.profit) > self.leaders[0].profit
+        ):
+            self._gained = self._work
         best: dict[bytes, Candidate] = {}
         for entry in sorted([*self.leaders, candidate], key=lambda entry: -entry.profit):
             best.setdefault(_kind(entry), entry)
@@ -230,13 +291,13 @@ def blend_of(plant: Plant, relaxation: Relaxation | Node) -> Blend:
     return Blend(plant.coupling.quote(relaxation.prices, point), trajectories, weights)
 
 
-def _attempt(state: tuple[Plant, Blend, int, Array | None, int], task: _Task) -> Attempt:
-    (plant, blend, seed, earlier, sweeps), (number, base, leader) = state, task
+def _attempt(state: tuple[Plant, Blend, int, Array | None], task: _Task) -> Attempt:
+    (plant, blend, seed, earlier), (number, base, leader) = state, task
     random = np.random.default_rng([seed, number])
-    if number == 0:
-        return moves.plain_start(plant, blend, sweeps)
-    if number == 1 and earlier is not None:
-        return moves.earlier_start(plant, blend, earlier)
+    if isinstance(base, _RootStart):
+        if earlier is not None and not base.sweeps:
+            return moves.earlier_start(plant, blend, earlier)
+        return moves.joined(plant, moves.plain_start(plant, blend, *base), leader)
     if base is None:
         return moves.joined(plant, moves.random_start(plant, blend, random), leader)
     if isinstance(base, _NodeStart):

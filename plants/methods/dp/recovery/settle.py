@@ -16,8 +16,8 @@ from plants.methods.model import step as model
 from plants.methods.model.problem import firm_price
 from plants.methods.model.signals import AMBIENT
 from plants.replay.limits import UNIT_LIMITS, starts_of
-from plants.replay.simulate import DECIMALS, SetPoints
-from plants.replay.verdict import ROUNDING, Replay, replay
+from plants.replay.simulate import DECIMALS, SetPoints, simulate
+from plants.replay.verdict import ROUNDING, Replay, judge, replay
 from plants.results.errors import NoScheduleError
 from plants.site.part import LEFT_OVER
 from plants.site.rows import MW_PER_NM3_H
@@ -26,7 +26,9 @@ from plants.units.unit import IDLE, PRODUCTION, Fleet
 
 _ROUNDS = 7
 _REPAIRS = 6
+_FOLLOWING_STEPS = 24
 _FIRST_MARGIN = 4e-6
+_QUICK_SUBSTEP_S = 300.0
 # Of the last decimal of a set-point: what binary fractions may be off by.
 _HAIR = 1e-5
 
@@ -89,14 +91,16 @@ def _settle_or_repair(case: Case, plant: Plant, candidate: Candidate) -> tuple[R
 
 
 def first_excesses(outcome: Replay, but: Collection[str] = ()) -> Mask:
-    """Where each unit first exceeds a limit of its own. Later excesses often just follow."""
+    """Where each unit begins to exceed a limit of its own. The next excesses often just follow."""
     own = [
         excess
         for limit, excess in outcome.excess.items()
         if limit in UNIT_LIMITS and limit not in but
     ]
     broken = np.max(own, axis=0) > ROUNDING
-    return broken & (broken.cumsum(axis=1) == 1)
+    so_far = broken.cumsum(axis=1)
+    long_ago = np.pad(so_far, ((0, 0), (_FOLLOWING_STEPS, 0)))[:, : so_far.shape[1]]
+    return broken & (so_far - long_ago == 1)
 
 
 def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
@@ -106,7 +110,7 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
     all. Returns the last replay, which is not clean if that does not happen.
     """
     corrections = np.zeros((len(case.units), stages.CORRECTION_ROWS, case.horizon.steps))
-    outcome = replay(case, set_points(case, trajectories))
+    first = outcome = _quick_replay(case, plant, trajectories, quote)
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
         margin = _FIRST_MARGIN * 3.0**attempt
@@ -122,7 +126,14 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
         kept = not outcome.missed_nm3 or plant.coupling.missed(quote.point)
         if (outcome.is_clean and kept) or (attempt > 0 and stuck):
             break
-    return outcome
+    return replay(case, first.set_points) if outcome is first else outcome
+
+
+def _quick_replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
+    """Good enough to correct the step model by, but not to verify."""
+    points = set_points(case, trajectories)
+    trace = simulate(case, points, _QUICK_SUBSTEP_S, trajectories[:, model.TEMPERATURE])
+    return judge(case, points, trace, plant.coupling.flows(quote.point))
 
 
 def _summed_excess(outcome: Replay) -> float:

@@ -1,0 +1,19 @@
+"""``p2h warm-up``."""
+
+import time
+
+from plants.cli import options, terminal
+from plants.cli.exits import exit_on_error
+
+
+def warm_up(quiet: options.Quiet = False) -> None:
+    """Compile the solver now, so that no later run on this machine has to."""
+    from plants.methods.warmup import load_kernels, tiny_case
+    from plants.operation.control.controller import Controller
+
+    began_s = time.monotonic()
+    with exit_on_error(), terminal.compiling(quiet):
+        load_kernels()
+        Controller(tiny_case()).step()
+    if not quiet:
+        print(f"the solver is ready, after {time.monotonic() - began_s:.0f} s")
