@@ -124,14 +124,12 @@ def test_short_steps_ramp_down_ahead_of_a_lull():
     )
 
 
-def test_a_unit_that_cannot_ramp_down_in_time_has_no_schedule():
-    with pytest.raises(plants.NoScheduleError, match=r"no schedule was found.*'unit-1'.*00:00:00"):
-        plants.solve(make_case([0.5] * 4, minutes=5, **running(90.0, 1000.0)))
-
-
-def test_units_that_cannot_all_ramp_down_get_none_found():
-    with pytest.raises(plants.NoScheduleError, match="no schedule was found"):
-        plants.solve(make_case([4.0] * 4, minutes=5, count=2, **running(90.0, 1000.0)))
+@pytest.mark.parametrize(("supply_mw", "count"), [(0.5, 1), (5.0, 2)])
+def test_only_as_many_units_trip_as_cannot_ramp_down_in_time(supply_mw, count):
+    case = make_case([supply_mw] * 4, minutes=5, count=count, **running(90.0, 1000.0))
+    result = plants.solve(case)
+    assert result.verdict.trips == 1
+    assert plants.verify(case, result.schedule).passed
 
 
 def test_a_last_step_that_only_just_keeps_the_hto_limit_is_found(reference):

@@ -12,7 +12,7 @@ hydrogen = { price_per_nm3 = 0.38 }
 [[electrolyzer]]
 model = "alkaline-5mw"
 """
-STUCK = 'initial_state = "production"\ninitial_flow_nm3_h = 1100\nramp_down_nm3_h_per_h = 50\n'
+STUCK = "[demand]\nrate_kg_h = 500\n"
 
 
 @pytest.fixture

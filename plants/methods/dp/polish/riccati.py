@@ -47,6 +47,7 @@ def _add_curvature(unit: Any, stage: Any, weights: Any, hessian: Array) -> None:
     impurity = max(weights[2], 0.0)
     by_flow += impurity * max(stage.hto_bend[0], 0.0)
     hessian[FLOW, FLOW] += by_flow
+    hessian[TEMPERATURE, TEMPERATURE] += stage.multiplier[stage.limit_row] * stage.limit_bend
     hessian[HTO, HTO] += (impurity * stage.hto_bend[1]) ** 2 / by_flow
 
 

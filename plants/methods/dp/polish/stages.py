@@ -22,6 +22,9 @@ STATES, VARIABLES, MOST_ROWS = 3, 6, 17
 STACK_SHIFT, END_SHIFT, HTO_SHIFT, HTO_MARGIN = range(4)
 CORRECTION_ROWS = 4
 
+# The table of the power limit is made of straight pieces, so its bend is taken over several.
+_BEND_K = 2.0
+
 STAGE = np.dtype(
     [
         ("free", np.int8, VARIABLES),
@@ -48,6 +51,9 @@ STAGE = np.dtype(
         ("stack_bend", np.float64, 3),
         ("end_c_bend", np.float64, 3),
         ("hto_bend", np.float64, 2),
+        # The row of the power limit at the first temperature, and its second derivative by that.
+        ("limit_row", np.int64),
+        ("limit_bend", np.float64),
         ("value", np.float64, MOST_ROWS),
         ("gradient", np.float64, (MOST_ROWS, VARIABLES)),
         # How much stack power, end temperature and end HTO weigh in each row.
@@ -195,6 +201,8 @@ def _add_limits(
     limit_mw, rise = model.stack_limit_mw(unit, limits_mw, start_c)
     row = _add_row(stage, per_mw, stack_mw + power_margin_mw - limit_mw, 1.0, 0.0, 0.0)
     stage.gradient[row, TEMPERATURE] -= per_mw * rise
+    warmer_rise = model.stack_limit_mw(unit, limits_mw, start_c + _BEND_K)[1]
+    stage.limit_row, stage.limit_bend = row, per_mw * abs(warmer_rise - rise) / _BEND_K
     limit_mw, rise = model.stack_limit_mw(unit, limits_mw, end_c)
     _add_row(stage, per_mw, stack_mw + power_margin_mw - limit_mw, 1.0, -rise, 0.0)
 

@@ -48,14 +48,15 @@ class Exact:
         if kept.bound > -math.inf:
             return kept
         whole = all(group.is_whole for group in self._groups)
-        proven = whole and self._solve(_FOR_PROOF).status == decomp.Status.INFEASIBLE
+        proven = whole and self._solve(_FOR_PROOF) is None
         return Finish(self._refined(None).candidate, -math.inf if proven else math.inf)
 
     def _refined(self, leeway: float | None) -> Finish:
         """Solve, with more polygons wherever the solution strays from a curve."""
         plant, best, bound = self._plant, None, math.inf
         for refinement in range(_REFINEMENTS):
-            found = self._solve(leeway)
+            if (found := self._solve(leeway)) is None:
+                return Finish(best, -math.inf)
             bound = min(bound, found.bound)
             if found.solution is None:
                 break
@@ -72,8 +73,8 @@ class Exact:
                 return Finish(best or plant.candidate(trajectories, quote), bound)
         return Finish(best, bound)
 
-    def _solve(self, leeway: float | None) -> decomp.Result:
-        """With no ``leeway``, promises may be missed at a price."""
+    def _solve(self, leeway: float | None) -> decomp.Result | None:
+        """``None`` if it is infeasible. With no ``leeway``, promises may be missed at a price."""
         case, plant, upper = self._case, self._plant, None
         if leeway is None:
             programme = site_programme(case, plant.tables, FIRMER * plant.firmness)
@@ -83,6 +84,10 @@ class Exact:
         problem = linked_problem(
             case, plant.tables, blocks, programme, exact_pricing=True, upper=upper
         )
-        return decomp.solve_monolithic(
-            problem, self._limits(), threads=1, callback=lambda _: self._stopped()
-        )
+        try:
+            found = decomp.solve_monolithic(
+                problem, self._limits(), threads=1, callback=lambda _: self._stopped()
+            )
+        except decomp.BlockError:
+            return None
+        return None if found.status == decomp.Status.INFEASIBLE else found

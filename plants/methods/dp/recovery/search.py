@@ -27,9 +27,13 @@ from plants.units.unit import IDLE
 
 _CHANGES_PER_TASK = 3
 _LEADERS = 3
+# Unless the first two starts leave next to no gap.
+_LEAST_TASKS = 4
 
 # Added to and taken from the relaxation's counts, to try the other whole numbers near them.
 _LEANING = 0.4
+# Random starts are made for this many running units in all.
+_CHEAP_UNITS = 10
 
 # Among so few running units, a single step of production shows in the profit.
 _FEW_UNITS = 6
@@ -44,6 +48,7 @@ _GAPS = (5e-4, 8e-4, 1.5e-3, 3e-3)
 _WORK = (0, 600, 1800, 3500)
 # The search also ends after this share of that work without a gain of this share of the profit.
 _PATIENCE, _GAIN = 0.55, 5e-5
+# Past this gap, the first try is not trusted to have had good prices.
 _DOUBTFUL_GAP = 1.3e-3
 # Branching is begun if that work pays for so many rounds of pricing.
 _LEAST_ROUNDS = 70
@@ -131,7 +136,8 @@ class Search:
         earlier = [_RootStart(0)] if self._earlier is not None and not self._started else []
         yield [_RootStart(sweeps), _RootStart(sweeps, 0.0), *earlier]
         leaning = [_RootStart(sweeps, side * _LEANING) for side in (1, -1)]
-        yield [_RootStart(moves.THOROUGH_SWEEPS), None, *leaning] if self._used <= 8 else leaning
+        at_random = [None] * min(_CHEAP_UNITS // self._used, 5)
+        yield [_RootStart(moves.THOROUGH_SWEEPS), *leaning, *at_random] if at_random else leaning
         while True:
             yield self._changes(4)
 
@@ -180,7 +186,7 @@ class Search:
 
     def _is_spent(self, relaxation: Relaxation) -> bool:
         budget = self._budget(relaxation)
-        if self._wants_better_prices(relaxation):
+        if self._wants_better_prices(relaxation) or (budget > 0 and self._started < _LEAST_TASKS):
             return False
         patient = self.effort > 1 or not self._keeps_promises()
         return self._work >= min(budget, math.inf if patient else self._gained + _PATIENCE * budget)

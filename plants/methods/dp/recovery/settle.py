@@ -133,7 +133,9 @@ def _quick_replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -
     """Good enough to correct the step model by, but not to verify."""
     points = set_points(case, trajectories)
     trace = simulate(case, points, _QUICK_SUBSTEP_S, trajectories[:, model.TEMPERATURE])
-    return judge(case, points, trace, plant.coupling.flows(quote.point))
+    if (flows := plant.coupling.flows(quote.point)) is not None:
+        flows.setdefault("sales", trace.hydrogen_nm3_h.sum(axis=0))
+    return judge(case, points, trace, flows)
 
 
 def _summed_excess(outcome: Replay) -> float:
