@@ -39,16 +39,16 @@ def draw(table: pd.DataFrame, figure: Figure) -> None:
         axes.set(xlabel="day", ylabel=label)
 
 
-def site_case(settings: Settings, day: int, units: int = _UNITS) -> plants.Case:
-    """One of the days, which are spread evenly over the year."""
+def site_tables(settings: Settings, day_of_year: int, units: int = _UNITS) -> dict[str, Any]:
+    """The tables of the site's case."""
     wind, market = (
-        cases.day_of(settings, series, day * 345 // _DAYS, seed=day)
+        cases.day_of(settings, series, day_of_year, seed=day_of_year)
         for series in (cases.WIND_FARM, cases.GERMANY)
     )
     steps = wind.per_unit_mw.size
     grid: dict[str, Any] = dict.fromkeys(("import_limit_mw", "export_limit_mw"), _GRID_MW * units)
     grid |= dict.fromkeys(("buy_price_per_mwh", "sell_price_per_mwh"), market.price_per_mwh)
-    return plants.build_case(
+    return dict(  # noqa: C408
         horizon={
             "start": market.start.date(),
             "timezone": "UTC",
@@ -73,11 +73,12 @@ def site_case(settings: Settings, day: int, units: int = _UNITS) -> plants.Case:
 
 
 def _solve_day(settings: Settings, day: int) -> Row:
-    plain, case = cases.named_day(settings, "wind-22").case(_UNITS), site_case(settings, day)
+    plain = cases.named_day(settings, "wind-22").case(_UNITS)
+    case = plants.build_case(**site_tables(settings, day * 345 // _DAYS))
     solve_serially(cases.named_day(settings, "wind-22").busiest(2).case(1))  # loads the kernels
     started_s = time.process_time()
     solve_serially(plain)
-    row: Row = {"plain_cpu_s": time.process_time() - started_s, "series_seed": day}
+    row: Row = {"plain_cpu_s": time.process_time() - started_s, "series_seed": day * 345 // _DAYS}
     started_s = time.process_time()
     try:
         result = solve_serially(case)

@@ -22,12 +22,6 @@ _DAYS = 120
 _LONG_EFFORT, _LONG_SEED = 4.0, 1
 _NO_GAP = replace(DEFAULT_OPTIONS, gap=0.0)
 
-# Wind takes every second day, as it is the hardest.
-_SERIES = (
-    *(cases.TURBINE, cases.SMALL_PV, cases.WIND_FARM, cases.GERMANY),
-    *(cases.TURBINE, cases.LARGE_PV, cases.WIND_FARM, cases.TEXAS),
-)
-
 
 def run(study: Study) -> pd.DataFrame:
     days, sizes = ([1], (4,)) if study.quick else (range(_DAYS), (4, 22))
@@ -89,4 +83,4 @@ def day_case(reference: Path | None, day: int, units: int) -> tuple[str, str]:
 
 def sweep_day(settings: Settings, day: int) -> cases.Day:
     """Days spread evenly over the year."""
-    return cases.day_of(settings, _SERIES[day % len(_SERIES)], day * 345 // _DAYS, seed=day)
+    return cases.spread_day(settings, day, _DAYS)

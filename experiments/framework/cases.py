@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,12 @@ SMALL_PV = ("pv_plant_china_50mw_2019_15min", "pv_pu")
 LARGE_PV = ("pv_plant_china_110mw_2020_15min", "pv_pu")
 GERMANY = ("price_germany_2023_hourly", "price_eur_mwh")
 TEXAS = ("price_ercot_2025_hourly", "hb_west_usd_mwh")
+
+# Wind takes every second day, as it is the hardest.
+_SERIES = (
+    *(TURBINE, SMALL_PV, WIND_FARM, GERMANY),
+    *(TURBINE, LARGE_PV, WIND_FARM, TEXAS),
+)
 
 # The days of the reference cases, counted from the start of their series.
 _NAMED = {
@@ -75,13 +81,13 @@ class Day:
 
     def case(self, units: int, **parameters: Any) -> plants.Case:
         """A plant of units that differ by 5% in voltage, with other unit parameters if given."""
-        return plants.build_case(**self._tables(units, parameters))
+        return plants.build_case(**self.tables(units, **parameters))
 
     def case_text(self, units: int) -> str:
         """The same as a case file."""
-        return case_text(self._tables(units, {}))
+        return case_text(self.tables(units))
 
-    def _tables(self, units: int, parameters: dict[str, Any]) -> dict[str, Any]:
+    def tables(self, units: int, **parameters: Any) -> dict[str, Any]:
         steps = self.per_unit_mw.size
         supply = {
             "available_mw": (units * self.per_unit_mw).round(6).tolist(),
@@ -126,6 +132,17 @@ def named_day(settings: Settings, name: str) -> Day:
     return day_of(settings, *_NAMED[name], seed)
 
 
+def spread_day(settings: Settings, number: int, count: int) -> Day:
+    """One of so many days of all series, which are spread evenly over the year."""
+    return day_of(settings, _SERIES[number % len(_SERIES)], number * 345 // count, seed=number)
+
+
+def untuned_day(settings: Settings, number: int, count: int) -> Day:
+    """One of up to 60 such days, none among the 120 that the solver's constants were chosen on."""
+    series = _SERIES[number % len(_SERIES)]
+    return day_of(settings, series, number * 120 // count * 345 // 120 + 1, 1000 + number)
+
+
 def units_of(name: str) -> int:
     """The size of a named case."""
     return int(name.rpartition("-")[2])
@@ -145,6 +162,6 @@ def case_text(tables: dict[str, Any]) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + " }"
-    if isinstance(value, list):
+    if isinstance(value, list | np.ndarray):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return value.isoformat() if isinstance(value, datetime) else json.dumps(value)
+    return value.isoformat() if isinstance(value, date) else json.dumps(value)

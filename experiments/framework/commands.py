@@ -22,9 +22,10 @@ print(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 """
 
 
-def peak_memory_mb(command: list[str]) -> float:
+def peak_memory_mb(command: list[str], environment: dict[str, str] | None = None) -> float:
     """Run a command, and return its peak resident memory."""
-    return float(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command]))
+    watched = [sys.executable, "-c", _PEAK_MEMORY, *command]
+    return float(subprocess.check_output(watched, env=environment))
 
 
 def solve_job(

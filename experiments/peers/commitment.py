@@ -47,7 +47,7 @@ def commit(case: plants.Case, fixed_c: float, limit_s: float) -> tuple[LoadPlan,
         )
     on, stacks = network.generators_t.status, network.links_t
     parts = [
-        _share_out(group.size, rest_steps, on[name], stacks.status[name], stacks.p0[name])
+        share_out(group.size, rest_steps, on[name], stacks.status[name], stacks.p0[name])
         for name, group in zip(names, groups, strict=True)
     ]
     plan = LoadPlan(*map(np.concatenate, zip(*parts, strict=True)))
@@ -133,7 +133,7 @@ def _add_rules(model: Any, name: str, count: int, curve: Curve, rest_steps: int)
         model.add_constraints(variable("Generator-p", " sale") <= most, name=f"{name} {segment}")
 
 
-def _share_out(
+def share_out(
     count: int, rest_steps: int, on_counts: Any, producing_counts: Any, total_mw: Any
 ) -> tuple[NDArray[np.bool_], Array]:
     """From a group's counts to its units. The first that are free start, and the last stop."""
