@@ -75,8 +75,10 @@ class RayExecutor(Executor):
         losses: Counter[int] = Counter()
         try:
             while backlog or any(seat.tasks for seat in self._seats):
+                busy = sum(bool(seat.tasks) for seat in self._seats)
                 for number, seat in enumerate(self._seats):
-                    if backlog and seat.call is None:
+                    if backlog and seat.call is None and busy < backlog.workers:
+                        busy += 1
                         seat.tasks = backlog.take(number)
                         self._send(seat, key, (function, [tasks[index] for index in seat.tasks]))
                 stranded = not any(seat.ready for seat in self._seats)

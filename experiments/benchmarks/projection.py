@@ -9,15 +9,15 @@ import numpy as np
 
 import decomp
 import plants
+from decomp.cluster.backlog import CALL_S, useful_workers
 from experiments.framework.cases import named_day
 from experiments.framework.journal import Row
 from experiments.framework.study import Settings, finished
 
 _CORES = (16, 64, 256)
 
-# Assumed for the projection: the coordinator's link, and its time for one call to a worker.
+# Assumed for the projection: the coordinator's link.
 _BYTES_PER_S = 1.25e8
-_CALL_S = 1e-3
 
 
 class _Meter(decomp.SerialExecutor):
@@ -55,10 +55,13 @@ def project(settings: Settings, units: int) -> list[Row]:
     rows = [measured | day.labels]
     for cores in _CORES:
         projected_s = serial_s + sum(
-            max(sum(seconds) / cores, max(seconds, default=0.0))
-            + size / _BYTES_PER_S
-            + _CALL_S * min(cores, len(seconds))
-            for _, seconds, size in meter.rounds
+            _round_s(seconds, size, cores) for _, seconds, size in meter.rounds
         )
         rows.append({"job": "dp, projected", "workers": cores, "seconds": projected_s})
     return rows
+
+
+def _round_s(seconds: list[float], size: int, cores: int) -> float:
+    workers = min(useful_workers(sum(seconds), cores), max(len(seconds), 1))
+    work_s = max(sum(seconds) / workers, max(seconds, default=0.0))
+    return work_s + size / _BYTES_PER_S + CALL_S * workers

@@ -3,6 +3,7 @@ import operator
 import pytest
 
 import decomp
+from decomp.cluster.backlog import CALL_S, useful_workers
 
 
 @pytest.fixture(params=["serial", "threads", "ray"])
@@ -53,3 +54,13 @@ def test_a_private_ray_keeps_to_loopback(ray_executor):
 
     assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
     assert "ray_bootstrap_config.yaml" in ray_executor.map(home_files, None, [0])[0]
+
+
+@pytest.mark.parametrize("work_s", [0.0, 0.004, 0.1, 3.0, 600.0])
+def test_more_workers_never_make_a_round_much_slower(work_s):
+    def round_s(workers):
+        return work_s / workers + CALL_S * workers
+
+    for workers in (2, 16, 256, 4096):
+        best_s = min(round_s(count) for count in range(2, workers + 1))
+        assert round_s(useful_workers(work_s, workers)) <= 1.07 * best_s

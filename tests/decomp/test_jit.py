@@ -1,5 +1,8 @@
+import pickle
 import subprocess
 import sys
+
+from decomp import kernel
 
 
 def test_editing_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
@@ -14,3 +17,19 @@ def test_editing_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     for value in (1, 21):
         (package / "inner.py").write_text(header + f"@kernel()\ndef base():\n    return {value}\n")
         assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * value
+
+
+def test_a_kernel_serves_python_other_kernels_and_other_processes():
+    assert (_halved(3), _quartered(6.0)) == (1.5, 2.0)
+    assert pickle.loads(pickle.dumps(_quartered))(10.0) == 3.0
+    assert _halved.py_func(5) == 2.5
+
+
+@kernel(inline=True)
+def _halved(number):
+    return number / 2
+
+
+@kernel()
+def _quartered(number):
+    return _halved(_halved(number)) + _halved(1)

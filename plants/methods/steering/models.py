@@ -62,7 +62,7 @@ class Models:
             trips[unit] = not _eased(blocks[unit])
         if trips.any():
             return self.plant(with_trips(case, trips), doubt, firmness)
-        return Plant(case, firmness, (tables, blocks))
+        return Plant(case, firmness, tables, blocks)
 
 
 def _eased(block: UnitBlock) -> bool:

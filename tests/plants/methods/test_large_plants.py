@@ -67,3 +67,19 @@ def test_a_warm_start_may_come_from_another_plant_and_day(tmp_path):
         assert warm.profit == pytest.approx(cold.profit, rel=2e-3)
     with pytest.raises(plants.InputError, match="no earlier result"):
         plants.solve(case, warm_start=tmp_path)
+
+
+def test_no_group_is_left_idle_when_its_polish_fails(monkeypatch):
+    case = large_case()
+    usual = plants.solve(case)
+    monkeypatch.setattr(Plant, "complete", lambda *_, **__: None)
+    result = plants.solve(case)
+    assert result.verdict.passed
+    assert result.profit > 0.98 * usual.profit
+
+
+def test_a_long_horizon_is_polished_as_well_as_a_day():
+    supply_mw = 13 * profiles.wind_pu(1500, 60, 3)
+    result = plants.solve(make_case(supply_mw, minutes=60))
+    assert result.verdict.passed
+    assert abs(result.gap) < 2e-3

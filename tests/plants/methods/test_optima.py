@@ -9,6 +9,9 @@ from unit_builders import FLAT, random_fleet
 from unit_optimum import best_found, random_unit_case
 
 import plants
+from experiments.benchmarks.sweep import sweep_day
+from experiments.framework.data import Data
+from experiments.framework.study import Settings
 from plants.case.subsets import window
 from plants.methods.dp.block import UnitBlock
 from plants.methods.model.tables import tabulate
@@ -106,3 +109,8 @@ def test_a_unit_on_its_hto_limit_leaves_power_for_the_compressor():
         return solve(case, effort=0.3).verdict.hydrogen_nm3
 
     assert made_nm3(1.5) > 0.9 * made_nm3(0)
+
+
+def test_a_pause_is_moved_by_a_step_where_hto_only_just_allows_it(reference):
+    """The release found this profit by chance, and the grid alone finds 487.03."""
+    assert solve(sweep_day(Settings(data=Data.find(reference)), 82).case(8)).profit > 488.04

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from plants.methods.dp.recovery.moves import Blend
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle_best
 from plants.methods.model.step import POWER, STATE
+from plants.methods.model.tables import Tables
 from plants.replay.verdict import Replay, judge
 from plants.results.errors import NoScheduleError
 from plants.units.unit import IDLE, PRODUCTION
@@ -24,6 +25,12 @@ from plants.units.unit import IDLE, PRODUCTION
 # Running units per group. A share of a site with choices is not in whole units, so each such group
 # leaves the gap of a plant of its size.
 _GROUP_SIZE, _SITE_GROUP_SIZE = 16, 48
+
+
+class _Group(NamedTuple):
+    case: Case
+    tables: Tables
+    blend: Blend
 
 
 def in_groups(
@@ -39,11 +46,15 @@ def in_groups(
     groups = [np.sort(order[first::count]) for first in range(count)]
     portions = _portions(plant, blend.mean(), groups)
     tasks = [
-        (sub_case(case, units, case.site.portion(*own)), blend.part(units, own[1]), sweeps)
+        _Group(
+            sub_case(case, units, case.site.portion(*own)),
+            plant.tables.part(units),
+            blend.part(units, own[1]),
+        )
         for units, own in zip(groups, portions, strict=True)
     ]
     try:
-        answers = relaxation.executor.map(_schedule_group, plant.firmness, tasks)
+        answers = relaxation.executor.map(_schedule_group, (plant.firmness, sweeps), tasks)
     except (BlockError, NoScheduleError):
         return None
     back = np.concatenate(groups).argsort()
@@ -101,11 +112,9 @@ def share_supply(plant: Plant, blended: Array, groups: Sequence[Indices]) -> Arr
     return np.array([own_mw[units].sum(axis=0) for units in groups])
 
 
-def _schedule_group(
-    firmness: float, task: tuple[Case, Blend, int]
-) -> tuple[Any, Any, Array, Array]:
-    case, blend, sweeps = task
-    plant = Plant(case, firmness)
+def _schedule_group(settings: tuple[float, int], group: _Group) -> tuple[Any, Any, Array, Array]:
+    (firmness, sweeps), (case, tables, blend) = settings, group
+    plant = Plant(case, firmness, tables)
     candidate = moves.plain_start(plant, blend, sweeps).candidate
     candidate = candidate or moves.plain_start(plant, blend, moves.THOROUGH_SWEEPS).candidate
     if candidate is None:

@@ -64,20 +64,22 @@ class Plant:
     """Everything that a worker needs to improve a schedule. Nothing in it changes.
 
     Args:
-        known: The tables and blocks of the case's units, if they are at hand.
+        tables, blocks: Those of the case's units, if they are at hand.
     """
 
     def __init__(
         self,
         case: Case,
         firmness: float = FIRMNESS,
-        known: tuple[Tables, tuple[UnitBlock, ...]] | None = None,
+        tables: Tables | None = None,
+        blocks: tuple[UnitBlock, ...] | None = None,
     ) -> None:
-        if known is None:
-            tables, equals = tabulate(case), first_equals(case)
-            distinct = {index: UnitBlock(case, tables, index) for index in set(equals)}
-            known = tables, tuple(distinct[index] for index in equals)
-        self.tables, self.blocks = known
+        self.tables = tables or tabulate(case)
+        if blocks is None:
+            equals = first_equals(case)
+            distinct = {index: UnitBlock(case, self.tables, index) for index in set(equals)}
+            blocks = tuple(distinct[index] for index in equals)
+        self.blocks = blocks
         self.signals = np.array([block.signals for block in self.blocks])
         constants = self.tables.constants
         self.available_mw = case.available_mw + constants["most_output_mw"].sum()
