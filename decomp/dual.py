@@ -19,7 +19,7 @@ from decomp.trials import Trials
 _INNER_ACCURACY = 0.05
 _PRICING_ACCURACY = 0.1
 # With a shared block the gain can fall a hundredfold in one iteration.
-_SHARED_ACCURACY = 0.003
+_SHARED_ACCURACY = 0.01
 
 _LEAST_ROUNDS = 12
 

@@ -7,7 +7,7 @@ method of Mehrotra, "On the implementation of a primal-dual interior point metho
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -159,7 +159,8 @@ class _Inner:
 
     def _centred(self, values: Array) -> Array:
         """Less each block's weighted mean, which keeps the sum of its weights."""
-        return values - np.repeat(self._means @ values, self._counts, axis=0)
+        means = np.repeat(self._means @ values, self._counts, axis=0)
+        return np.subtract(values, means, out=means)
 
     def _newton(self, room: Array, pull: Array, duals: Array) -> Callable[[Array], Any]:
         """A function from the products wanted of room and pull to the moves of all three."""
@@ -168,8 +169,9 @@ class _Inner:
         plan_ease, ease = 1 / stiffness[:plans], 1 / (stiffness[plans:end] + stiffness[end:])
         totals = np.add.reduceat(plan_ease, self._firsts)
         self._means.data = plan_ease / np.repeat(totals, self._counts)
-        usages = self._centred(self._usages)
-        solve = self._factorise(usages * np.sqrt(plan_ease)[:, None], ease)
+        spread, root = self._centred(self._usages), np.sqrt(plan_ease)
+        spread *= root[:, None]
+        solve = self._factorise(spread, ease)
         by_plan, by_column = self._reduced(duals)
         residual = self._by_row @ room[plans:end] - self._rhs - self._give * (duals - self._centre)
         residual[:links] += room[:plans] @ self._usages
@@ -179,26 +181,44 @@ class _Inner:
             plan_slope = self._centred(by_plan - push[:plans])
             slope = by_column - push[plans:end] + push[end:]
             right = residual - self._by_row @ (ease * slope)
-            right[:links] -= (plan_ease * plan_slope) @ usages
+            right[:links] -= (root * plan_slope) @ spread
             dual_move = solve(right)
             move = -ease * (slope + self._transposed @ dual_move)
-            weight_move = -plan_ease * (plan_slope + usages @ dual_move[:links])
+            weight_move = -plan_ease * plan_slope - root * (spread @ dual_move[:links])
             room_move = np.concatenate([weight_move, move, -move])
             return room_move, push - pull - stiffness * room_move, dual_move
 
         return moves
 
+    @cached_property
+    def _pairs(self) -> tuple[Any, Any, Array]:
+        """For each two entries of a column: their place in a square, the column, their product."""
+        matrix, counts = self._transposed, np.diff(self._transposed.indptr)
+        columns = np.repeat(np.arange(counts.size), counts**2)
+        number = np.arange(columns.size) - (np.cumsum(counts**2) - counts**2)[columns]
+        one, other = (matrix.indptr[columns] + own for own in np.divmod(number, counts[columns]))
+        places = matrix.indices[one].astype(int) * self._rhs.size + matrix.indices[other]
+        return places, columns, matrix.data[one] * matrix.data[other]
+
     def _factorise(self, spread: Array, ease: Array) -> Callable[[Array], Array]:
         """Solve with ``spread.T @ spread + matrix @ ease @ matrix.T + give``."""
+        size, links = self._rhs.size, self._links
+        if size <= max(_DENSE_ROWS, self._plans):
+            places, columns, products = self._pairs
+
+            def dense() -> Array:
+                flat = np.bincount(places, products * ease[columns], size * size).astype(
+                    float, copy=False
+                )
+                flat[:: size + 1] += self._give + 1e-13 * flat[:: size + 1] + 1e-30
+                matrix = flat.reshape(size, size).T
+                matrix[:links, :links] += linalg.blas.dsyrk(1.0, spread.T, lower=True)
+                return matrix
+
+            return _cholesky(dense)
         self._scaled.data = self._by_row.data * ease[self._by_row.indices]
         normal = self._scaled @ self._transposed
-        size, links = self._rhs.size, self._links
         diagonal = self._give + 1e-13 * normal.diagonal() + 1e-30
-        if size <= max(_DENSE_ROWS, self._plans):
-            dense = normal.toarray()
-            dense[:links, :links] += spread.T @ spread
-            dense[np.diag_indices(size)] += diagonal
-            return _cholesky(dense)
         # Woodbury's identity: the plans are few, and the rest is sparse.
         factors = splu(
             sparse.csc_array(normal + sparse.diags_array(diagonal)),
@@ -207,7 +227,7 @@ class _Inner:
             options={"SymmetricMode": True},
         )
         through = factors.solve(np.pad(spread, ((0, 0), (0, size - links))).T)
-        by_plans = _cholesky(np.eye(self._plans) + spread @ through[:links])
+        by_plans = _cholesky(lambda: np.eye(self._plans) + spread @ through[:links])
 
         def solve(right: Array) -> Array:
             plain = factors.solve(right)
@@ -216,14 +236,16 @@ class _Inner:
         return solve
 
 
-def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    """Rounding can spoil a nearly singular matrix; its diagonal is then raised."""
-    for boost in (1e-11, 1e-8, 1e-5, 1e-2, 1.0):
-        factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)
+def _cholesky(build: Callable[[], Array]) -> Callable[[Array], Array]:
+    """Rounding can spoil a nearly singular matrix; it is then built again with a raised diagonal."""
+    for boost in (0.0, 1e-11, 1e-8, 1e-5, 1e-2):
+        matrix = build()
+        matrix[np.diag_indices(len(matrix))] *= 1 + boost
+        factor, failed = linalg.lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
         if not failed:
             break
-        matrix[np.diag_indices(len(matrix))] *= 1 + boost
-    return lambda right: linalg.lapack.dpotrs(factor, right, lower=True)[0]
+    triangular = partial(linalg.blas.dtrsv, factor, lower=True)
+    return lambda right: triangular(triangular(right), trans=1)
 
 
 def _longest(room: Array, pull: Array, moves: Any, share: float) -> float:

@@ -94,10 +94,12 @@ def solve(
 
 
 def _solve(run: Run, method: Method) -> Result:
-    if shortfall := proven_shortfall(run.case):
+    # A first attempt that keeps the promises needs no proof, and that of ``dp`` is quick.
+    first = method.attempt(run) if method.name == "dp" and not run.open_ended else None
+    if (first is None or first.replay.missed_nm3) and (shortfall := proven_shortfall(run.case)):
         words = f"proven infeasible: even with every unit at its best, {shortfall}"
         raise NoScheduleError(words, proven=True, partial=_closest(run, method))
-    result = method.insist(run, method.attempt(run))
+    result = method.insist(run, first or method.attempt(run))
     if result.verdict.passed:
         return _without_delay(result, run.options.gap)
     shortfall = shortfall_words(run.case, result.replay.flows)

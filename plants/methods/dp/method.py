@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 import decomp
-from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.subsets import sub_case
 from plants.dispatch.prices import shadow_prices
@@ -25,7 +24,9 @@ _MOST_NODES = 20_000
 
 # So many different units start from the prices of a sample. Rough pricing would only spoil them.
 _LARGE, _SAMPLE = 200, 32
-_LARGE_RESIDUAL = 0.03
+# From there it is the blend that has most to gain, which a higher penalty hastens. The bound hardly
+# moves meanwhile, and that is no stall.
+_LARGE_RESIDUAL, _LARGE_PENALTY, _LARGE_PATIENCE = 0.008, 3.0, 20
 
 
 def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
@@ -42,12 +43,16 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
         recovery = Recovery(case, plant, search, stop.is_set)
         prices, options = None if warm is None else warm.prices, run.within(1)
         if len(set(plant.blocks)) >= _LARGE:
-            prices = _sample_prices(case, plant, options, executor) if prices is None else prices
-            # Recovery scales the shares of the supply, so the blend need only roughly fit it.
-            residual = max(options.residual_tolerance, _LARGE_RESIDUAL)
+            penalty = options.penalty
+            if prices is None:
+                sample = _solve_sample(case, plant, options, executor)
+                prices, own = sample.prices, sample.history[min(1, sample.iterations)].penalty
+                penalty = penalty or (own and case.site.is_plain and _LARGE_PENALTY * own) or None
             options = replace(
                 run.within(1),
-                residual_tolerance=residual,
+                penalty=penalty,
+                residual_tolerance=max(options.residual_tolerance, _LARGE_RESIDUAL),
+                stall_iterations=max(options.stall_iterations, _LARGE_PATIENCE),
                 rough_tolerance=None,
                 first_tolerance=None,
             )
@@ -86,15 +91,17 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
     )  # fmt: skip
 
 
-def _sample_prices(
+def _solve_sample(
     case: Case, plant: Plant, options: decomp.Options, executor: decomp.Executor
-) -> Array:
-    """The prices of an even sample of a large plant, with its share of the site."""
+) -> decomp.Result:
+    """The relaxation of an even sample of a large plant, with its share of the site."""
     constants, order = plant.tables.constants, plant.merit_order
     order = order[np.lexsort([constants[name][order] for name in ("initially_on", "rectifier_mw")])]
     sample = order[((np.arange(_SAMPLE) + 0.5) * order.size / _SAMPLE).astype(int)]
     share = constants["rectifier_mw"][sample].sum() / constants["rectifier_mw"].sum()
-    small = Plant(sub_case(case, sample, case.site.portion(share, share)), plant.firmness)
+    # The blocks keep the caps of the whole site. The sample's would leave its lulls unpriced.
+    part, blocks = case.site.portion(share, share), tuple(plant.blocks[unit] for unit in sample)
+    small = Plant(sub_case(case, sample, part), plant.firmness, plant.tables.part(sample), blocks)
     limit_s = options.time_limit_s and options.time_limit_s / 4
     return decomp.solve(
         small.problem,
@@ -102,4 +109,4 @@ def _sample_prices(
         start=decomp.Start(small.first_prices()),
         executor=executor,
         recovery=lambda _: (),
-    ).prices
+    )

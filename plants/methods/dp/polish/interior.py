@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp import kernel
-from plants.arrays import Array
+from plants.arrays import Array, Indices
 from plants.methods.dp.polish import links as linking
 from plants.methods.dp.polish import riccati
 from plants.methods.dp.polish import stages as staging
@@ -41,7 +41,20 @@ _ACCURACY = 1e-6
 _OVERDRAW_PRICE = 300.0
 _GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
 
+
+class Reach(NamedTuple):
+    """Over how many of the ``busy`` steps, in which any unit is on, a price is felt.
+
+    ``turns`` holds the number of those before each step.
+    """
+
+    length: int
+    busy: Indices
+    turns: Indices
+
+
 _NO_LINKS = supply_links(np.zeros(0))
+_NO_REACH = Reach(0, np.zeros(0, np.int64), np.zeros(0, np.int64))
 
 
 class Polished(NamedTuple):
@@ -99,8 +112,10 @@ def polish(
     decay = (warming * tables.constants["loss_mw_per_k"])[warming > 1e-6].min(initial=1.0)
     reach = min(int(np.clip(_LINKED_TIME_CONSTANTS / decay, *_LINKED_STEPS)), shape[1])
     scales = (size_mw, max(turnover, least_price * size_mw))
+    on = own[:, STATE].any(axis=0)
     cut_off, violation, ended = _iterate(
-        tables.part(running), signals[running], shifts, links, reach,
+        tables.part(running), signals[running], shifts, links,
+        Reach(reach, np.flatnonzero(on), on.cumsum() - on),
         scales, pace, accuracy, cutoff, margin,
         np.empty(shape, STAGE), own,
     )  # fmt: skip
@@ -113,7 +128,7 @@ def polish_alone(tables: Tables, signals: Array, trajectory: Array) -> Array | N
     unit, shape = tables.constants[0], (1, trajectory.shape[1])
     size_mw, own = float(unit["rectifier_mw"]), trajectory[None].copy()
     violation = _iterate(
-        tables, signals[None], np.zeros((1, CORRECTION_ROWS, shape[1])), _NO_LINKS, 0,
+        tables, signals[None], np.zeros((1, CORRECTION_ROWS, shape[1])), _NO_LINKS, _NO_REACH,
         (size_mw, _turnover(signals, size_mw, float(unit["top_flow"]))), BRISK, _ACCURACY, -np.inf,
         0.0, np.empty(shape, STAGE), own,
     )[1]  # fmt: skip
@@ -206,7 +221,7 @@ def _iterate(
     signals: Array,
     corrections: Array,
     links: Links,
-    reach: int,
+    felt: Reach,
     scales: tuple[float, float],
     pace: Pace,
     accuracy: float,
@@ -218,10 +233,10 @@ def _iterate(
     """Returns whether it was cut off, the worst violation as a share of a unit's size, and whether
     it converged.
 
-    With a ``reach`` of 0 there are no links.
+    With a reach of 0 there are no links.
     """
     (units, steps), (size_mw, turnover) = stages.shape, scales
-    constants, surfaces, limits_mw = tables
+    (constants, surfaces, limits_mw), (reach, busy, turns) = tables, felt
     barrier, last_barrier = pace.first_barrier * turnover, accuracy * turnover
     ceiling, give = _OVERDRAW_PRICE * turnover / size_mw, _GIVE / turnover
     spans = np.empty((units, 2), np.int64)
@@ -234,7 +249,7 @@ def _iterate(
     kinds, places = links.places.shape[0], links.places
     usage, prices = np.empty((2, steps)), np.zeros((2, steps))
     band = np.empty((kinds, kinds, places.shape[1], reach))
-    system, right = np.empty(linking.lay_out(links, reach)), np.empty(links.rows.size)
+    system, right = np.empty(linking.lay_out(links, busy, reach)), np.empty(links.rows.size)
     scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((2, 3, steps))
     linking.start_columns(links, barrier, size_mw)
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
@@ -281,8 +296,10 @@ def _iterate(
             riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
             if reach:
                 riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
-                riccati.add_elasticity(constants[i], spans[i], stages[i], band, scratch, trails)
-        linking.assemble(links, band, usage, barrier, ceiling, system)
+                riccati.add_elasticity(
+                    constants[i], spans[i], stages[i], turns, band, scratch, trails
+                )
+        linking.assemble(links, busy, band, usage, barrier, ceiling, system)
         linking.solve_system(links.rows, system, right)
         for kind in range(kinds):
             for step in range(places.shape[1]):

@@ -91,14 +91,17 @@ class SiteLinks:
 
 
 @kernel()
-def lay_out(links: Links, reach: int) -> int:
-    """Set where each row's skyline begins, and where it ends in memory. Returns the whole size."""
+def lay_out(links: Links, busy: Indices, reach: int) -> int:
+    """Set where each row's skyline begins, and where it ends in memory. Returns the whole size.
+
+    ``busy`` holds the steps in which any unit is on.
+    """
     rows, places = links.rows, links.places
     for row in range(rows.size):
         rows[row].first = row
-    for step in range(places.shape[1]):
+    for turn in range(busy.size):
         for kind in range(places.shape[0]):
-            rows[places[kind, step]].first = places[0, max(step - reach + 1, 0)]
+            rows[places[kind, busy[turn]]].first = places[0, busy[max(turn - reach + 1, 0)]]
     for column in links.columns:
         for entry in range(column.first, column.end):
             own = rows[links.entry_rows[entry]]
@@ -178,7 +181,13 @@ def survey(links: Links, usage: Array, first_barrier: float, size_mw: float, cei
 
 @kernel()
 def assemble(
-    links: Links, band: Array, moves: Array, barrier: float, ceiling: float, system: Array
+    links: Links,
+    busy: Indices,
+    band: Array,
+    moves: Array,
+    barrier: float,
+    ceiling: float,
+    system: Array,
 ) -> None:
     """Build the system, given the units' elasticities and their moves at the present prices.
 
@@ -191,13 +200,13 @@ def assemble(
         system[row.end - 1] = row.spare / low + row.overdrawn / high
         row.move = row.level + barrier / low - barrier / high
     for kind in range(places.shape[0]):
-        for step in range(places.shape[1]):
-            row = places[kind, step]
-            rows[row].move += moves[kind, step]
+        for turn in range(busy.size):
+            row = places[kind, busy[turn]]
+            rows[row].move += moves[kind, busy[turn]]
             for other in range(places.shape[0]):
-                for earlier in range(max(step - width + 1, 0), step + (other <= kind)):
-                    link = band[kind, other, step, earlier - step + width - 1]
-                    system[_at(rows, row, places[other, earlier])] += link
+                for earlier in range(max(turn - width + 1, 0), turn + (other <= kind)):
+                    link = band[kind, other, turn, earlier - turn + width - 1]
+                    system[_at(rows, row, places[other, busy[earlier]])] += link
     for column in links.columns:
         column.ease = 1 / (column.lower_pull / column.above + column.upper_pull / column.below)
         column.slope = _reduced_cost(links, column) - barrier * (

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from decomp import kernel
-from plants.arrays import Array
+from plants.arrays import Array, Indices
 from plants.methods.dp.polish.links import flush
 from plants.methods.dp.polish.stages import FLOW, HTO, LAST_FLOW, STATES, TEMPERATURE, VARIABLES
 from plants.site.rows import MW_PER_NM3_H
@@ -150,13 +150,14 @@ def newton_move(unit: Any, span: Array, prices: Array, stages: Any, usage_move: 
 
 @kernel()
 def add_elasticity(
-    unit: Any, span: Array, stages: Any, band: Array, scratch: Array, trails: Array
+    unit: Any, span: Array, stages: Any, turns: Indices, band: Array, scratch: Array, trails: Array
 ) -> None:
     """Add how a price in one step lowers the unit's usage in another.
 
     That is a block of the inverse Hessian, found as the covariance of a Gaussian chain.
-    ``band[kind, other, step, k]`` pairs one kind in ``step`` with the other in
-    ``step - width + 1 + k``; longer links have died away.
+    ``band[kind, other, turn, k]`` pairs one kind in ``turn`` with the other in
+    ``turn - width + 1 + k``; longer links have died away. A step's turn is the number of earlier
+    ones in which any unit is on, since HTO outlasts a stop of any length.
     """
     kinds, width, per_flow = band.shape[0], band.shape[3], usage_per_flow(unit)
     covariance, closed, mapped, joint = scratch[0], scratch[1], scratch[2], scratch[3, 0]
@@ -174,13 +175,14 @@ def add_elasticity(
                 for i in range(j):
                     closed[output, i] -= factor[j, i] * closed[output, j]
 
-        oldest = max(span[0], step - width + 1)
+        turn = turns[step]
+        oldest = max(turns[span[0]], turn - width + 1)
         (a, b, c), (d, e, f) = _three(closed, 0), _three(closed, 1)
         (g, h, k), (p, q, r) = _three(closed, 2), _three(closed, STATES)
         for kind in range(kinds):
-            links, trail = band[0, kind, step, oldest - step + width - 1 :], trails[kind]
+            links, trail = band[0, kind, turn, oldest - turn + width - 1 :], trails[kind]
             first, second, third = trail[0, oldest:], trail[1, oldest:], trail[2, oldest:]
-            for earlier in range(step - oldest):
+            for earlier in range(turn - oldest):
                 x, y, z = first[earlier], second[earlier], third[earlier]
                 links[earlier] += p * x + q * y + r * z
                 first[earlier] = flush(a * x + b * y + c * z)
@@ -188,8 +190,8 @@ def add_elasticity(
                 third[earlier] = flush(g * x + h * y + k * z)
             if kinds > 1:
                 # The third state that a step leaves is its flow.
-                links = band[1, kind, step, oldest - step + width - 1 :]
-                for earlier in range(step - oldest):
+                links = band[1, kind, turn, oldest - turn + width - 1 :]
+                for earlier in range(turn - oldest):
                     links[earlier] += per_flow * third[earlier]
 
         for output in range(STATES + 1):
@@ -209,13 +211,13 @@ def add_elasticity(
                     joint[other] = total
                 else:
                     covariance[output, other] = covariance[other, output] = total
-        band[0, 0, step, width - 1] += max(joint[STATES], 0.0)
+        band[0, 0, turn, width - 1] += max(joint[STATES], 0.0)
         for state in range(STATES):
-            trails[0, state, step] = joint[state]
-            trails[1, state, step] = per_flow * covariance[state, LAST_FLOW]
+            trails[0, state, turn] = joint[state]
+            trails[1, state, turn] = per_flow * covariance[state, LAST_FLOW]
         if kinds > 1:
-            band[1, 0, step, width - 1] += per_flow * joint[LAST_FLOW]
-            band[1, 1, step, width - 1] += per_flow**2 * max(covariance[LAST_FLOW, LAST_FLOW], 0.0)
+            band[1, 0, turn, width - 1] += per_flow * joint[LAST_FLOW]
+            band[1, 1, turn, width - 1] += per_flow**2 * max(covariance[LAST_FLOW, LAST_FLOW], 0.0)
 
 
 @kernel(inline=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.methods.dp.recovery.plant import Candidate, Plant
-from plants.methods.model.step import FLOW, POWER, STATE
+from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE
 from plants.units.unit import PRODUCTION, STANDBY
 
 # Steps this close may be exchanged, and a change is tried again if states this close have changed.
@@ -40,10 +40,19 @@ def with_better_pauses(
             unit = plant.tables.constants[producing[0]]
             flow = min(unit["ramp_up"], 0.2 * unit["top_flow"])
             trial[producing[0], [STATE, FLOW], producing[1]] = PRODUCTION, flow
+        if pausing is not None:
+            _start_later(plant, trial, *pausing)
         best = plant.better(best, trial, best.quote, may_refit=False) or best
         if (tries := tries + 1) == most_tries:
             break
     return best
+
+
+def _start_later(plant: Plant, trajectories: Array, unit: int, step: int) -> None:
+    """A pause in the step of a start is better spent idle, if the unit need not wait after it."""
+    state = trajectories[:, STATE]
+    if plant.starts(state)[unit, step] and not plant.tables.constants["start_up_steps"][unit]:
+        trajectories[unit, [STATE, HEAT, STACK, POWER], step] = 0.0
 
 
 def _changes(plant: Plant, trajectories: Array) -> Iterator[tuple[_Place, _Place]]:
@@ -58,6 +67,13 @@ def _changes(plant: Plant, trajectories: Array) -> Iterator[tuple[_Place, _Place
         yield None, (unit, step)
     # Where there is much to spare, the grid has seen the choice.
     ready &= spare_mw < 2 * _LOW * plant.unit_mw
+    # What a weak step adds to HTO lasts until a strong one, and may be better spent on more power.
+    spells = ((state == PRODUCTION) & ~low).cumsum(axis=1)
+    for unit, step in np.argwhere(low).tolist():
+        better = ready[unit] & (spells[unit] == spells[unit, step])
+        better &= spare_mw + trajectories[unit, POWER] > trajectories[unit, POWER, step]
+        if better.any():
+            yield (unit, int(np.where(better, spare_mw, -np.inf).argmax())), (unit, step)
     for unit, step in sorted(np.argwhere(ready).tolist(), key=lambda at: -spare_mw[at[1]]):
         yield (unit, step), None
         near = np.zeros_like(low)
