@@ -237,7 +237,7 @@ class _Inner:
 
 
 def _cholesky(build: Callable[[], Array]) -> Callable[[Array], Array]:
-    """Rounding can spoil a nearly singular matrix; it is then built again with a raised diagonal."""
+    """Rounding can spoil a nearly singular matrix; it is then built anew with more diagonal."""
     for boost in (0.0, 1e-11, 1e-8, 1e-5, 1e-2):
         matrix = build()
         matrix[np.diag_indices(len(matrix))] *= 1 + boost
