@@ -130,7 +130,13 @@ class Case:
         coldest_c = np.maximum(coldest_c, self.ambient_c.min(axis=1))
         coldest_c = np.minimum(coldest_c, self.initial_temperature_c)
         fleet, hours = Fleet(self.units, dimensions=1), self.horizon.step_hours
-        return over * balances.sure_flow_nm3_h(fleet, coldest_c, hours)
+        flow_nm3_h = balances.sure_flow_nm3_h(fleet, coldest_c, hours)
+        # Inside its margin a unit can afford to warm up first, and a slow flush could use the rest.
+        may_wait = fleet.initial_hto_percent <= fleet.hto_limit_percent
+        may_wait &= balances.heater_limit_mw(fleet) > 0
+        warm_nm3_h = balances.sure_flow_nm3_h(fleet, balances.planned_hottest_c(fleet), hours)
+        warm_nm3_h = np.minimum(warm_nm3_h, fleet.ramp_up_nm3_h_per_h * hours)
+        return over * np.maximum(flow_nm3_h, may_wait * warm_nm3_h)
 
     def __repr__(self) -> str:
         horizon = self.horizon

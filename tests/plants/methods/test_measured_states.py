@@ -49,6 +49,17 @@ def test_a_flush_that_takes_several_steps_follows_the_ramp():
     assert schedule["hto_percent"][1] <= 2
 
 
+@pytest.mark.parametrize("state", ["idle", "standby"])
+@pytest.mark.parametrize("temperature_c", [10, 22, 60])
+def test_a_flush_from_inside_the_margin_is_safe_with_more_crossover(state, temperature_c):
+    start = {"initial_state": state, "initial_temperature_c": temperature_c}
+    start |= {"initial_hto_percent": 1.953, "ambient_c": 10}
+    schedule = solve(make_case([6.0] * 24, hto_margin_points=0.14, **start)).schedule
+    flows = schedule.query("state == 'production'")["hydrogen_nm3_h"]
+    # The steady HTO is 680 % Nm3/h over the flow, and 10% more must still lower it.
+    assert 1.1 * 680 / flows.iloc[0] < 1.953
+
+
 def test_a_weak_cooler_runs_until_the_unit_is_back():
     state = {"initial_state": "standby", "initial_temperature_c": 110}
     schedule = solve(make_case([6.0] * 6, coolant_resistance_k_per_w=4e-4, **state)).schedule

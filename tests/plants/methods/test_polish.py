@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import make_case, running
+from builders import make_case, running, solve
 from scipy import optimize
 
 import plants
@@ -29,13 +29,24 @@ def test_power_is_split_as_a_general_solver_splits_it():
     assert result.plant["shadow_price_per_mwh"][0] == pytest.approx(margin, rel=0.03)
 
 
+@pytest.mark.parametrize("stop_hours", [150, 400])
+def test_the_length_of_a_long_stop_changes_nothing(stop_hours):
+    def profit(hours):
+        weak = [6, 6, 1.5, 1.4, 1.3, 1.5]
+        case = make_case([*weak, *[0] * hours, *weak[::-1]] * 2, minutes=60, start_cost=0)
+        return solve(case).profit
+
+    # The unit has cooled right down after any of them, but keeps its HTO.
+    assert profit(stop_hours) == pytest.approx(profit(40), rel=1e-4)
+
+
 @pytest.mark.parametrize("width", [1, 4, 9])
 def test_band_solver_agrees_with_a_dense_one(width):
     random, size = np.random.default_rng(width), 9
     lower = np.tril(np.triu(random.normal(size=(size, size)), 1 - width), -1)
     matrix, right = lower + lower.T + 12 * np.eye(size), random.normal(size=size)
     links = supply_links(np.zeros(size))
-    lay_out(links, width)
+    lay_out(links, np.arange(size), width)
     rows = links.rows
     rows["move"] = right
     system = np.concatenate([matrix[row, rows["first"][row] : row + 1] for row in range(size)])
