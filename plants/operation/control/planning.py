@@ -14,6 +14,7 @@ from plants.case.case import Case
 from plants.case.final_value import FinalValue
 from plants.methods.choice import Method
 from plants.methods.dp.recovery.plant import Candidate, Plant
+from plants.methods.model.step import STATE
 from plants.methods.returns import urged_back, without_explosive
 from plants.methods.run import Run
 from plants.methods.steering.course import Course
@@ -23,6 +24,7 @@ from plants.methods.steering.models import Models
 from plants.methods.steering.values import steer_by_values
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
+from plants.units.unit import PRODUCTION
 
 # The next step revises a plan anyway, so little search goes into it.
 _EFFORT, _GAP = 0.05, 2e-3
@@ -30,6 +32,10 @@ _ROUGH = {"tolerance": 3e-3, "residual_tolerance": 0.05, "max_iterations": 25, "
 # A whole plan is made out of turn no more often than this, unless a promise falls due sooner; and
 # only once the amount that would be missed has grown by this factor.
 _PATIENCE_HOURS, _WORSE = 2.0, 1.5
+# Best responses to the price of a missed promise can start every unit, and none then leaves alone.
+# So a whole plan is also made once the numbers that produce have drifted by this share, and by more
+# than one unit for so many hours.
+_DRIFT, _DRIFT_HOURS = 0.2, 3.0
 # Of a start, credited to a unit that is on at the end of a window.
 _START_SHARE = 0.25
 
@@ -54,6 +60,7 @@ class Planning:
         self.course = Course(len(models.tables.constants))
         self.plan: Result | None = None
         self.plans, self._planned_s, self._missed = 0, -math.inf, 0.0
+        self._producing = np.zeros(0)
 
     def plan_whole(self, case: Case) -> None:
         """Where no plan is found, the course goes on as it is."""
@@ -93,6 +100,7 @@ class Planning:
         missed = plant.coupling.missed(found.quote.point)
         fresh = self._planned_s == case.horizon.start.timestamp()
         self._missed = missed if fresh else min(self._missed, missed)
+        self._producing = _producing(found) if fresh else self._producing
         course.trajectories = found.trajectories
         course.keep(case, found.quote)
         flows = plant.coupling.flows(found.quote.point)
@@ -103,15 +111,26 @@ class Planning:
         return self.models.plant(urged_back(case) or case, doubt)
 
     def _pays(self, case: Case, plant: Plant, found: Candidate | None) -> bool:
-        """Whether to make a whole plan, as this one no longer fits or misses more than it did."""
+        """Whether to make a whole plan, as this one no longer fits, has drifted or misses more."""
         if not (hours := (case.horizon.start.timestamp() - self._planned_s) / 3600):
             return False
-        if found is None:
+        if found is None or self._has_drifted(_producing(found), case.horizon.step_hours):
             return True
         if plant.coupling.missed(found.quote.point) <= _WORSE * self._missed:
             return False
         first = min(plant.coupling.missed_steps(found.quote.point), default=math.inf)
         return hours >= min(_PATIENCE_HOURS, first * case.horizon.step_hours)
+
+    def _has_drifted(self, producing: Array, step_hours: float) -> bool:
+        """A tied window keeps its end for as long as a plan lasts."""
+        if (planned := self._producing[-producing.size :]).size < producing.size:
+            return False
+        least = max(_DRIFT * planned.sum(), _DRIFT_HOURS / step_hours)
+        return bool(np.abs(producing - planned).sum() > least)
+
+
+def _producing(candidate: Candidate) -> Array:
+    return (candidate.trajectories[:, STATE] == PRODUCTION).sum(axis=0)
 
 
 def looking_on(case: Case, start_share: float = _START_SHARE) -> Case:
