@@ -33,6 +33,7 @@ STUDIES = {
     "follow": "experiments.benchmarks.following.losses",
     "margins": "experiments.benchmarks.following.margins",
     "follow-year": "experiments.benchmarks.following.year",
+    "wear": "experiments.benchmarks.wear",
     "methods": "experiments.benchmarks.methods",
     "workers": "experiments.benchmarks.workers",
     "scaling": "experiments.benchmarks.scaling",

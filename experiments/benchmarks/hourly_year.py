@@ -1,5 +1,7 @@
 """A year of hourly steps for one unit, solved at once: at spot prices, and on wind."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -28,20 +30,24 @@ def draw(table: pd.DataFrame, figure: Figure) -> None:
     axes.set_ylabel("time (s)")
 
 
-def _solve_year(settings: Settings, supply: str) -> Row:
+def year_tables(settings: Settings, supply: str) -> dict[str, Any]:
+    """The tables of the case on ``market`` or ``wind``."""
     count = 2 if settings.quick else _DAYS
     days = [cases.day_of(settings, _SERIES[supply], day, seed=day) for day in range(count)]
     power_mw, price = (
         np.nan_to_num(np.concatenate(own)).reshape(-1, _PER_HOUR).mean(axis=1)
         for own in zip(*((day.per_unit_mw, day.price_per_mwh) for day in days), strict=True)
     )
-    case = plants.build_case(
-        horizon={"start": days[0].start, "step_minutes": 60, "steps": power_mw.size},
-        supply={"available_mw": _SIZE * power_mw, "price_per_mwh": price},
-        hydrogen={"price_per_nm3": cases.HYDROGEN_PRICE_PER_NM3},
-        electrolyzer={"model": "alkaline-5mw"},
-    )
-    result = finished(plants.solve(case))
+    return {
+        "horizon": {"start": days[0].start, "step_minutes": 60, "steps": power_mw.size},
+        "supply": {"available_mw": _SIZE * power_mw, "price_per_mwh": price},
+        "hydrogen": {"price_per_nm3": cases.HYDROGEN_PRICE_PER_NM3},
+        "electrolyzer": {"model": "alkaline-5mw"},
+    }
+
+
+def _solve_year(settings: Settings, supply: str) -> Row:
+    result = finished(plants.solve(plants.build_case(**year_tables(settings, supply))))
     return {
         "seconds": result.seconds,
         "profit": result.profit,

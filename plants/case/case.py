@@ -7,13 +7,14 @@ import numpy as np
 
 from plants.arrays import Array, Indices, Mask
 from plants.case.final_value import FinalValue
+from plants.case.frost import frost_floor_c
 from plants.case.pins import Pins
 from plants.site.rows import MW_PER_NM3_H
 from plants.site.site import Site
 from plants.tables.horizon import Horizon
 from plants.units import balances
 from plants.units.stack import power_at_flow_mw
-from plants.units.unit import UNLIMITED, Fleet, Unit
+from plants.units.unit import PRODUCTION, Fleet, Unit
 
 # How far a running unit is taken to cool while it flushes.
 _COOLING_K = 10.0
@@ -46,8 +47,11 @@ class Case:
 
     @cached_property
     def bounds(self) -> Pins:
-        """The pins, with no production in the step of a trip."""
+        """The pins, with the rest of a least run time, and no production in the step of a trip."""
         pins = self.pins or Pins.none(self.in_outage.shape)
+        if self.initial_run_steps.any():
+            owed = np.arange(self.horizon.steps) < self.initial_run_steps[:, None]
+            pins = pins._replace(least_state=np.where(owed, PRODUCTION, pins.least_state))
         if self.tripped is None:
             return pins
         return pins._replace(most_stack_mw=np.where(self.tripped, 0.0, pins.most_stack_mw))
@@ -103,16 +107,38 @@ class Case:
         )
 
     @cached_property
+    def initial_run_steps(self) -> Indices:
+        """The steps for which each unit must still produce at the start, unless it trips."""
+        steps = np.array(
+            [
+                self.horizon.steps_covering(unit.min_run_hours - unit.initial_state_hours)
+                if unit.initial_state == "production" and unit.initial_state_hours is not None
+                else 0
+                for unit in self.units
+            ]
+        )
+        steps *= ~self.in_outage[:, 0]
+        return steps if self.tripped is None else steps * ~self.tripped[:, 0]
+
+    @cached_property
+    def frost_floor_c(self) -> Array | None:
+        """The least temperature at the end of each step, by (unit, step), if any unit has one."""
+        if all(unit.frost_limit_c is None for unit in self.units):
+            return None
+        initial = self.initial_temperature_c, self.initial_rest_steps
+        return frost_floor_c(self.units, self.horizon, self.ambient_c, self.in_outage, initial)
+
+    @cached_property
     def initial_start_up_steps(self) -> Indices:
         """The steps for which each unit is still starting up at the start."""
         return np.array([self.horizon.steps_covering(u.initial_start_up_hours) for u in self.units])
 
     @cached_property
     def initial_stack_mw(self) -> Array:
-        """Where a power ramp counts from: the power given, or else what the initial flow takes."""
+        """Where a move of power counts from: that given, or else what the initial flow takes."""
         stack_mw = np.zeros(len(self.units))
         for index, unit in enumerate(self.units):
-            if unit.initial_flow_nm3_h and unit.power_ramp_mw_per_h < UNLIMITED:
+            if unit.initial_flow_nm3_h and balances.minds_last_power(unit):
                 stack_mw[index] = unit.initial_stack_mw or power_at_flow_mw(
                     unit, unit.initial_flow_nm3_h, self.initial_temperature_c[index]
                 )

@@ -1,12 +1,13 @@
 """Expand an ``[[electrolyzer]]`` group into its units."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 from pydantic import ValidationError
 
 from plants.arrays import Array, Mask
+from plants.case.idle_keys import notes_on_idle_keys
 from plants.case.pins import OutageKeys, PinKeys, Pins, read_pins
 from plants.errors import InputError, suggest
 from plants.tables.keys import as_given, declare, refusal, whole
@@ -73,9 +74,20 @@ def read_group(
         unit_of(place, name, preset, {key: column[index] for key, column in columns.items()})
         for index, name in enumerate(names)
     ]
+    series.notes += notes_on_idle_keys(place, columns, units)
+    if isinstance(table["model"], str):
+        units = [_with_preset_limits_lifted(u, table, series.horizon.step_hours) for u in units]
     ambient_c = ambient_c if keys.ambient_c is None else keys.ambient_c
     in_outage, pins = read_pins(place, keys.outages, keys.pins, names, series)
     return Group(names, units, np.broadcast_to(ambient_c, in_outage.shape), in_outage, pins)
+
+
+def _with_preset_limits_lifted(unit: Unit, table: Mapping[str, Any], step_hours: float) -> Unit:
+    """A preset's own limit on a start or a stop only ever widens the ramp, be that the user's."""
+    ramp_mw = min(unit.power_ramp_mw_per_h * step_hours, unit.rectifier_limit_mw)
+    left = [key for key in ("start_limit_mw", "stop_limit_mw") if key not in table]
+    lifted = {key: ramp_mw for key in left if 0 < getattr(unit, key) < ramp_mw}
+    return unit.model_copy(update=lifted) if lifted else unit
 
 
 def columns_of(
@@ -110,12 +122,16 @@ def unit_of(place: str, name: str, preset: Preset, parameters: dict[str, Any]) -
     fields = preset.model.model_fields
     parameters = {key: value for key, value in parameters.items() if value is not None}
     for key, value in parameters.items():
-        if isinstance(value, float) and fields[key].annotation is int and value.is_integer():
+        if isinstance(value, float) and _counts(fields[key].annotation) and value.is_integer():
             parameters[key] = int(value)
     try:
         return preset.unit(**parameters)
     except ValidationError as error:
         raise refusal(place, error, f" (unit {name!r})") from None
+
+
+def _counts(annotation: Any) -> bool:
+    return annotation is int or any(map(_counts, get_args(annotation)))
 
 
 def names_of(key: str, value: Any, numbers: range) -> list[str]:

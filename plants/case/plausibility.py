@@ -74,7 +74,7 @@ def check_physics(case: Case) -> None:
     _, start_mw, stop_mw = balances.power_ramps_mw(fleet, hours)
     require(
         least_mw < 0.999 * np.minimum(start_mw, stop_mw),
-        f"{least} takes more than one step's power ramp, so it could never start or stop; raise "
+        f"{least} takes more than a start or a stop allows, so it could never start or stop; raise "
         "start_limit_mw and stop_limit_mw",
     )
     if case.pins is not None:
@@ -92,4 +92,9 @@ def check_physics(case: Case) -> None:
         relaxation_per_s * 3600 * hours <= _MOST_TIME_CONSTANTS_PER_STEP,
         "heat_capacity_j_per_k times ambient_resistance_k_per_w is under a tenth of a step; check "
         "their units, or set thermal_dynamics = false",
+    )
+    require(
+        balances.warming_k_per_mj(fleet) * balances.thermostat_gain_mw_per_k(fleet) <= 0.1,
+        "thermostat_mw_per_k would settle the temperature in under 10 s; check its unit, or leave "
+        "it out",
     )

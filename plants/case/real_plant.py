@@ -10,6 +10,7 @@ import numpy as np
 from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.case.groups import GroupKeys, columns_of, names_of, preset_of, unit_of
+from plants.case.idle_keys import notes_on_idle_keys
 from plants.case.loading import GeneralKeys, load_case
 from plants.case.pins import read_pins
 from plants.case.plausibility import check_physics
@@ -100,5 +101,6 @@ def _changed(
         )
         for index, (name, unit) in enumerate(zip(names, units, strict=True))
     ]
+    series.notes += notes_on_idle_keys(place, columns, changed)
     in_outage, _ = read_pins(place, keys.outages, [], names, series)
     return changed, ambient_c[own] if keys.ambient_c is None else keys.ambient_c, in_outage

@@ -23,7 +23,9 @@ from plants.units.unit import Unit
 STATE_FORMAT_VERSION = 1
 
 _MOST_BYTES = 32 * 2**20
-_LEVELS = ("initial_temperature_c", "initial_hto_percent")
+# What a change of state does not reset.
+_LASTING: tuple[str, ...] = ("initial_temperature_c", "initial_hto_percent", "initial_wear_uv")
+_LASTING += ("initial_starts_today", "initial_production_starts_today")
 _HOLDERS = {key: words for own in SITE_TABLES.values() for key, words in own.saved_as.items()}
 
 
@@ -117,9 +119,14 @@ class State:
 
 
 def in_state(unit: Unit, state: Mapping[str, Any]) -> Unit:
-    """The unit with these ``initial_*`` parameters in place of all its own."""
+    """The unit with these ``initial_*`` parameters in place of its own. Wear is not forgotten."""
+    state = {key: _whole(own) if key.endswith("_today") else own for key, own in state.items()}
     own = {key: value for key, value in vars(unit).items() if not key.startswith("initial_")}
-    return type(unit)(**own, **state)
+    return type(unit)(**own, **{"initial_wear_uv": unit.initial_wear_uv, **state})
+
+
+def _whole(count: Any) -> Any:
+    return int(count) if isinstance(count, float) and count.is_integer() else count
 
 
 def _plain(name: str) -> str:
@@ -129,7 +136,13 @@ def _plain(name: str) -> str:
 def _completed(state: Mapping[str, Any], expected: Mapping[str, Any]) -> dict[str, Any]:
     """A unit that is not in the state expected of it has only just changed."""
     if state["initial_state"] != expected["initial_state"]:
-        expected = {key: expected[key] for key in _LEVELS} | {"initial_state_hours": 0.0}
+        now, before = state["initial_state"], expected["initial_state"]
+        events = {"starts": before == "idle", "production_starts": now == "production"}
+        expected = {key: own for key, own in expected.items() if key in _LASTING}
+        for kind, happened in events.items():
+            if (key := f"initial_{kind}_today") in expected:
+                expected[key] += happened
+        expected["initial_state_hours"] = 0.0
     elif "initial_flow_nm3_h" in state:
         expected = {**expected, "initial_stack_mw": None}
     return {**expected, **state}
@@ -143,10 +156,15 @@ def _unread(place: str, unit: Unit, state: Mapping[str, Any]) -> dict[str, tuple
         if unit.initial_temperature_c is None and state["initial_state"] != "idle":
             raise InputError(f"{place}: is on, so give its temperature_c")
         found["initial_temperature_c"] = unit.initial_temperature_c, "from the case"
-    if unit.crossover_mol_s:
+    if unit.crossover_mol_s or unit.crossover_percent_of_oxygen:
         found["initial_hto_percent"] = unit.hto_limit_percent, "to be at its limit"
     if state["initial_state"] == "production" and "initial_stack_mw" not in state:
         found["initial_flow_nm3_h"] = 0.0, "as 0"
+    for kind in ("starts", "production_starts"):
+        if getattr(unit, f"max_{kind}_per_day"):
+            found[f"initial_{kind}_today"] = 0, "as 0"
+    if unit.min_run_hours and state["initial_state"] == "production":
+        found["initial_state_hours"] = None, "to be past the least run time"
     return {key: own for key, own in found.items() if key not in state}
 
 

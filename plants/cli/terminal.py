@@ -110,6 +110,7 @@ def account(verdict: "Verdict") -> dict[str, str]:
         "profit": f"{verdict.profit:,.2f}",
         "hydrogen": f"{verdict.hydrogen_nm3:,.0f} Nm3 from {verdict.energy_mwh:,.1f} MWh",
         "starts": str(verdict.starts),
+        **({"wear": f"costs {verdict.wear_cost:,.2f}"} if verdict.wear_cost else {}),
         **({"trips": f"{verdict.trips}, to which no ramp applies"} if verdict.trips else {}),
     }
 

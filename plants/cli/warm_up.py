@@ -14,6 +14,7 @@ def warm_up(quiet: options.Quiet = False) -> None:
     began_s = time.monotonic()
     with exit_on_error(), terminal.compiling(quiet):
         load_kernels()
-        Controller(tiny_case()).step()
+        for rules in ({}, {"min_run_hours": 0.2}):
+            Controller(tiny_case(**rules)).step()
     if not quiet:
         print(f"the solver is ready, after {time.monotonic() - began_s:.0f} s")

@@ -20,10 +20,11 @@ _MOST_STEPS = 12
 
 
 def cannot_stop(case: Case) -> Mask:
-    """Which units start at a load that their ramps do not let them drop in one step."""
+    """Which units start at a load that their ramps do not let them drop at once, or owe a run."""
     fleet, hours = Fleet(case.units, 1), case.horizon.step_hours
     slow = case.initial_stack_mw > balances.power_ramps_mw(fleet, hours)[2] + 1e-6
     slow |= fleet.initial_flow_nm3_h > fleet.ramp_down_nm3_h_per_h * hours
+    slow |= case.initial_run_steps > 0
     return slow if case.tripped is None else slow & ~case.tripped[:, 0]
 
 
@@ -37,12 +38,15 @@ def with_trips(case: Case, units: Mask) -> Case:
 
 
 def without_explosive(case: Case) -> Case:
-    """With no production in a unit whose gas could explode."""
+    """With no production in a unit whose gas could explode, until a stop can have purged it."""
     percent, limit = np.array([(u.initial_hto_percent, u.hto_limit_percent) for u in case.units]).T
     if not (explosive := (percent >= EXPLOSIVE_PERCENT) & (percent > limit)).any():
         return case
     least_state, most_mw = case.pins or Pins.none(case.in_outage.shape)
-    return replace(case, pins=Pins(least_state, most_mw * ~explosive[:, None]))
+    fleet, hours = Fleet(case.units), case.horizon.step_hours * np.arange(case.horizon.steps)
+    kept = np.minimum(*(balances.hto_kept(fleet, state, hours) for state in (IDLE, STANDBY)))
+    banned = explosive[:, None] & (percent[:, None] * kept >= EXPLOSIVE_PERCENT)
+    return replace(case, pins=Pins(least_state, most_mw * ~banned))
 
 
 def made_safe(case: Case) -> Case:
@@ -93,14 +97,17 @@ def returning_states(unit: np.void, steps: int, hot: bool, impure: bool) -> np.n
     """The least state in each step while a unit, given by its constants, cools and flushes."""
     states, step = np.full(steps, IDLE), 0
     over_k, hto = unit["initial_c"] - unit["hottest_c"], unit["initial_hto"]
-    cooled_k = unit["warming_k_per_mw"] * unit["cooler_mw_per_k"]
-    cooled_k *= (unit["hottest_c"] - unit["coolant_c"]) / (1 + cooled_k)
+    per_k, opens_c = unit["cooler_mw_per_k"], unit["coolant_c"]
+    if unit["thermostat_mw_per_k"] and unit["thermostat_full_c"] > unit["hottest_c"]:
+        per_k, opens_c = unit["thermostat_mw_per_k"], unit["thermostat_c"]
+    cooled_k = unit["warming_k_per_mw"] * per_k
+    cooled_k *= (unit["hottest_c"] - opens_c) / (1 + cooled_k)
     if hot and cooled_k > 0:
         states[: (cooling := int(np.ceil(over_k / cooled_k)))] = STANDBY
         step = cooling - 1
     step = max(step, unit["initial_start_up_steps"])
     flow = unit["initial_flow"] * (step == 0)
-    while impure and step < steps and hto > unit["hto_limit"]:
+    while impure and hto < unit["explosive"] and step < steps and hto > unit["hto_limit"]:
         flow = unit["flushing_share"] * min(flow + unit["ramp_up"], unit["flushing_flow"])
         kept, added = hto_step(unit, flow)
         states[step], hto, step = PRODUCTION, kept * hto + added, step + 1

@@ -83,7 +83,7 @@ def solve(
         planes = (milp.flow_planes, milp.temperature_planes, milp.hto_planes) * (method != "dp")
         saving = decomp.Checkpoint(checkpoint, f"{method}{planes}{digest(case)}", resume)
     warm = None if warm_start is None else from_result(case, warm_start)
-    load_kernels()
+    load_kernels(case)
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         run = Run(case, options, executor, callback, warm, saving, time.perf_counter())

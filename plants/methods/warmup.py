@@ -18,6 +18,7 @@ from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle
 from plants.methods.model.step import TRAJECTORY_ROWS
+from plants.methods.model.tables import has_rules
 
 _STEPS = 3
 
@@ -32,9 +33,24 @@ gc.freeze()
 """
 
 
+def load_kernels(case: Case | None = None) -> None:
+    """Run the kernels of a solve on a tiny case. The first call on a machine compiles them.
+
+    Those of operating rules are run only for a case that has any.
+    """
+    _load_common()
+    if case is not None and has_rules(case):
+        _load_ruled()
+
+
 @cache
-def load_kernels() -> None:
-    """Run the kernels of a solve on a tiny case. The first call on a machine compiles them."""
+def _load_ruled() -> None:
+    plant = Plant(tiny_case(min_run_hours=0.2))
+    plant.complete(plant.wind_down(), Quote(np.zeros(_STEPS)))
+
+
+@cache
+def _load_common() -> None:
     case = tiny_case()
     plant, quote = Plant(case), Quote(np.zeros(_STEPS))
     with _polish_compiled_beside():
@@ -48,12 +64,12 @@ def load_kernels() -> None:
     settle(case, plant, trajectories, quote)
 
 
-def tiny_case() -> Case:
+def tiny_case(**rules: float) -> Case:
     return build_case(
         horizon={"start": "2000-01-01T00:00:00Z", "step_minutes": 5, "steps": _STEPS},
         supply={"available_mw": 1.0},
         hydrogen={"price_per_nm3": 1.0},
-        electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0},
+        electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0, **rules},
     )
 
 

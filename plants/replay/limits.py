@@ -6,9 +6,9 @@ import numpy as np
 
 from plants.arrays import Array, Mask
 from plants.case.case import Case
-from plants.replay.simulate import CONTINUITY_K, SetPoints, Trace
+from plants.replay.simulate import CONTINUITY_K, SetPoints, Trace, as_obeyed, entries_of
 from plants.units import balances
-from plants.units.unit import EXPLOSIVE_PERCENT, IDLE, PRODUCTION, Fleet
+from plants.units.unit import EXPLOSIVE_PERCENT, IDLE, PRODUCTION, Fleet, given_or
 
 
 class Limit(NamedTuple):
@@ -38,6 +38,12 @@ UNIT_LIMITS = {
     "start_up": Limit("the unit produces before its start-up time is over", "h", 1e-9),
     "ramp": Limit("the flow changes faster than the ramp limit", "Nm3/h", 1e-2),
     "min_idle": Limit("the unit starts before its least idle time is over", "h", 1e-9),
+    "min_run": Limit("the unit stops producing before its least run time is over", "h", 1e-9),
+    "max_starts": Limit("the unit leaves idle more often than it may in a day", "starts", 1e-9),
+    "max_production_starts": Limit(
+        "the unit enters production more often than it may in a day", "starts", 1e-9
+    ),
+    "frost": Limit("the temperature is under the frost limit", "K", 1e-3),
     "outage": Limit("the unit is on during an outage, or while it is pinned idle", "h", 1e-9),
     "pinned_state": Limit("the unit is not in the state that it is pinned to", "h", 1e-9),
     "pinned_load": Limit("stack power is over the cap of a pin", "MW", 1e-6),
@@ -70,10 +76,12 @@ def operation(case: Case, points: SetPoints, trace: Trace) -> Operation:
     """Account for each unit by itself."""
     fleet, on = Fleet(case.units), points.state != IDLE
     hours, starts = case.horizon.step_hours, starts_of(fleet, points.state)
+    points = as_obeyed(fleet, points)
+    cooling_mw = points.cooling_mw + trace.thermostat_mw
     power_mw = starts * balances.start_power_mw(fleet, hours) + balances.drawn_power_mw(
-        fleet, points.state, points.stack_mw, points.heating_mw, points.cooling_mw
+        fleet, points.state, points.stack_mw, points.heating_mw, cooling_mw
     )
-    excess = _excesses(case, fleet, points, trace)
+    excess = _excesses(case, fleet, points, trace) | _rule_excesses(case, fleet, points, trace)
     excess["min_idle"] = hours * starts * _rest_steps_left(case, fleet, on)
     excess["start_up"] = (
         hours * (points.state == PRODUCTION) * start_up_steps_left(case, points.state)[:, :-1]
@@ -101,6 +109,10 @@ def starts_of(fleet: Fleet, state: np.ndarray) -> Mask:
     """Where each unit leaves idle, by (unit, step)."""
     on = state != IDLE
     return on & ~_previous(on, fleet.initial_state != "idle")
+
+
+# What a unit may do only so often in a day, by the word in its keys.
+COUNTED = {"starts": starts_of, "production_starts": entries_of}
 
 
 def start_up_steps_left(case: Case, state: np.ndarray) -> np.ndarray:
@@ -136,6 +148,31 @@ def _excesses(case: Case, fleet: Fleet, points: SetPoints, trace: Trace) -> dict
         ),
         "outage": hours * (on & case.in_outage),
     }
+
+
+def _rule_excesses(case: Case, fleet: Fleet, points: SetPoints, trace: Trace) -> dict[str, Array]:
+    """Of the operating rules that any unit has."""
+    excess, producing = {}, points.state == PRODUCTION
+    if np.any(fleet.min_run_hours):
+        hours = [unit.min_run_hours for unit in case.units]
+        left = _steps_left(case, entries_of(fleet, points.state), hours, case.initial_run_steps)
+        stops = ~producing & _previous(producing, True) & ~_trips(case, producing)
+        excess["min_run"] = case.horizon.step_hours * stops * left
+    for kind, events_of in COUNTED.items():
+        if np.isfinite(most := given_or(getattr(fleet, f"max_{kind}_per_day"), np.inf)).any():
+            over = counts_today(case, kind, points.state) - most
+            excess[f"max_{kind}"] = np.where(events_of(fleet, points.state), over, 0.0)
+    if case.frost_floor_c is not None:
+        excess["frost"] = case.frost_floor_c - trace.end_c
+    return excess
+
+
+def counts_today(case: Case, kind: str, state: np.ndarray) -> np.ndarray:
+    """How many of one of `COUNTED` each unit has had in its local day, by the end of each step."""
+    fleet, days = Fleet(case.units), case.horizon.days[: state.shape[1]]
+    so_far = np.pad(COUNTED[kind](fleet, state).cumsum(axis=1), ((0, 0), (1, 0)))
+    earlier = (days == 0) * getattr(fleet, f"initial_{kind}_today")
+    return so_far[:, 1:] - so_far[:, np.searchsorted(days, days)] + earlier
 
 
 def _safety_excesses(

@@ -5,16 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
-from plants.arrays import Array
+from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.dispatch.flows import dispatch
 from plants.dispatch.prices import delay_prices
 from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, levels, operation
-from plants.replay.simulate import SetPoints, Trace, simulate
+from plants.replay.simulate import SetPoints, Trace, entries_of, simulate
 from plants.replay.site_limits import PROMISES, SITE_LIMITS, site_excesses
 from plants.site.part import Flows
 from plants.site.rows import MW_PER_NM3_H
 from plants.units.unit import IDLE, Fleet
+from plants.units.wear import price_per_uv
 
 _LIMITS = SITE_LIMITS | UNIT_LIMITS
 
@@ -66,7 +67,7 @@ class Margin:
 class Verdict:
     """The replay's account of a schedule. Money is in the currency of the case's prices.
 
-    ``profit`` is the two revenues less the three costs. ``final_value`` is not part of it.
+    ``profit`` is the two revenues less the five costs. ``final_value`` is not part of it.
     ``hydrogen_nm3`` and ``energy_mwh`` are what is made and drawn. What fuel cells consume and
     give is apart, in ``consumed_nm3`` and ``generated_mwh``. ``trips`` are the stops that the
     schedule states to be made at once, to which no ramp applies.
@@ -87,6 +88,8 @@ class Verdict:
     generated_mwh: float = 0.0
     margins: tuple[Margin, ...] = field(default=(), repr=False)
     trips: int = 0
+    move_cost: float = 0.0
+    wear_cost: float = 0.0
 
     @property
     def passed(self) -> bool:
@@ -150,7 +153,7 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     excess = {limit: excess[limit] for limit in _LIMITS if limit in excess}
 
     account = case.site.money(flows)
-    start_cost = float((starts * Fleet(case.units).start_cost).sum())
+    costs = _unit_costs(case, set_points, trace, starts)
     revenue = account.hydrogen_revenue + account.power_revenue
     value, above_k = case.final_value, trace.end_c[:, -1] - case.ambient_c[:, -1]
     ends = zip(case.units, set_points.state[:, -1] != IDLE, above_k, strict=True)
@@ -159,9 +162,9 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     violations = (_worst(case, limit, values) for limit, values in excess.items())
     verdict = Verdict(
         violations=tuple(violation for violation in violations if violation is not None),
-        profit=revenue - account.power_cost - account.shortfall_cost - start_cost + 0.0,
+        profit=revenue - account.power_cost - account.shortfall_cost - sum(costs.values()) + 0.0,
         **account._asdict(),
-        start_cost=start_cost,
+        **costs,
         hydrogen_nm3=hours * float(hydrogen_nm3_h.clip(0).sum()),
         energy_mwh=hours
         * float(power_mw.clip(0).sum() + case.site.total(flows, "compression_mw").sum()),
@@ -178,6 +181,20 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     if (storage := case.site.storage) is not None and storage.starts_outside:
         delay_cost = float(delay_prices(case) @ storage.outside_nm3(flows)) * MW_PER_NM3_H / hours
     return Replay(verdict, set_points, trace, power_mw, excess | over_margins, flows, delay_cost)
+
+
+def _unit_costs(case: Case, points: SetPoints, trace: Trace, starts: Mask) -> dict[str, float]:
+    fleet = Fleet(case.units)
+    entries, moves_mw = entries_of(fleet, points.state), np.zeros(1)
+    if np.any(fleet.move_cost_per_mw):
+        moves_mw = np.abs(np.diff(points.stack_mw, prepend=case.initial_stack_mw[:, None]))
+        moves_mw *= True if case.tripped is None else ~case.tripped | (points.stack_mw > 0)
+    costs = {
+        "start_cost": starts * fleet.start_cost + entries * fleet.production_start_cost,
+        "move_cost": moves_mw * fleet.move_cost_per_mw,
+        "wear_cost": (trace.end_wear_uv[:, -1:] - fleet.initial_wear_uv) * price_per_uv(fleet),
+    }
+    return {name: float(np.sum(own)) for name, own in costs.items()}
 
 
 def _margin(case: Case, limit: str, level: Array) -> Margin:

@@ -55,7 +55,9 @@ def _read(
     else:
         table = _table(schedule)
     time_column, unit_column, state_column = map(table.column, _LABELS)
-    powers = np.array([_power_mw(table, table.column(name)) for name in _POWERS])
+    # Thermostats take no set-point, so a plant that has only those needs no column for it.
+    given = _POWERS[: 2 + any(unit.thermostat_c is None for unit in case.units)]
+    powers = np.array([_power_mw(table, table.column(name)) for name in given])
     unit_of = _match_units(case, table, unit_column)
     units = np.array([unit_of[name] for name in table.cells(unit_column)])
     steps = _steps(case, table, time_column, units)
@@ -68,7 +70,7 @@ def _read(
             raise table.error(row, state_column, f"is no state; {suggest(name, STATE_NAMES)}")
         state[unit, step] = STATE_NAMES.index(name)
     powers_mw = np.zeros((len(_POWERS), *state.shape))
-    powers_mw[:, units, steps] = powers
+    powers_mw[: len(given), units, steps] = powers
     if (state < 0).any():
         unit, step = np.argwhere(state < 0)[0]
         time = case.horizon.times[step].isoformat()

@@ -98,13 +98,14 @@ class Record:
         totals = ("hydrogen_nm3", "energy_mwh", "consumed_nm3", "generated_mwh")
         account = (*totals, "starts", "final_value")
         money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
+        more = ("move_cost", "wear_cost")
         linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
         rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in (*own, "nodes", "bound_check")},
             **{name: getattr(self.verdict, name) for name in account},
-            "breakdown": {name: getattr(self.verdict, name) for name in money},
+            "breakdown": {name: getattr(self.verdict, name) for name in (*money, *more)},
             **({} if self.repair is None else linearised),
             **({} if self.rolling is None else rolled),
             "notes": self.notes,

@@ -8,8 +8,9 @@ from plants.errors import listed
 from plants.replay.limits import UNIT_LIMITS
 from plants.replay.verdict import Replay
 from plants.site.part import LEAST_NM3
+from plants.units.balances import hto_kept
 from plants.units.stack import KG_PER_NM3
-from plants.units.unit import EXPLOSIVE_PERCENT
+from plants.units.unit import EXPLOSIVE_PERCENT, IDLE, STANDBY
 
 _MOST_NOTES = 10
 
@@ -23,8 +24,9 @@ def return_notes(case: Case, replay: Replay) -> list[str]:
 def _trips(case: Case) -> list[str]:
     if case.tripped is None:
         return []
+    or_run = " or the least run time" * any(unit.min_run_hours for unit in case.units)
     return [
-        f"a trip at {_time(case, step)} stops at once, faster than the ramps allow: "
+        f"a trip at {_time(case, step)} stops at once, faster than the ramps{or_run} allow: "
         + listed([case.names[unit] for unit in np.flatnonzero(case.tripped[:, step])])
         for step in np.flatnonzero(case.tripped.any(axis=0)).tolist()
     ]
@@ -55,10 +57,20 @@ def _units(case: Case, replay: Replay) -> list[str]:
             over = trace.end_hto_percent[index] > most + UNIT_LIMITS["hto"].tolerance
             start = f"unit {name!r} starts at {percent:g}% HTO, over its limit of {most:g}"
             advice = "; purge it, as only production flushes it in this model"
-            advice *= bool(over[-1] and not trace.hydrogen_nm3_h[index, -1])
-            if percent >= EXPLOSIVE_PERCENT:
+            decays = min(hto_kept(unit, np.array([IDLE, STANDBY]), 1.0)) < 1
+            advice *= bool(over[-1] and not (trace.hydrogen_nm3_h[index, -1] or decays))
+            if percent >= EXPLOSIVE_PERCENT and (over[-1] or not decays):
                 advice = "; that mixture can explode, so it must be purged before it produces"
             notes.append(f"{start}, and {_back(case, over)}{advice}")
+        if (least_c := unit.frost_limit_c) is not None:
+            under = trace.end_c[index] < least_c - UNIT_LIMITS["frost"].tolerance
+            if under.any() or celsius < least_c:
+                first = 0 if celsius < least_c else int(under.argmax())
+                start = f"unit {name!r} is under its frost limit of {least_c:g} °C"
+                notes.append(f"{start} from {_time(case, first)}, and {_back(case, under)}")
+        if (spent := trace.end_wear_uv[index] >= unit.end_of_life_uv).any():
+            when = _time(case, int(spent.argmax()) + 1)
+            notes.append(f"the stack of unit {name!r} has reached its end of life by {when}")
     return notes
 
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from plants.case.case import Case
 from plants.case.state_file import STATE_FORMAT_VERSION
-from plants.replay.limits import UNIT_LIMITS, start_up_steps_left
+from plants.replay.limits import COUNTED, UNIT_LIMITS, counts_today, start_up_steps_left
 from plants.replay.verdict import Replay
-from plants.units.unit import PRODUCTION, STANDBY, STATE_NAMES, UNLIMITED
+from plants.units.balances import minds_last_power
+from plants.units.unit import MOST_WEAR_UV, PRODUCTION, STANDBY, STATE_NAMES
+from plants.units.wear import wears
 
 
 def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
@@ -35,11 +37,19 @@ def unit_states(case: Case, replay: Replay, steps: int) -> list[dict[str, Any]]:
                 "initial_flow_nm3_h": flow_nm3_h,
             }
         )
-        if unit.power_ramp_mw_per_h < UNLIMITED:
+        if minds_last_power(unit):
             stack_mw = min(float(replay.set_points.stack_mw[index, last]), unit.rectifier_limit_mw)
             found[-1]["initial_stack_mw"] = stack_mw * bool(flow_nm3_h)
         if states[-1] == STANDBY and waiting[index]:
             found[-1]["initial_start_up_hours"] = case.horizon.step_hours * int(waiting[index])
+        if wears(unit) or unit.initial_wear_uv:
+            found[-1]["initial_wear_uv"] = min(float(trace.end_wear_uv[index, last]), MOST_WEAR_UV)
+    for kind in COUNTED:
+        if limited := [k for k, u in enumerate(case.units) if getattr(u, f"max_{kind}_per_day")]:
+            counts = counts_today(case, kind, replay.set_points.state[:, :steps])[:, -1]
+            counts *= case.horizon.days[steps] == case.horizon.days[last]
+            for index in limited:
+                found[index][f"initial_{kind}_today"] = int(counts[index])
     return found
 
 

@@ -6,10 +6,11 @@ import pandas as pd
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.dispatch.prices import ShadowPrices
-from plants.replay.simulate import DECIMALS, SetPoints, Trace
+from plants.replay.simulate import DECIMALS, SetPoints, Trace, as_obeyed
 from plants.replay.verdict import Replay
 from plants.units import stack
 from plants.units.unit import STATE_NAMES, Fleet
+from plants.units.wear import wears
 
 # The columns that every site has, in their order.
 _COLUMNS = """
@@ -24,11 +25,12 @@ def schedule_table(
     """One row per step for each of some units, as in ``schedule.csv``."""
     points = SetPoints(*(grid[part] for grid in vars(replay.set_points).values()))
     trace = Trace(*(grid[part] for grid in vars(replay.trace).values()))
-    units, steps = points.state.shape
+    (units, steps), fleet = points.state.shape, Fleet(case.units[part])
+    cooling_mw = as_obeyed(fleet, points).cooling_mw + trace.thermostat_mw
     numbers = {
         "stack_mw": points.stack_mw.round(DECIMALS),
         "heating_mw": points.heating_mw.round(DECIMALS),
-        "cooling_mw": points.cooling_mw.round(DECIMALS),
+        "cooling_mw": cooling_mw.round(DECIMALS),
         "power_mw": replay.power_mw[part].round(9),
         "hydrogen_nm3_h": trace.hydrogen_nm3_h.round(4),
         "temperature_c": trace.cell_c.round(4),
@@ -36,8 +38,10 @@ def schedule_table(
         "cell_voltage_v": trace.peak_voltage_v.round(6),
     }
     middle_c = (trace.coldest_c + trace.hottest_c) / 2
-    fleet, first = Fleet(case.units[part]), np.ones((len(case.units), 1))
-    readings = stack.readings(fleet, points.stack_mw, middle_c, points.cooling_mw)
+    if any(map(wears, case.units)):
+        numbers["wear_uv"] = trace.end_wear_uv.round(4)
+    first = np.ones((len(case.units), 1))
+    readings = stack.readings(fleet, points.stack_mw, middle_c, cooling_mw)
     # Every part has the columns of all models.
     for name in stack.readings(Fleet(case.units), 0 * first, 50 * first, 0 * first):
         numbers[name] = np.broadcast_to(readings.get(name, np.nan), (units, steps)).round(4)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from plants.arrays import Array
+from plants.arrays import Array, Indices
 from plants.errors import InputError
 from plants.tables.keys import Keys, as_given, declare, whole
 from plants.tables.source import Zone
@@ -50,6 +50,12 @@ class Horizon:
     def edges_s(self) -> Array:
         """The boundaries of the steps, in seconds since 1970."""
         return self.start.timestamp() + 60.0 * self.step_minutes * np.arange(self.steps + 1)
+
+    @cached_property
+    def days(self) -> Indices:
+        """The local day of each edge, counted from the first. A step has that of its start."""
+        days = np.maximum.accumulate([self.local(edge_s).toordinal() for edge_s in self.edges_s])
+        return days - days[0]
 
     def local(self, seconds: float) -> datetime:
         """An instant, in seconds since 1970, as the plant's clocks show it."""

@@ -5,6 +5,7 @@ Scheduling Considering Dynamic Thermal and HTO Impurity Effects". Its impurity e
 corrected here: see docs/model.md.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from plants.units.stack import (
     lowest_flow_nm3_h,
     power_limit_mw,
 )
-from plants.units.unit import IDLE, STANDBY
+from plants.units.unit import IDLE, STANDBY, UNLIMITED, given_or
 
 _STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
 
@@ -24,6 +25,11 @@ _STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
 # that has used up part of its margin owes the second: any less, and the model's error may take the
 # rest.
 FLUSHING_SHARE, FLUSHING_SHARE_IN_MARGIN = 0.9, 0.99
+
+
+# Unless its gain is given, a thermostat opens the cooler fully over so many kelvin, but takes at
+# least so long to answer.
+_BAND_K, _ANSWER_S = 2.0, 60.0
 
 
 def planned_hottest_c(unit: Any) -> Any:
@@ -73,14 +79,40 @@ def cooler_limit_mw_per_k(unit: Any) -> Any:
     return unit.thermal_dynamics * 1e-6 / unit.coolant_resistance_k_per_w
 
 
+def thermostat_gain_mw_per_k(unit: Any) -> Any:
+    """The rise of its cooling with the temperature; zero for a unit that has none."""
+    full_mw = cooler_limit_mw_per_k(unit) * (given_or(unit.thermostat_c, np.nan) - unit.coolant_c)
+    usual = cooler_limit_mw_per_k(unit) + full_mw / _BAND_K
+    usual = np.minimum(usual, 1e-6 * unit.heat_capacity_j_per_k / _ANSWER_S)
+    gain = unit.thermal_dynamics * given_or(unit.thermostat_mw_per_k, usual)
+    return np.where(np.isnan(full_mw), 0.0, gain)
+
+
+def thermostat_cooling(unit: Any) -> Callable[[Any], Any]:
+    """The cooling (MW) that a thermostat gives at a temperature, while its unit is on."""
+    gain, most = thermostat_gain_mw_per_k(unit), cooler_limit_mw_per_k(unit)
+    opens_c, coolant_c = given_or(unit.thermostat_c, 0.0), unit.coolant_c
+    return lambda celsius: np.maximum(
+        np.minimum(gain * (celsius - opens_c), most * (celsius - coolant_c)), 0.0
+    )
+
+
 def temperature_rate_k_per_s(unit: Any, heat_mw: Any, temperature_c: Any, ambient_c: Any) -> Any:
     """dT/dt, where ``heat_mw`` is reaction heat plus heating less cooling."""
     return warming_k_per_mj(unit) * (heat_mw - ambient_loss_mw(unit, temperature_c, ambient_c))
 
 
-def hto_inflow_percent_per_s(unit: Any) -> Any:
+def hto_inflow_percent_per_s(unit: Any, hydrogen_nm3_h: Any = 0.0) -> Any:
     """The source term of ``dx/dt = inflow - flush * x``, which holds in production."""
-    return 100 * unit.crossover_mol_s / unit.oxygen_holdup_mol
+    with_load = unit.crossover_percent_of_oxygen * hto_flush_per_s(unit, hydrogen_nm3_h)
+    return 100 * unit.crossover_mol_s / unit.oxygen_holdup_mol + with_load
+
+
+def hto_kept(unit: Any, state: Any, hours: Any) -> Any:
+    """The share of HTO that is left after some time idle, or else in standby."""
+    lives = unit.idle_hto_half_life_hours, unit.standby_hto_half_life_hours
+    half_life_hours = np.where(state == IDLE, *(given_or(own, np.inf) for own in lives))
+    return 0.5 ** (hours / np.maximum(half_life_hours, 1e-9))
 
 
 def hto_flush_per_s(unit: Any, hydrogen_nm3_h: Any) -> Any:
@@ -94,7 +126,8 @@ def least_flow_nm3_h(unit: Any, margin_points: Any = 0.0) -> Any:
     Without ``hto_dynamics`` this is the traditional limit: the flow whose steady state is at the
     HTO limit.
     """
-    flush_per_s = hto_flush_per_s(unit, unit.hto_limit_percent - margin_points)
+    room_points = unit.hto_limit_percent - margin_points - unit.crossover_percent_of_oxygen
+    flush_per_s = hto_flush_per_s(unit, room_points)
     steady = hto_inflow_percent_per_s(unit) / flush_per_s
     return np.maximum(unit.min_flow_nm3_h, np.where(unit.hto_dynamics, 0.0, steady))
 
@@ -137,8 +170,12 @@ def start_power_mw(unit: Any, step_hours: float) -> Any:
 def power_ramps_mw(unit: Any, step_hours: float) -> tuple[Any, Any, Any]:
     """The most change of stack power between two steps of production, into one and out of one."""
     ramp_mw = unit.power_ramp_mw_per_h * step_hours
-    return (
-        ramp_mw,
-        np.maximum(ramp_mw, unit.start_limit_mw),
-        np.maximum(ramp_mw, unit.stop_limit_mw),
-    )
+    limits_mw = unit.start_limit_mw, unit.stop_limit_mw
+    start_mw, stop_mw = (np.where(own_mw > 0, own_mw, ramp_mw) for own_mw in limits_mw)
+    return ramp_mw, start_mw, stop_mw
+
+
+def minds_last_power(unit: Any) -> bool:
+    """Whether the stack power of one step bears on the next."""
+    limited = unit.power_ramp_mw_per_h < UNLIMITED or unit.start_limit_mw or unit.stop_limit_mw
+    return bool(limited or unit.move_cost_per_mw)

@@ -18,7 +18,7 @@ _SCALING = dict.fromkeys(
     cell_area_m2 rectifier_limit_mw heat_capacity_j_per_k radiating_area_m2 heater_limit_mw
     auxiliary_mw crossover_mol_s oxygen_holdup_mol min_flow_nm3_h ramp_up_nm3_h_per_h
     ramp_down_nm3_h_per_h min_stack_mw power_ramp_mw_per_h start_limit_mw stop_limit_mw start_cost
-    start_energy_mwh standby_mw
+    start_energy_mwh standby_mw thermostat_mw_per_k production_start_cost stack_replacement_cost
     """.split(),  # noqa: SIM905
     1,
 ) | {"ambient_resistance_k_per_w": -1, "coolant_resistance_k_per_w": -1}
@@ -43,7 +43,7 @@ class Preset(NamedTuple):
             values |= {
                 name: self.default(name) * factor**power
                 for name, power in _SCALING.items()
-                if self.default(name) != UNLIMITED and name not in self.model.derived
+                if self.default(name) not in (UNLIMITED, None) and name not in self.model.derived
             }
         return self.model(**(values | overrides))
 

@@ -17,12 +17,17 @@ LOWEST_C = -90.0
 # Hydrogen in oxygen can explode from here on.
 EXPLOSIVE_PERCENT = 4.0
 
+# The cell voltage at which wear is stated. At others, it is in proportion.
+NOMINAL_V = 1.9
+MOST_WEAR_UV = 1e6
+
 # Stands for a limit that a unit does not have.
 UNLIMITED = 1e9
 
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 Hours = Annotated[float, Field(ge=0, le=1e5)]
+Count = Annotated[int, Field(ge=0, le=1000)]
 Efficiency = Annotated[float, Field(ge=0.01, le=1)]
 StackCelsius = Annotated[float, Field(ge=COLDEST_C, le=HOTTEST_C)]
 Celsius = Annotated[float, Field(ge=LOWEST_C, le=HOTTEST_C)]
@@ -65,13 +70,19 @@ class Unit(BaseModel):
     heater_limit_mw: NonNegative = 0.5
     heater_efficiency: Efficiency = 0.95
     cooler_cop: Annotated[float, Field(ge=0.01, le=1e6)] = 4.0
+    thermostat_c: StackCelsius | None = None
+    thermostat_mw_per_k: Positive | None = None
+    frost_limit_c: Celsius | None = None
     auxiliary_mw: NonNegative = 0.1
     standby_mw: NonNegative = 0.0
 
     hto_dynamics: bool = True
     hto_limit_percent: Annotated[float, Field(ge=0.01, le=100)] = 2.0
     crossover_mol_s: NonNegative = 0.042136
+    crossover_percent_of_oxygen: NonNegative = 0.0
     oxygen_holdup_mol: Positive = 2840.0
+    standby_hto_half_life_hours: Hours | None = None
+    idle_hto_half_life_hours: Hours | None = None
 
     min_flow_nm3_h: NonNegative = 0.0
     ramp_up_nm3_h_per_h: Positive = 1600.0
@@ -84,6 +95,20 @@ class Unit(BaseModel):
     start_energy_mwh: NonNegative = 0.0
     start_up_hours: Hours = 0.0
     min_idle_hours: Hours = 1.0
+    min_run_hours: Hours = 0.0
+    production_start_cost: NonNegative = 0.0
+    move_cost_per_mw: NonNegative = 0.0
+    max_starts_per_day: Annotated[int, Field(ge=1, le=1000)] | None = None
+    max_production_starts_per_day: Annotated[int, Field(ge=1, le=1000)] | None = None
+
+    wear_uv_per_h: Annotated[float, Field(ge=0, le=1e3)] = 0.0
+    wear_reference_a_m2: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    wear_load_exponent: Annotated[float, Field(ge=0, le=6)] = 0.0
+    wear_reference_c: StackCelsius = 80.0
+    wear_activation_j_per_mol: Annotated[float, Field(ge=0, le=1.5e5)] = 0.0
+    wear_uv_per_cycle: Annotated[float, Field(ge=0, le=1e4)] = 0.0
+    stack_replacement_cost: NonNegative = 0.0
+    end_of_life_uv: Annotated[float, Field(ge=1e3, le=1e6)] = 190_000.0
 
     temperature_margin_k: NonNegative = 0.0
     voltage_margin_v: NonNegative = 0.0
@@ -96,6 +121,14 @@ class Unit(BaseModel):
     initial_flow_nm3_h: NonNegative = 0.0
     initial_stack_mw: NonNegative | None = None
     initial_start_up_hours: Hours = 0.0
+    initial_starts_today: Count = 0
+    initial_production_starts_today: Count = 0
+    initial_wear_uv: Annotated[float, Field(ge=0, le=MOST_WEAR_UV)] = 0.0
+
+    @property
+    def aged_factor(self) -> Any:
+        """``voltage_factor`` with the wear so far."""
+        return self.voltage_factor + 1e-6 / NOMINAL_V * self.initial_wear_uv
 
     def cell_voltage_v(self, density_a_m2: Any, temperature_c: Any) -> Any:
         """The voltage of one cell (V), before ``voltage_factor``."""
@@ -107,7 +140,7 @@ class Unit(BaseModel):
 
     def operating_point(self, density_a_m2: Any, temperature_c: Any) -> OperatingPoint:
         """The stack at a current density. Its heat is the departure from thermoneutral voltage."""
-        voltage_v = self.voltage_factor * self.cell_voltage_v(density_a_m2, temperature_c)
+        voltage_v = self.aged_factor * self.cell_voltage_v(density_a_m2, temperature_c)
         amperes = self.cells * self.cell_area_m2 * density_a_m2
         return OperatingPoint(
             voltage_v,
@@ -137,9 +170,11 @@ class Unit(BaseModel):
         if not self.thermal_dynamics:
             pairs += [("min_temperature_c", "fixed_temperature_c")]
             pairs += [("fixed_temperature_c", "temperature_limit_c")]
+        coldest = ("coolant_c", "min_temperature_c", "frost_limit_c")
+        pairs += [(name, "thermostat_c") for name in coldest]
         for lower, upper in pairs:
             low, high = getattr(self, lower), getattr(self, upper)
-            if low > high:
+            if low is not None and high is not None and low > high:
                 raise ValueError(f"{lower} = {low:g} must not exceed {upper} = {high:g}")
         if self.temperature_limit_c - self.min_temperature_c < 1:
             raise ValueError("temperature_limit_c must be at least 1 K above min_temperature_c")
@@ -162,6 +197,19 @@ class Unit(BaseModel):
         for name, (room, words) in rooms.items():
             if (margin := getattr(self, name)) > room:
                 raise ValueError(f"{name} = {margin:g} must not exceed {words}, {room:g}")
+        hottest_c = self.temperature_limit_c - self.temperature_margin_k
+        for name in ("thermostat_c", "frost_limit_c"):
+            if (celsius := getattr(self, name)) is not None and celsius > hottest_c - 1:
+                raise ValueError(
+                    f"{name} = {celsius:g} must be at least 1 K below temperature_limit_c less its "
+                    f"margin, {hottest_c:g}"
+                )
+        # Past that, more load could raise the HTO of clean gas over the limit.
+        if 2 * self.crossover_percent_of_oxygen > self.hto_limit_percent - self.hto_margin_points:
+            raise ValueError(
+                "crossover_percent_of_oxygen must not exceed half of hto_limit_percent less its "
+                "margin"
+            )
         return self
 
 
@@ -176,10 +224,11 @@ class Fleet:
     """The parameters of many units, shaped to broadcast against arrays of (unit, ...).
 
     A parameter that all units share is a plain number, which keeps the arithmetic cheap.
+    ``wear_uv``, by (unit, step), replaces the initial wear in the cell models.
     """
 
-    def __init__(self, units: Sequence[Unit], dimensions: int = 2) -> None:
-        self._units = units
+    def __init__(self, units: Sequence[Unit], dimensions: int = 2, wear_uv: Any = None) -> None:
+        self._units, self._wear_uv = units, wear_uv
         self._shape = (len(units),) + (1,) * (dimensions - 1)
 
     def __getattr__(self, name: str) -> Any:
@@ -205,7 +254,15 @@ class Fleet:
     def _joined(self, rows: list[int]) -> Unit:
         own, shape = [vars(self._units[row]) for row in rows], (len(rows), *self._shape[1:])
         columns = {name: _column([values[name] for values in own], shape) for name in own[0]}
+        if self._wear_uv is not None:
+            columns["initial_wear_uv"] = self._wear_uv[rows]
         return type(self._units[rows[0]]).model_construct(**columns)
+
+
+def given_or(parameter: Any, otherwise: Any) -> Any:
+    """An optional parameter of a unit or a `Fleet` as numbers, with a stand-in where unset."""
+    numbers = np.array(parameter, float)
+    return np.where(np.isnan(numbers), otherwise, numbers)
 
 
 def _column(values: list[Any], shape: tuple[int, ...]) -> Any:

@@ -13,10 +13,11 @@ from plants.methods.dp.polish.interior import polish_alone
 from plants.methods.dp.pricing.earnings import worth_of
 from plants.methods.dp.pricing.programme import CLOSE, COARSE, FINE, Programme, Resolution
 from plants.methods.model import signals as rows
+from plants.methods.model.rules import add_own_costs
 from plants.methods.model.signals import CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
 from plants.methods.model.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
 from plants.methods.model.tables import Tables
-from plants.units.unit import IDLE, PRODUCTION
+from plants.units.unit import IDLE, PRODUCTION, UNLIMITED
 
 # Lets units share a supply that covers their standby exactly, despite rounding in the sum.
 POWER_SLACK_MW = 1e-10
@@ -41,7 +42,7 @@ class UnitBlock:
     ) -> None:
         self._name, self._horizon = case.names[index], case.horizon
         self._tables = tables.part(slice(index, index + 1))
-        self._resolution = resolution
+        self._resolution, self._ruled = resolution, bool(tables.constants["ruled"][index])
         if case.site.is_plain:
             self.least_usage = float(self._tables.constants["running_mw"][0])
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
@@ -107,11 +108,11 @@ class UnitBlock:
         return self._best_of([trajectory, *polished], signals)
 
     def _best_of(self, trajectories: list[Array], signals: Array) -> Plan:
-        worths = [worth_of(self._tables.constants, signals, own) for own in trajectories]
+        worths = [self._worth(signals, own) for own in trajectories]
         # The grid can make a run look just worth its start when it is not.
         if max(worths) < 0:
             trajectories = [*trajectories, self._least]
-            worths.append(worth_of(self._tables.constants, signals, self._least))
+            worths.append(self._worth(signals, self._least))
         return self.plan(trajectories[worths.index(max(worths))])
 
     @cached_property
@@ -150,7 +151,7 @@ class UnitBlock:
         return trajectory if self.fine.respond(signals, trajectory) < 0 else self.wind_down()
 
     def wind_down(self) -> Array:
-        """The trajectory that does the least: idle as soon as ramps and pins allow."""
+        """The trajectory that does the least: idle as far as ramps, pins and frost allow."""
         trajectory = self._blank()
         unit = self._tables.constants[0]
         frugal = self.signals.copy()
@@ -159,8 +160,10 @@ class UnitBlock:
         frugal[PRICE] = (self._sign > 0) * 100 / unit["rectifier_mw"]
         frugal[REVENUE] = (self._sign < 0) * -100 / unit["top_flow"]
         if (stuck := self.fine.respond(frugal, trajectory)) >= 0:
-            pinned = self.signals[rows.LEAST_STATE].any()
+            pinned = bool(self.signals[rows.LEAST_STATE].any())
             task = "keep its pins" if pinned else "ramp down from its initial flow"
+            if unit["frost_c"] > -UNLIMITED and (stuck or not (pinned or unit["initial_flow"])):
+                task = f"stay above its frost limit{' and keep its pins' * pinned}"
             raise BlockError(
                 f"unit {self._name!r} cannot {task} within its limits and the power available "
                 f"at {self._horizon.times[stuck].isoformat()}"
@@ -168,8 +171,16 @@ class UnitBlock:
         return trajectory
 
     def profit(self, trajectory: Array) -> float:
-        """Revenue less power and start costs, with the worth of the final state."""
-        return worth_of(self._tables.constants, self.signals, trajectory)
+        """Revenue less all costs, with the worth of the final state."""
+        return self._worth(self.signals, trajectory)
+
+    def _worth(self, signals: Array, trajectory: Array) -> float:
+        worth = worth_of(self._tables.constants, signals, trajectory)
+        if not self._ruled:
+            return worth
+        costs = np.zeros(self._horizon.steps)
+        add_own_costs(self._tables.constants, self._tables.surfaces, trajectory[None], costs)
+        return worth - float(costs.sum())
 
     def plan(self, trajectory: Array) -> Plan:
         """A trajectory in the coordinator's terms."""
@@ -204,6 +215,9 @@ def unit_signals(case: Case, tables: Tables, units: Sequence[int] | Indices) -> 
     most_mw = case.available_mw + tables.constants["most_output_mw"].sum()
     signals[:, CAP] = np.where(case.in_outage[units], -1.0, most_mw + POWER_SLACK_MW)
     signals[:, rows.LEAST_STATE], signals[:, rows.STACK_CAP] = case.bounds.part(units)
+    signals[:, rows.FLOOR] = -UNLIMITED if case.frost_floor_c is None else case.frost_floor_c[units]
+    if (tables.constants["most_starts"] + tables.constants["most_entries"]).any():
+        signals[:, rows.DAY] = case.horizon.days[:-1]
     return signals
 
 

@@ -8,6 +8,7 @@ import decomp
 from plants.case.case import Case
 from plants.case.subsets import sub_case
 from plants.dispatch.prices import shadow_prices
+from plants.methods.dp.pricing.layers import check_layers
 from plants.methods.dp.recovery.choice import Recovery
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.search import Search
@@ -38,6 +39,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             return (run.callback is not None and run.callback(line) is True) or stop.is_set()
 
         plant = Plant(case, run.firmness)
+        check_layers(plant.tables.constants, case.names, case.horizon.steps)
         earlier = None if warm is None else warm.trajectories
         search = Search(plant, effort, seed, earlier, run.open_ended)
         recovery = Recovery(case, plant, search, stop.is_set)

@@ -28,6 +28,7 @@ class Planes(NamedTuple):
         heat: Reaction heat (MW), in (stack power as drawn, flow, start temperature, 1).
         purity: ``ln(limit / HTO)`` after the step is at most the lowest of these, in
             (that logarithm before the step, flow, 1).
+        wear: The cost of steady wear is the highest of these, in the terms of ``stack``.
     """
 
     least_flow: float
@@ -37,6 +38,7 @@ class Planes(NamedTuple):
     heat: Array
     purity: Array
     most_purity: float
+    wear: Array
 
     def purity_of(self, share_of_limit: float) -> float:
         """The model's state for an HTO that is this share of its limit."""
@@ -48,7 +50,9 @@ def fit_planes(
 ) -> Planes:
     """Linearise a unit between ``coldest_c`` and its temperature limit."""
     unit, limits_mw = tables.constants[index], tables.limits_mw[index]
-    flows, starts_c, stack_mw, heat_mw = _sample_steps(tables, index, ambient_c, coldest_c)
+    flows, starts_c, stack_mw, heat_mw, wear_cost = _sample_steps(
+        tables, index, ambient_c, coldest_c
+    )
     terms = np.c_[flows, starts_c, np.ones_like(flows)]
     # Relative error counts, and the curve bends most at low flows.
     weights = 1 / np.sqrt(stack_mw)
@@ -79,7 +83,10 @@ def fit_planes(
         halves = _bins(nodes_c[binding], 2)
         voltage = -_fit_highest(lines, -limits_mw[binding], 1 / limits_mw[binding], halves)
     purity = _fit_purity(unit, flows.min(), grid.hto_planes)
-    return Planes(flows.min(), stack, roof, voltage, heat, purity, -np.log(_CLEANEST))
+    wear = np.empty((0, 3))
+    if unit["wears"]:
+        wear = _fit_highest(terms, wear_cost, np.ones_like(flows), parts)
+    return Planes(flows.min(), stack, roof, voltage, heat, purity, -np.log(_CLEANEST), wear)
 
 
 def most_absorbed_mw(tables: Tables, index: int, ambient_c: float) -> float:
@@ -91,7 +98,7 @@ def most_absorbed_mw(tables: Tables, index: int, ambient_c: float) -> float:
 
 
 def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float) -> Array:
-    """Flow, start temperature, stack power and reaction heat of steps within the unit's limits."""
+    """Flow, start temperature, stack power, reaction heat and wear of steps within the limits."""
     unit, surface, limits_mw = (table[index] for table in tables)
     # Below about a tenth of full load the curve bends the other way, and planes would flatter it.
     ramp = min(unit["ramp_up"], unit["ramp_down"])
@@ -107,20 +114,25 @@ def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float
         for flow in np.linspace(least_flow**0.5, unit["top_flow"] ** 0.5, 2 * _SAMPLES) ** 2:
             line = step.production_response(unit, surface, start_c, ambient_c, flow, 0.0)[0]
             cooling_mw = max((line.end_c - unit["hottest_c"]) / line.end_k_per_mw, 0.0)
-            stack_mw = line.stack_mw - line.stack_per_mw * cooling_mw
             uncooled = cooling_mw > 1.1 * most_cooling_mw > 0
+            if unit["thermostat_mw_per_k"]:
+                own_mw = step.thermostat(unit, start_c, line.end_c, line.end_k_per_mw)[0]
+                cooling_mw = max(cooling_mw, own_mw)
+            stack_mw = line.stack_mw - line.stack_per_mw * cooling_mw
             if (stack_mw > 1.03 * limit_mw or uncooled) and flow > 1.2 * least_flow:
                 break
             end_c = line.end_c - line.end_k_per_mw * cooling_mw
             heat_mw = (end_c - passive.end_c) / passive.end_k_per_mw + cooling_mw
-            samples.append((flow, start_c, stack_mw, heat_mw))
+            mean_c = start_c + unit["mean_share"] * (end_c - start_c)
+            cost = step.stack_at(unit, surface, flow, mean_c, 2).value if unit["wears"] else 0.0
+            samples.append((flow, start_c, stack_mw, heat_mw, cost))
     return np.array(samples).T
 
 
 def _fit_purity(unit: Any, least_flow: float, count: int) -> Array:
     """In logarithms the impurity step is convex in both HTO and flow, so it needs no binaries."""
-    safe_flow = unit["hto_rise"] / (unit["hto_flush"] * unit["hto_limit"])
-    if safe_flow <= least_flow:
+    safe_flow = unit["hto_rise"] / (unit["hto_flush"] * (unit["hto_limit"] - unit["hto_floor"]))
+    if safe_flow <= least_flow and unit["initial_hto"] < unit["explosive"]:
         return np.empty((0, 3))
     purities = np.linspace(0, -np.log(_CLEANEST), _SAMPLES)
     samples = []

@@ -119,6 +119,7 @@ class MilpPlant:
         trajectory[step.STATE] = series("on") + producing
         flows = trajectory[step.FLOW] = series("flow_nm3_h") * producing
         trajectory[step.STACK] = series("stack_mw") * producing
+        cooling_mw *= not unit["thermostat_mw_per_k"]
         trajectory[step.HEAT] = (heating_mw - cooling_mw) * series("on")
         trajectory[step.POWER] = plan.usage[: self._steps]
         trajectory[step.TEMPERATURE] = series("temperature_c")
@@ -133,5 +134,7 @@ class MilpPlant:
                 before = planes.purity_of(hto / unit["hto_limit"])
                 after = min((planes.purity @ [before, flows[t], 1]).min(), planes.most_purity)
                 hto = unit["hto_limit"] * np.exp(-after)
+            elif not producing[t]:
+                hto *= unit["standby_kept" if trajectory[step.STATE, t] else "idle_kept"]
             hto_percent[t] = hto if planes.purity.size else np.nan
         return trajectory, hto_percent, wasting

@@ -8,6 +8,7 @@ from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import first_excesses, settle
 from plants.methods.milp.plant import Solution
+from plants.methods.model import rules
 from plants.methods.model.signals import PRICE
 from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE
 from plants.replay.simulate import SetPoints
@@ -69,6 +70,7 @@ def _fit(case: Case, plant: Plant, planned: Array, quote: Quote) -> Replay:
                 trajectories[unit, [STATE, FLOW, STACK], cause], paused = (STANDBY, 0, 0), True
         if not paused:
             break
+        _drop_broken_runs(plant, trajectories)
     if best is not None:
         return best
     broken = "; ".join(map(str, outcome.verdict.violations)) or "a limit is exceeded by a trace"
@@ -76,6 +78,17 @@ def _fit(case: Case, plant: Plant, planned: Array, quote: Quote) -> Replay:
         f"no schedule was found: the MILP's solution could not be repaired ({broken}); try more "
         "planes, or the dp method"
     )
+
+
+def _drop_broken_runs(plant: Plant, trajectories: Array) -> None:
+    """A pause can leave a run too short, or one too many. The first such becomes standby."""
+    for unit in np.flatnonzero(plant.tables.constants["ruled"]).tolist():
+        own, state = plant.tables.constants[unit], trajectories[unit, STATE]
+        edges = np.flatnonzero(np.diff(np.r_[0, state == PRODUCTION, 0])).reshape(-1, 2)
+        for first, end in edges.tolist():
+            broken = rules.broken_rules(own, plant.signals[unit], state[: end + 1])
+            if broken & (rules.SHORT_RUN | rules.MANY_ENTRIES):
+                state[first:end], trajectories[unit, [FLOW, STACK], first:end] = STANDBY, 0.0
 
 
 def _lengthen(

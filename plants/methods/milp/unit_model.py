@@ -5,6 +5,7 @@ variables that are zero outside production, so the linear relaxation mixes whole
 and needs no large constants.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.methods.milp.options import MilpOptions
 from plants.methods.milp.planes import Planes, fit_planes, most_absorbed_mw
+from plants.methods.milp.rules import add_rules
 from plants.methods.model import step as step_model
 from plants.methods.model.tables import Tables
 from plants.units.unit import PRODUCTION
@@ -73,6 +75,7 @@ class UnitModel:
                 - unit.start_cost * model.start[step]
                 for step, power_mw in enumerate(self.power_mw)
             )
+            - add_rules(model, case, index, unit, self.planes)
             + case.final_value.if_on(own) * model.on[last]
             + case.final_value.per_k(own) * above_k,
             sense=pyo.maximize,
@@ -126,6 +129,10 @@ class UnitModel:
         model.stack_mw = pyo.Var(steps, bounds=lambda _, t: (0, float(most_mw[t])))
         model.heating_mw = pyo.Var(steps, bounds=(0, unit.heater_mw))
         model.cooling_mw = pyo.Var(steps, bounds=(0, self._most_cooling_mw()))
+        if unit.thermostat_mw_per_k:
+            model.opened, model.full = (pyo.Var(steps, domain=pyo.Binary) for _ in range(2))
+        if min(unit.idle_kept, unit.standby_kept) < 1:
+            model.purged = pyo.Var(steps, domain=pyo.NonNegativeReals)
         # Both states are at the end of a step. Purity is ln(limit / HTO).
         model.temperature_c = pyo.Var(
             steps,
@@ -176,13 +183,13 @@ class UnitModel:
         rise_mw = model.stack_mw[step] - self._before(model.stack_mw, step, unit.initial_stack_mw)
         now = model.producing[step]
         before = self._before(model.producing, step, float(unit.initial_stack_mw > 0))
-        ramp_mw = unit.power_ramp_mw
-        start_mw, stop_mw = (
-            min(limit_mw, unit.rectifier_mw) - ramp_mw
-            for limit_mw in (unit.start_limit_mw, unit.stop_limit_mw)
-        )
-        model.ramps.add(rise_mw <= ramp_mw * now + start_mw * (1 - before))
-        model.ramps.add(-rise_mw <= ramp_mw * before + stop_mw * (1 - now))
+        ramp_mw = min(unit.power_ramp_mw, unit.rectifier_mw)
+        for change_mw, edge_mw, higher, lower in (
+            (rise_mw, min(unit.start_limit_mw, unit.rectifier_mw), now, before),
+            (-rise_mw, min(unit.stop_limit_mw, unit.rectifier_mw), before, now),
+        ):
+            more_mw = (edge_mw - ramp_mw) * (float(edge_mw >= ramp_mw) - lower)
+            model.ramps.add(change_mw <= min(ramp_mw, edge_mw) * higher + more_mw)
 
     def _plane(self, coefficients: Array, step: int) -> Any:
         model = self.model
@@ -238,16 +245,38 @@ class UnitModel:
             rows.add(cooling_mw <= most_mw * model.on[step])
             # The line reaches zero where the unit can be, so it forbids no cold unit.
             zero_c = min(unit.coolant_c, self._coldest_c[step + 1] - _ROOM_K)
-            rows.add(cooling_mw <= most_mw * (end_c - zero_c) / (unit.hottest_c - zero_c))
-            if most_mw < unit.rectifier_mw / 2:
+            full_mw = most_mw * (end_c - zero_c) / (unit.hottest_c - zero_c)
+            rows.add(cooling_mw <= full_mw)
+            if unit.thermostat_mw_per_k:
+                self._add_thermostat(step, start_c, full_mw)
+            elif most_mw < unit.rectifier_mw / 2:
                 # So small a cooler limits the load, and takes no more than at the step's start.
                 zero_c = min(unit.coolant_c, self._coldest_c[step] - _ROOM_K)
                 rows.add(cooling_mw <= most_mw * (start_c - zero_c) / (unit.hottest_c - zero_c))
         if (low_c := self._coldest_c[step + 1] - _ROOM_K) < unit.coldest_c:
             rows.add(end_c >= low_c + (unit.coldest_c - low_c) * model.producing[step])
 
+    def _add_thermostat(self, step: int, start_c: Any, full_mw: Any) -> None:
+        """Its cooling follows the step's mean temperature, unless it is shut or fully open."""
+        model, unit, rows = self.model, self._unit, self.model.heat
+        gain, most_mw = unit.thermostat_mw_per_k, self._most_cooling_mw()
+        decay = max(gain * self._passive[step].end_k_per_mw, 1e-4)
+        share = -1 / math.expm1(-decay) - 1 / decay
+        asked_mw = gain * (
+            start_c + share * (model.temperature_c[step] - start_c) - unit.thermostat_c
+        )
+        over_mw = gain * max(self._hottest_c[step : step + 2].max() + 1 - unit.thermostat_c, 0.0)
+        under_mw = gain * max(unit.thermostat_c + 1 - self._coldest_c[step : step + 2].min(), 0.0)
+        cooling_mw, opened, full = model.cooling_mw[step], model.opened[step], model.full[step]
+        rows.add(opened <= model.on[step])
+        rows.add(full <= opened)
+        rows.add(cooling_mw <= most_mw * opened)
+        rows.add(cooling_mw <= asked_mw + under_mw * (1 - opened))
+        rows.add(cooling_mw >= asked_mw - over_mw * (1 - model.on[step] + full))
+        rows.add(cooling_mw >= full_mw - 2 * most_mw * (1 - full))
+
     def _add_impurity(self, step: int) -> None:
-        model, planes, rows = self.model, self.planes, self.model.impurity
+        model, unit, planes, rows = self.model, self._unit, self.planes, self.model.impurity
         if not planes.purity.size:
             return
         initial = self._initial_purity
@@ -257,9 +286,15 @@ class UnitModel:
         rows.add(inside <= planes.most_purity * producing)
         rows.add(before - inside <= planes.most_purity * (1 - producing))
         if initial < 0:
-            rows.add(inside >= initial * producing)
+            safe = math.log(unit.hto_limit / unit.explosive) + 1e-4
+            rows.add(inside >= max(initial, safe) * producing)
         # What the step leaves to a producing unit; a unit that pauses keeps what it had.
         after = model.purity[step] - (before - inside)
+        if min(unit.idle_kept, unit.standby_kept) < 1:
+            idle, standby = (-math.log(max(k, 1e-4)) for k in (unit.idle_kept, unit.standby_kept))
+            on = model.on[step]
+            rows.add(model.purged[step] <= idle * (1 - on) + standby * (on - producing))
+            after -= model.purged[step]
         rows.add(after >= 0)
         for by_purity, by_flow, level in planes.purity:
             rows.add(

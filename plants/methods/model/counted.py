@@ -28,12 +28,13 @@ _STRAIGHT, _ASTRAY = 1e-7, 3e-4
 
 
 def has_dynamics(case: Case, tables: Tables) -> bool:
-    """Whether the temperature, HTO or last load of any unit can limit its next step."""
+    """Whether any unit has an operating rule, or a temperature, HTO or last load that can bind."""
     own = tables.constants
     ramps = np.minimum(own["ramp_up"], own["ramp_down"]) < own["top_flow"]
-    impure = own["hto_rise"] > (1 + 1e-9) * own["hto_flush"] * own["least_flow"] * own["hto_limit"]
+    room = own["hto_limit"] - own["hto_floor"]
+    impure = own["hto_rise"] > (1 + 1e-9) * own["hto_flush"] * own["least_flow"] * room
     warms = any(unit.thermal_dynamics for unit in case.units)
-    return bool(warms or (ramps | impure | (own["power_ramped"] > 0)).any())
+    return bool(warms or (ramps | impure | (own["power_ramped"] + own["ruled"] > 0)).any())
 
 
 class Group:

@@ -12,6 +12,7 @@ from plants.dispatch.prices import dearest_price, delay_prices
 from plants.dispatch.programme import Programme
 from plants.methods.model.tables import TOLERANCE, Tables
 from plants.site.draft import Size
+from plants.units.wear import entry_cost
 
 # What missing a firm promise costs, in the site's dearest price.
 FIRMNESS = 10.0
@@ -41,7 +42,10 @@ def firm_price(case: Case, firmness: float) -> float:
     Where little else has a price, a unit's step at full load must still be worth its start. A
     promise also goes before a tank's return to its range.
     """
-    start_per_mw = max(unit.start_cost / unit.rectifier_limit_mw for unit in case.units)
+    start_per_mw = max(
+        (unit.start_cost + entry_cost(unit)) / unit.rectifier_limit_mw + 2 * unit.move_cost_per_mw
+        for unit in case.units
+    )
     others = max(start_per_mw, 3 * float(delay_prices(case).sum()))
     return firmness * max(dearest_price(case), others / FIRMNESS)
 

@@ -155,7 +155,11 @@ def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
         demands=tuple(demands),
     )
     starts = ({"start_cost": start_hours * unit.rated_mw / MW_PER_NM3_H} for unit in case.units)
-    units = tuple(unit.model_copy(update=own) for unit, own in zip(case.units, starts, strict=True))
+    free = dict.fromkeys(
+        ("production_start_cost", "move_cost_per_mw", "stack_replacement_cost"), 0.0
+    )
+    pairs = zip(case.units, starts, strict=True)
+    units = tuple(unit.model_copy(update=own | free) for unit, own in pairs)
     return replace(case, site=site, units=units, final_value=FinalValue())
 
 

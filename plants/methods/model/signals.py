@@ -10,7 +10,9 @@ REVENUE, PRICE, PENALTY, KNEE, CAP, ON_BONUS, PRODUCTION_BONUS, AMBIENT = range(
 FLAT_FROM, FLAT_TO, FLOW_PENALTY, FLOW_LOW, FLOW_HIGH, END_VALUE = range(8, 14)
 # A pin allows no state below LEAST_STATE, and no stack power above STACK_CAP.
 LEAST_STATE, STACK_CAP = range(14, 16)
+# A step ends no colder than FLOOR. Starts are counted within each number of DAY.
+FLOOR, DAY = range(16, 18)
 # Leaving idle in a step costs START on top of the unit's own start cost.
 # Each MW drawn between CUT_FROM and CUT_TO costs CUT_PRICE more.
-START, CUT_PRICE, CUT_FROM, CUT_TO = range(16, 20)
-SIGNAL_ROWS = 20
+START, CUT_PRICE, CUT_FROM, CUT_TO = range(18, 22)
+SIGNAL_ROWS = 22

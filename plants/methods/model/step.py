@@ -11,7 +11,8 @@ from decomp import kernel
 from plants.arrays import Array
 from plants.methods.model.tables import FLOW_NODES, LIMIT_NODES, TEMPERATURE_NODES
 
-# Rows of a trajectory array. HEAT is heating less cooling; TEMPERATURE is at the end of a step.
+# Rows of a trajectory array. HEAT is heating less cooling, as far as they are set-points.
+# TEMPERATURE is at the end of a step.
 STATE, FLOW, HEAT, STACK, POWER, TEMPERATURE = range(6)
 TRAJECTORY_ROWS = 6
 
@@ -59,7 +60,7 @@ def _basis(share: float) -> Any:
 
 @kernel(inline=True)
 def stack_at(unit: Any, surface: Array, flow: float, temperature_c: float, which: int) -> Local:
-    """Stack power (``which`` 0) or reaction heat (1); continued straight outside the table."""
+    """Stack power (``which`` 0), reaction heat (1) or cost of wear (2); straight past the table."""
     root = math.sqrt(flow)
     per_kelvin = (TEMPERATURE_NODES - 1) / unit.table_span_k
     along_flow = (root - unit.root_flow_first) / unit.root_flow_step
@@ -139,6 +140,53 @@ def production_response(
     return response, power, heat
 
 
+@kernel()
+def thermostat(unit: Any, start_c: float, free_c: float, gain: float) -> tuple[float, float, float]:
+    """The mean cooling (MW) of a step that would end at ``free_c`` without it, and its derivatives.
+
+    Those are by ``start_c`` and by ``free_c``; ``gain`` is the fall of the end temperature for each
+    MW. Shut, opening and fully open, the thermostat is linear, so each stretch is solved exactly.
+    """
+    celsius, left, by_start, by_drift = start_c, 1.0, 1.0, 0.0
+    opens_c, full_c = unit.thermostat_c, unit.thermostat_full_c
+    for _ in range(3):
+        opened_mw = unit.thermostat_mw_per_k * (celsius - opens_c)
+        cooling_mw = max(min(opened_mw, unit.cooler_mw_per_k * (celsius - unit.coolant_c)), 0.0)
+        drift_k = free_c - start_c - gain * cooling_mw
+        rising = drift_k > 0
+        if celsius < opens_c or (celsius == opens_c and not rising):
+            decay, edge_c = 1e-12, opens_c if rising else -1e30
+        elif celsius < full_c or (celsius == full_c and not rising):
+            decay, edge_c = gain * unit.thermostat_mw_per_k, full_c if rising else opens_c
+        else:
+            decay, edge_c = gain * unit.cooler_mw_per_k, 1e30 if rising else full_c
+        reach = -math.expm1(-decay * left) / decay
+        if abs(reach * drift_k) <= abs(edge_c - celsius):
+            celsius, left = celsius + reach * drift_k, 0.0
+        else:
+            reach = (edge_c - celsius) / drift_k
+            celsius, left = edge_c, left + math.log1p(-decay * reach) / decay
+        by_start, by_drift = by_start * (1 - decay * reach), by_drift * (1 - decay * reach) + reach
+        if left <= 0:
+            break
+    return max(free_c - celsius, 0.0) / gain, (by_drift - by_start) / gain, (1 - by_drift) / gain
+
+
+@kernel()
+def thermostat_in_step(
+    unit: Any, surface: Array, start_c: float, ambient_c: float, flow: float, heating_mw: float
+) -> tuple[float, float, float]:
+    """`thermostat` for a step of production, or of standby at no flow."""
+    line, found = passive_response(unit, start_c, ambient_c), (0.0, 0.0, 0.0)
+    for _ in range(2):
+        if flow > 0:
+            net_mw = heating_mw - found[0]
+            line = production_response(unit, surface, start_c, ambient_c, flow, net_mw)[0]
+        gain = line.end_k_per_mw
+        found = thermostat(unit, start_c, line.end_c + gain * heating_mw, gain)
+    return found
+
+
 @kernel(inline=True)
 def drawn_mw(unit: Any, producing: bool, stack_mw: float, heat_mw: float) -> float:
     """Power drawn by a unit that is on, apart from that of a start."""
@@ -167,13 +215,14 @@ def hto_step(unit: Any, flow: float) -> tuple[float, float]:
     """``(kept, added)`` such that a step of production takes HTO to ``kept * hto + added``."""
     flushed = unit.hto_flush * flow
     removed = -math.expm1(-flushed)
-    return 1 - removed, unit.hto_rise * removed / flushed
+    return 1 - removed, unit.hto_rise * removed / flushed + unit.hto_floor * removed
 
 
 @kernel(inline=True)
 def hto_by_flow(unit: Any, hto: float, flow: float, kept: float, added: float) -> float:
     """The derivative of the end HTO by the flow."""
-    return (unit.hto_rise * kept - added) / flow - unit.hto_flush * kept * hto
+    own = added - unit.hto_floor * (1 - kept)
+    return (unit.hto_rise * kept - own) / flow - unit.hto_flush * kept * (hto - unit.hto_floor)
 
 
 @kernel()
@@ -186,7 +235,7 @@ def least_safe_flow(unit: Any, hto: float) -> float:
         excess = kept * hto + added - unit.hto_limit
         if excess <= 0:
             break
-        flow -= (excess + 1e-6) / hto_by_flow(unit, hto, flow, kept, added)
+        flow -= (excess + 1e-6) / hto_by_flow(unit, max(hto, unit.hto_floor), flow, kept, added)
     return flow
 
 

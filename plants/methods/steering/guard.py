@@ -10,7 +10,7 @@ from plants.dispatch.flows import dispatch
 from plants.methods.dp.block import unit_signals
 from plants.methods.dp.pricing.forward import WORTH
 from plants.methods.dp.recovery.settle import first_excesses, set_points
-from plants.methods.model.signals import LEAST_STATE
+from plants.methods.model.signals import FLOOR, LEAST_STATE
 from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE
 from plants.methods.returns import cannot_stop, with_trips
 from plants.methods.steering.clearing import Supply, clear
@@ -21,19 +21,21 @@ from plants.replay.simulate import DECIMALS, SetPoints, simulate
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import ROUNDING, Replay, judge
 from plants.site.part import LEFT_OVER, Flows
-from plants.units.unit import IDLE, PRODUCTION
+from plants.units.unit import IDLE, PRODUCTION, UNLIMITED
 
 # How far a unit keeps clear of its limits after each failed replay. After that it may not produce.
 _CAUTIONS = np.array([0.0, 3e-4, 1.5e-3, 6e-3, 0.03, 1.0])
 _TRIES, _TRIES_FOR_PROMISE = 14, 3
 _ENDLESS_MW = 1e9
 
-# One step is integrated far more exactly than the limits are kept clear.
+# One step is integrated far more exactly than the limits are kept clear. Only the power of a
+# thermostat, which nothing keeps clear of the supply, needs the substeps of the whole replay.
 _SUBSTEP_S = 300.0
 # The site is given this share less hydrogen, in case a finer replay finds less.
 _HELD_BACK = 0.05 * LEFT_OVER
 
-_PINS = ("pinned_state",)
+# What gives way where there is no power for it.
+WISHED = ("pinned_state", "frost")
 
 
 class Aim(NamedTuple):
@@ -45,7 +47,10 @@ class Aim(NamedTuple):
 
 def replay_step(case: Case, points: SetPoints, near: Flows | None) -> Replay:
     """The replay of one step, whose site keeps near any planned flows."""
-    trace = simulate(case, points, _SUBSTEP_S)
+    if any(unit.thermostat_c is not None for unit in case.units):
+        trace = simulate(case, points)
+    else:
+        trace = simulate(case, points, _SUBSTEP_S)
     if case.site.is_plain:
         return judge(case, points, trace)
     dynamic = np.array([[unit.thermal_dynamics] for unit in case.units])
@@ -58,7 +63,8 @@ def replay_step(case: Case, points: SetPoints, near: Flows | None) -> Replay:
 class Guard:
     """Comes as near to an aim as the limits allow, in a case of one step.
 
-    Pins give way to the limits, and ramps to a trip, only where nothing else will do.
+    Pins and frost protection give way to the limits, and ramps and runs to a trip, only where
+    nothing else will do.
     """
 
     def __init__(self, models: Models, case: Case, aim: Aim, doubt: float) -> None:
@@ -94,7 +100,10 @@ class Guard:
             case, count = self.case, len(self._aims)
             tables = self._models.tables_of(case, self._doubt)
             signals = unit_signals(case, tables, np.arange(count))
-            signals[self._released, LEAST_STATE] = IDLE
+            signals[self._released, LEAST_STATE] = PRODUCTION * (
+                case.initial_run_steps[self._released, None] > 0
+            )
+            signals[self._released, FLOOR] = -UNLIMITED
             offers = offers_of(
                 tables, signals, _CAUTIONS.take(self._failures, mode="clip"), self._aims
             )
@@ -109,7 +118,8 @@ class Guard:
                 return _within_power_ramps(tables.constants, picks[:, :WORTH])
             least_mw = [offers.of(unit)[:, POWER].min(initial=np.inf) for unit in range(count)]
             unit = int(np.argmax(least_mw))
-            if case.bounds.least_state[unit, 0] and not self._released[unit]:
+            held = case.bounds.least_state[unit, 0] or case.units[unit].frost_limit_c is not None
+            if held and not self._released[unit]:
                 self._released[unit] = True
             else:
                 self.case = with_trips(case, np.arange(count) == unit)
@@ -117,7 +127,7 @@ class Guard:
     def _learn(self, picks: Array, outcome: Replay, tried: int) -> None:
         """Change the aims and the limits by what a replay shows."""
         excess = {limit: max(float(own.max()), 0.0) for limit, own in outcome.excess.items()}
-        self._failures += first_excesses(outcome, but=_PINS)[:, 0]
+        self._failures += first_excesses(outcome, but=WISHED)[:, 0]
         if lack_mw := max(excess["supply"], excess.get("renewable_share", 0.0)):
             self._cap_mw = max(float(outcome.power_mw.sum()) - 1.01 * tried * lack_mw, 0.0)
         made_nm3_h, hours = outcome.trace.hydrogen_nm3_h[:, 0], self.case.horizon.step_hours
@@ -148,6 +158,6 @@ def _within_power_ramps(units: Any, picks: Array) -> Array:
 
 
 def is_safe(outcome: Replay) -> bool:
-    """Whether every limit is kept, promises and pins to be on aside."""
-    own = (excess for limit, excess in outcome.excess.items() if limit not in (*PROMISES, *_PINS))
+    """Whether every limit is kept, promises, frost and pins to be on aside."""
+    own = (excess for limit, excess in outcome.excess.items() if limit not in (*PROMISES, *WISHED))
     return max(excess.max() for excess in own) <= ROUNDING

@@ -1,5 +1,7 @@
 """The step model of a plant whose state is measured anew in each step."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from decomp import BlockError
@@ -7,7 +9,7 @@ from plants.case.case import Case
 from plants.methods.dp.block import UnitBlock, unit_signals
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.model.problem import FIRMNESS
-from plants.methods.model.signals import CAP, LEAST_STATE, STACK_CAP
+from plants.methods.model.signals import CAP, FLOOR, LEAST_STATE, STACK_CAP
 from plants.methods.model.tables import Tables, fill_initial_state, tabulate
 from plants.methods.returns import cannot_stop, with_trips
 from plants.units.unit import IDLE, UNLIMITED
@@ -18,13 +20,27 @@ _CLEAR_K, _CLEAR_HTO, _CLEAR_POWER = 0.03, 2e-3, 3e-4
 _CLEAR_RAMP = 2e-5
 # How far a unit may be measured under all that the case knows of, and still be on the grid.
 _COLDER_K = 4.0
+# The wear after which the units are tabulated anew. It takes less of the power limit than is clear.
+_AGEING_UV = 50.0
 
 
 class Models:
     """Tabulates the units of a case once, and makes a `Plant` for any of its windows."""
 
     def __init__(self, case: Case) -> None:
-        tables = tabulate(case)
+        self._tabulate(case)
+
+    def age_to(self, now: Case) -> None:
+        """Keep up with the wear of the units."""
+        pairs = [
+            (own, u.initial_wear_uv) for own, u in zip(self._case.units, now.units, strict=True)
+        ]
+        if any(abs(wear_uv - own.initial_wear_uv) > _AGEING_UV for own, wear_uv in pairs):
+            units = tuple(own.model_copy(update={"initial_wear_uv": uv}) for own, uv in pairs)
+            self._tabulate(replace(self._case, units=units))
+
+    def _tabulate(self, case: Case) -> None:
+        self._case, tables = case, tabulate(case)
         units = tables.constants
         self._dynamic = np.array([unit.thermal_dynamics for unit in case.units])
         units["hottest_c"] -= _CLEAR_K * self._dynamic
@@ -58,7 +74,8 @@ class Models:
         for block, first in zip(blocks, self._blocks, strict=True):
             block.take_grids(first)
         trips = np.zeros(len(blocks), bool)
-        for unit in np.flatnonzero(cannot_stop(case) | case.bounds.least_state.any(axis=1)):
+        held = case.bounds.least_state.any(axis=1) | (tables.constants["frost_c"] > -UNLIMITED)
+        for unit in np.flatnonzero(cannot_stop(case) | held):
             trips[unit] = not _eased(blocks[unit])
         if trips.any():
             return self.plant(with_trips(case, trips), doubt, firmness)
@@ -74,9 +91,11 @@ def _eased(block: UnitBlock) -> bool:
     for row, steps, value in (
         (LEAST_STATE, np.s_[:0], IDLE),
         (LEAST_STATE, np.s_[1:], IDLE),
+        (FLOOR, np.s_[1:], -UNLIMITED),
         ([CAP, STACK_CAP], np.s_[1:], UNLIMITED),
         (STACK_CAP, np.s_[:], UNLIMITED),
         (LEAST_STATE, np.s_[:], IDLE),
+        (FLOOR, np.s_[:], -UNLIMITED),
     ):
         block.signals[row, steps] = value
         try:

@@ -9,8 +9,10 @@ from plants.arrays import Array, Indices
 from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.actions import WISHES, act
 from plants.methods.dp.pricing.forward import WORTH, flow_range
+from plants.methods.dp.pricing.layers import is_spent
 from plants.methods.model import step as model
-from plants.methods.model.signals import AMBIENT, CAP, LEAST_STATE, STACK_CAP
+from plants.methods.model.rules import rests_clear_of_frost
+from plants.methods.model.signals import AMBIENT, CAP, FLOOR, LEAST_STATE, STACK_CAP
 from plants.methods.model.step import FLOW, HEAT, POWER, STACK, STATE, TEMPERATURE
 from plants.methods.model.tables import Tables
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
@@ -63,13 +65,13 @@ def _step(
     for _ in range(3 if flow > 0 else 1):
         if flow > 0:
             line = model.production_response(unit, surface, start_c, ambient_c, flow, heat_mw)[0]
-        heat_mw, end_c, power_mw, excess_mw = act(
+        heat_mw, end_c, power_mw, excess_mw, set_mw = act(
             unit, limits_mw, line, start_c, flow > 0, wish, cap_mw
         )
-    out[STATE], out[FLOW], out[HEAT] = PRODUCTION if flow > 0 else STANDBY, flow, heat_mw
+    out[STATE], out[FLOW], out[HEAT] = PRODUCTION if flow > 0 else STANDBY, flow, set_mw
     out[STACK] = line.stack_mw + line.stack_per_mw * heat_mw
     out[POWER], out[TEMPERATURE] = power_mw + start_mw, end_c
-    if flow > 0 and end_c < unit.coldest_c - 1e-9:
+    if end_c < max(unit.coldest_c if flow > 0 else -np.inf, signals[FLOOR, 0]) - 1e-9:
         return np.inf
     return max(excess_mw, out[STACK] - signals[STACK_CAP, 0])
 
@@ -80,7 +82,8 @@ def _flows(
 ) -> tuple[float, float]:
     """The least and the most flow; the wrong way round if the unit cannot produce."""
     waits = unit.initial_start_up_steps if unit.initially_on else unit.start_up_steps
-    if waits or unit.initial_c < unit.coldest_c - 1e-9 or signals[STACK_CAP, 0] <= 0:
+    spent = is_spent(unit.most_entries, unit.initial_entries) and not unit.initially_producing
+    if waits or spent or unit.initial_c < unit.coldest_c - 1e-9 or signals[STACK_CAP, 0] <= 0:
         return 1.0, 0.0
     lowest, highest = flow_range(
         unit, surface, unit.initial_c, unit.initial_hto, unit.initial_flow, unit.initial_stack_mw
@@ -116,12 +119,14 @@ def _fill(tables: Tables, all_signals: Array, caution: Array, aims: Array, offer
         may_stop &= unit.initial_stack_mw <= unit.stop_limit_mw + 1e-10
         may_stop &= signals[LEAST_STATE, 0] < PRODUCTION
         rest = unit.rest_steps if unit.initially_on else 1
-        if may_stop and not actions.pinned_steps(signals, 0, rest):
+        may_rest = may_stop and rests_clear_of_frost(unit, signals, 0, rest, unit.initial_c)
+        if may_rest and not actions.pinned_steps(signals, 0, rest):
             cooled = model.passive_response(unit, unit.initial_c, signals[AMBIENT, 0])
             out[0, STATE], out[0, TEMPERATURE], count = IDLE, cooled.end_c, 1
-        if unit.initial_rest_steps == 0 and signals[CAP, 0] >= 0:
+        may_run = unit.initially_on or not is_spent(unit.most_starts, unit.initial_starts)
+        if may_run and unit.initial_rest_steps == 0 and signals[CAP, 0] >= 0:
             lowest, highest = _flows(unit, surface, limits_mw, signals, caution[i], out[count])
-            wishes = actions.wish_count(signals, 0)
+            wishes = actions.wish_count(unit, signals, 0)
             for place in range(-int(may_stop), (_FLOWS + 1) * (lowest <= highest)):
                 flow = 0.0 if place < 0 else lowest + (highest - lowest) * place / (_FLOWS - 1)
                 if place == _FLOWS:

@@ -12,11 +12,20 @@ from plants.arrays import Array, Indices
 from plants.methods.dp.pricing.forward import WORTH
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Plant
-from plants.methods.model.signals import CAP, LEAST_STATE, ON_BONUS, PRICE, REVENUE, START
+from plants.methods.model.signals import (
+    AMBIENT,
+    CAP,
+    FLOOR,
+    LEAST_STATE,
+    ON_BONUS,
+    PRICE,
+    REVENUE,
+    START,
+)
 from plants.methods.model.step import FLOW, POWER, STATE
 from plants.methods.steering.clearing import Supply, clear
 from plants.methods.steering.offers import Offers, offers_of
-from plants.units.unit import IDLE
+from plants.units.unit import IDLE, PRODUCTION
 
 # The plant is given so many spreads more power than expected, as the most that it may count on.
 UPSIDE = 1.0
@@ -86,6 +95,9 @@ def worth_moving(plant: Plant, trajectories: Array) -> Indices:
     constants, signals = plant.tables.constants, plant.signals
     used = trajectories[:, STATE].any(axis=1) | (constants["initially_on"] > 0)
     used |= signals[:, LEAST_STATE].any(axis=1)
+    used |= (signals[:, FLOOR] > signals[:, AMBIENT].clip(max=constants["initial_c"][:, None])).any(
+        1
+    )
     busy = np.flatnonzero(used)[np.argsort(-trajectories[used, POWER].sum(axis=1), kind="stable")]
     spare = plant.merit_order[~used[plant.merit_order]]
     spare = spare[(signals[spare, CAP] > 0).any(axis=1)]
@@ -116,5 +128,10 @@ def _clear_first_step(plant: Plant, trajectories: Array, quote: Quote, offers: O
     merit = plant.coupling.merit(quote, trajectories[:, POWER].sum(axis=0))
     count = merit.counts[0]
     supply = Supply(merit.prices[:count, 0].copy(), merit.edges_mw[: count + 1, 0].copy())
-    if (picks := clear(offers, supply, planned_on | (np.arange(3) == IDLE))) is not None:
+    allowed = planned_on | (np.arange(3) == IDLE)
+    # Nor does any other step commit a unit to a run, or use up one of its entries.
+    free = (constants["run_steps"] == 1) & (constants["most_entries"] == 0)
+    free |= (constants["initially_producing"] > 0) | (trajectories[:, STATE, 0] == PRODUCTION)
+    allowed[:, PRODUCTION] &= free
+    if (picks := clear(offers, supply, allowed)) is not None:
         trajectories[:, :, 0] = picks[:, :WORTH]

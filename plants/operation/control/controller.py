@@ -77,7 +77,7 @@ class Controller:
     ) -> None:
         self._case, self._hours = case, (window_hours, commit_hours)
         self._windows = Windows(case, *self._hours)
-        load_kernels()
+        load_kernels(case)
         self._models = Models(case)
         self._planning = Planning(self._models, Effort(effort, seed, gap, time_limit_s, executor))
         self._outlook = Outlook(case.forecast or case.site, case.horizon.step_hours)
@@ -148,6 +148,7 @@ class Controller:
         now = replace(now, site=with_values(now.site, present))
         now, standing = self._measured(_without(now, out_of_service), measured)
         self._outlook.observe(step, present)
+        self._models.age_to(now)
 
         aim, last = self._aim(now, step, standing), step + 1 == case.horizon.steps
         shadow = ShadowPrices(*(own[:1] for own in self._planning.course.shadow))

@@ -13,6 +13,7 @@ from plants.case.state_file import in_state
 from plants.case.subsets import window
 from plants.dispatch.prices import ShadowPrices
 from plants.methods.model.promises import shortfall_words
+from plants.methods.steering.guard import WISHED
 from plants.replay.simulate import SetPoints, simulate
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import Replay, judge
@@ -82,7 +83,7 @@ class Ledger:
             outcome, vented = _vented(case, outcome)
             notes = [*notes, *vented]
         broken = [v for v in outcome.verdict.violations if v.limit not in PROMISES]
-        if broken and not unlike and any(v.limit != "pinned_state" for v in broken):
+        if broken and not unlike and any(v.limit not in WISHED for v in broken):
             raise NoScheduleError(f"no schedule was found: the joined windows fail: {broken[0]}")
         if broken:
             status = "limit_broken"

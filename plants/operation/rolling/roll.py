@@ -86,7 +86,7 @@ def roll(
     length = min(max(length, commit + guard), case.horizon.steps)
     if length > MOST_STEPS_AT_ONCE:
         raise InputError(f"window hours: past the limit of {MOST_STEPS_AT_ONCE:,} steps")
-    load_kernels()
+    load_kernels(case)
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         planner = Planner(chosen, options, executor, guard)
@@ -119,6 +119,7 @@ def _guard_steps(case: Case) -> int:
     units = tabulate(case).constants
     by_power = (units["rectifier_mw"] - units["stop_limit_mw"]) / units["power_ramp_mw"] + 1
     steps = np.maximum(units["top_flow"] / units["ramp_down"], by_power * units["power_ramped"])
+    steps = np.maximum(steps, units["run_steps"] - 1)
     return min(int(np.ceil(steps.max())), case.horizon.steps)
 
 

@@ -33,7 +33,7 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True)
 class Planner:
-    """``guard_steps`` follow the committed ones, and are enough for every unit to ramp down."""
+    """``guard_steps`` follow the committed ones, and are enough for any unit to come to a stop."""
 
     method: Method
     options: decomp.Options

@@ -36,6 +36,8 @@ def figures(result: Record) -> dict[str, Figure]:
 
     available_mwh, curtailed_mwh = total("available_mw"), total("curtailed_mw")
     hydrogen_kg, energy_kwh = verdict.hydrogen_nm3 * KG_PER_NM3, 1000 * verdict.energy_mwh
+    first_uv = [unit.initial_wear_uv for unit in result.case.units]
+    worn_uv = result.replay.trace.end_wear_uv[:, -1] - first_uv
     best = result.foresight_profit
     lost = None if best is None else best - result.profit
     return {
@@ -44,6 +46,9 @@ def figures(result: Record) -> dict[str, Figure]:
         "power_revenue": Figure("Power sold", verdict.power_revenue, "", ",.2f"),
         "power_cost": Figure("Cost of power", verdict.power_cost, "", ",.2f"),
         "start_cost": Figure("Cost of starts", verdict.start_cost, "", ",.2f"),
+        "move_cost": Figure("Cost of moving set-points", verdict.move_cost, "", ",.2f"),
+        "wear_cost": Figure("Cost of wear", verdict.wear_cost, "", ",.2f"),
+        "wear": Figure("Most wear of a unit", float(worn_uv.max()) or None, "µV", ",.1f"),
         "shortfall_cost": Figure("Cost of shortfall", verdict.shortfall_cost, "", ",.2f"),
         "final_value": Figure("Value of the final state", verdict.final_value, "", ",.2f"),
         "foresight": Figure("Profit with foresight", result.foresight_profit, "", ",.2f"),

@@ -75,13 +75,14 @@ def _cards(result: Record) -> str:
 
     owed = ["delivered", "shortfall"] if result.case.site.demands else []
     money = ["revenue", *used("power_revenue"), "power_cost", "start_cost"]
+    money += used("move_cost", "wear_cost")
     details = {
         "profit": rows(*money, *used("shortfall_cost", "foresight", "lost", "lost_share")),
         "hydrogen": f"{shown['mass']}<br>from {shown['energy']}{rows(*owed)}",
         "specific": f"{shown['by_volume']}<br>with all auxiliaries",
         "curtailment": f"{shown['curtailed']}<br>of {shown['available']}"
         + rows(*used("bought", "sold")),
-        "starts": "from idle",
+        "starts": "from idle" + rows(*used("wear")),
         "gap": bound,
     }
     return "".join(

@@ -47,5 +47,5 @@ class Alkaline(Unit):
         return np.minimum(saturation * (self.f21 + self.f22_per_c * temperature_c), 1.0)
 
     def stack_mw(self, density_a_m2: Any, temperature_c: Any) -> Any:
-        factor = 1e-6 * self.cells * self.cell_area_m2 * self.voltage_factor
+        factor = 1e-6 * self.cells * self.cell_area_m2 * self.aged_factor
         return factor * density_a_m2 * self.cell_voltage_v(density_a_m2, temperature_c)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from plants.units import water
 from plants.units.stack import KG_PER_NM3, NM3_H_PER_A, NM3_PER_MOL, OperatingPoint
-from plants.units.unit import Positive, StackCelsius, Unit
+from plants.units.unit import NOMINAL_V, Positive, StackCelsius, Unit
 
 Row = tuple[Positive, ...]
 Table = tuple[Row, ...]
@@ -24,9 +24,6 @@ _MEASURES: dict[str, Callable[[Any], Any]] = {
     "efficiency_lhv_percent": lambda values: 100 * _LOWER_KWH_PER_NM3 / values,
     "efficiency_hhv_percent": lambda values: 100 * _HIGHER_KWH_PER_NM3 / values,
 }
-
-# A data sheet gives no current. The engine's is the one that its power would drive at this voltage.
-_NOMINAL_V = 1.9
 
 
 class DataSheet(Unit):
@@ -99,13 +96,14 @@ class DataSheet(Unit):
             by_row[..., row] * np.interp(temperature_c, nodes_c, weights)
             for row, weights in enumerate(np.eye(len(nodes_c)))
         )
-        flow = 10 * self.rated_mw * per_mw / self.voltage_factor
+        flow = 10 * self.rated_mw * per_mw / self.aged_factor
         heat_mw = stack_mw - 1e-6 * self.thermoneutral_voltage_v * flow / NM3_H_PER_A
         return OperatingPoint(np.zeros_like(flow), stack_mw, flow, heat_mw)
 
     def stack_mw(self, density_a_m2: Any, temperature_c: Any) -> Any:
+        """A data sheet gives no current, so it is what its power drives at a usual voltage."""
         amperes = self.cells * self.cell_area_m2 * density_a_m2
-        return 1e-6 * _NOMINAL_V * amperes * np.ones_like(temperature_c)
+        return 1e-6 * NOMINAL_V * amperes * np.ones_like(temperature_c)
 
     def _kwh_per_nm3(self) -> Any:
         """The table, by temperature and load."""

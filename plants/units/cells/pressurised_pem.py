@@ -163,7 +163,7 @@ class PressurisedPem(Unit):
             open_circuit_v,
             enthalpy_j / _CHARGE_C_PER_MOL,
             (enthalpy_j + feed_j) / _CHARGE_C_PER_MOL,
-            self.voltage_factor * cell_v,
+            self.aged_factor * cell_v,
             faraday_efficiency * compression_j / (self.compressor_efficiency * _CHARGE_C_PER_MOL),
             faraday_efficiency,
             100 * lost / (0.5 + lost),

@@ -7,7 +7,7 @@ import numpy as np
 from decomp import kernel
 from plants.arrays import Array, Indices
 from plants.methods.dp.polish import links as linking
-from plants.methods.dp.polish import riccati
+from plants.methods.dp.polish import moves, riccati
 from plants.methods.dp.polish import stages as staging
 from plants.methods.dp.polish.links import Links, longest, supply_links
 from plants.methods.dp.polish.stages import CORRECTION_ROWS, FLOW, STAGE, VARIABLES
@@ -141,7 +141,7 @@ def _turnover(signals: Array, size_mw: float, top_flow: float) -> float:
 
 
 @kernel()
-def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
+def _weigh_rows(unit: Any, span: Array, stages: Any, barrier: float, give: float) -> None:
     for step in range(span[0], span[1]):
         stage = stages[step]
         for row in range(stage.rows):
@@ -150,6 +150,8 @@ def _weigh_rows(span: Array, stages: Any, barrier: float, give: float) -> None:
             stage.weight[row] = weight
             target = barrier / multiplier + stage.value[row] - give * multiplier
             stage.pull[row] = multiplier + weight * target
+        if stage.moves:
+            moves.weigh(unit, stage, barrier)
 
 
 @kernel()
@@ -172,6 +174,8 @@ def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, mo
             stage.slack_move[row], stage.multiplier_move[row] = slack_move, multiplier_move
             primal = longest(primal, slack, slack_move)
             dual = longest(dual, multiplier, multiplier_move)
+        if stage.moves:
+            primal, dual = moves.longest_steps(unit, stage, barrier, primal, dual)
         if stage.producing:
             # The power curve bends ever more towards zero flow.
             primal = longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
@@ -185,6 +189,8 @@ def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, mo
             stage.slack[row] += primal * stage.slack_move[row]
             stage.multiplier[row] += dual * stage.multiplier_move[row]
             products += stage.slack[row] * stage.multiplier[row]
+        if stage.moves:
+            products += moves.advance(unit, stage, primal, dual)
     return products, min(primal, dual)
 
 
@@ -205,7 +211,13 @@ def _survey(
         usage[1, step] += riccati.usage_per_flow(unit) * stage.point[FLOW]
         profit += signals[END_VALUE, step] * (stage.end_c - signals[AMBIENT, step])
         profit += stage.revenue * stage.point[FLOW] - stage.price * stage.power_mw
-        rows += stage.rows
+        profit, rows = profit - stage.wear_cost, rows + stage.rows
+        if stage.moves:
+            if first_barrier > 0:
+                moves.start(unit, stage, first_barrier)
+            move_mw = stage.value[stage.rows]
+            profit, rows = profit - unit.move_cost * abs(move_mw), rows + 2
+            room += unit.move_cost * abs(move_mw) - stage.multiplier[stage.rows] * move_mw
         for row in range(stage.rows):
             violation = max(violation, stage.value[row])
             if first_barrier > 0:
@@ -292,7 +304,7 @@ def _iterate(
             for step in range(places.shape[1]):
                 prices[kind, step] = links.rows[places[kind, step]].price
         for i in range(units):
-            _weigh_rows(spans[i], stages[i], barrier, give)
+            _weigh_rows(constants[i], spans[i], stages[i], barrier, give)
             riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
             if reach:
                 riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)

@@ -11,7 +11,15 @@ from typing import Any
 from decomp import kernel
 from plants.arrays import Array, Indices
 from plants.methods.dp.polish.links import flush
-from plants.methods.dp.polish.stages import FLOW, HTO, LAST_FLOW, STATES, TEMPERATURE, VARIABLES
+from plants.methods.dp.polish.stages import (
+    FLOW,
+    HEATING,
+    HTO,
+    LAST_FLOW,
+    STATES,
+    TEMPERATURE,
+    VARIABLES,
+)
 from plants.site.rows import MW_PER_NM3_H
 
 
@@ -27,9 +35,10 @@ def _add_curvature(unit: Any, stage: Any, weights: Any, hessian: Array) -> None:
 
     ``weights`` are its first derivatives by stack power, end temperature and end HTO.
     """
-    by_flow = weights[0] * stage.stack_bend[0] + weights[1] * stage.end_c_bend[0]
-    by_both = weights[0] * stage.stack_bend[1] + weights[1] * stage.end_c_bend[1]
-    by_mean = max(weights[0] * stage.stack_bend[2] + weights[1] * stage.end_c_bend[2], 0.0)
+    stack, end_c, wear = stage.stack_bend, stage.end_c_bend, stage.wear_bend
+    by_flow = weights[0] * stack[0] + weights[1] * end_c[0] + wear[0]
+    by_both = weights[0] * stack[1] + weights[1] * end_c[1] + wear[1]
+    by_mean = max(weights[0] * stack[2] + weights[1] * end_c[2] + wear[2], 0.0)
     size = abs(stage.revenue) + abs(stage.price) * unit.rectifier_mw / unit.top_flow
     by_flow = max(by_flow, 2e-3 * size / unit.top_flow + 1e-14)
     most = math.sqrt(by_flow * by_mean)
@@ -49,6 +58,15 @@ def _add_curvature(unit: Any, stage: Any, weights: Any, hessian: Array) -> None:
     hessian[FLOW, FLOW] += by_flow
     hessian[TEMPERATURE, TEMPERATURE] += stage.multiplier[stage.limit_row] * stage.limit_bend
     hessian[HTO, HTO] += (impurity * stage.hto_bend[1]) ** 2 / by_flow
+
+
+@kernel()
+def _add_thermostat_bend(unit: Any, stage: Any, by_stack: float, by_end: float) -> None:
+    gradient = stage.free_gradient
+    per_mw = abs(by_stack) * unit.cooling_draw + abs(by_end) * gradient[HEATING]
+    for i in range(VARIABLES):
+        for j in range(VARIABLES):
+            stage.factor[i, j] += per_mw * stage.cooling_bend * gradient[i] * gradient[j]
 
 
 @kernel()
@@ -81,7 +99,7 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
         by_stack, by_end, by_hto = price, costate[TEMPERATURE], costate[HTO]
         by_start = price * stage.power_gradient[TEMPERATURE]
         by_start += costate[TEMPERATURE] * transition[TEMPERATURE, TEMPERATURE]
-        for row in range(stage.rows):
+        for row in range(stage.rows + stage.cost_rows):
             multiplier = stage.multiplier[row]
             by_stack += multiplier * stage.share[row, 0]
             by_end += multiplier * stage.share[row, 1]
@@ -95,6 +113,8 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
                         hessian[i, j] += weighted * gradient[row, j]
         if stage.producing:
             _add_curvature(unit, stage, (by_stack, by_end, by_hto), hessian)
+        if stage.cooling_bend > 0:
+            _add_thermostat_bend(unit, stage, by_stack, by_end)
         costate[TEMPERATURE], costate[HTO] = by_start, by_hto * transition[HTO, HTO]
 
         # Row j of the factor ends as the multipliers of control j, and its inverse pivot.

@@ -1,7 +1,7 @@
 """The backward pass: the value of every state on the grid, from the last step to the first.
 
 Values are vectors over the impurity axis. ``values`` is indexed by (step, temperature, slot):
-slots below ``grid.memories`` are a unit that is on, by its last flow, and the last slot is a unit
+slots below ``grid.memories`` are a unit that is on, by its last flow, and the next slot is a unit
 that is idle and free to start. Actions at a limit (voltage, power, HTO) lie between two flow
 nodes, and are valued by interpolating between them.
 """
@@ -50,13 +50,14 @@ def workspace(vectors: int, rows: int, flows: int) -> tuple[Any, ...]:
         np.empty(actions, np.float32),  # the share of the node above
         np.empty(actions[:2], np.float64),  # the fractional flow node at the unit's own limits
         np.empty((len(WISHES), rows, 3)),  # standby without a cap: power, cell and share
+        np.zeros(actions, np.float32),  # the cost of wear
     )
 
 
 @kernel(inline=True)
 def value_index(grid: Any, step: int, row: int) -> int:
     """Where the slots of one step and temperature begin, in vectors."""
-    return (step * grid.temperatures + row) * (grid.memories + 1)
+    return (step * grid.temperatures + row) * grid.slots
 
 
 @kernel(inline=True)
@@ -77,7 +78,7 @@ def after_start_up(
     for now in range(step, end):
         start_mw = unit.start_mw if now == step else 0.0
         response = passive_response(unit, start_c, signals[AMBIENT, now])
-        _, start_c, power_mw, excess_mw = act(
+        _, start_c, power_mw, excess_mw, _ = act(
             unit, limits_mw, response, start_c, False, wish, signals[CAP, now] - start_mw
         )
         barred = excess_mw > 0 or signals[signal_rows.LEAST_STATE, now] == PRODUCTION
@@ -86,23 +87,23 @@ def after_start_up(
 
 
 @kernel(inline=True)
-def _value_at(grid: Any, values: Any, step: int, temperature_c: float, slot: int) -> Any:
+def value_at(grid: Any, values: Any, step: int, temperature_c: float, slot: int) -> Any:
     row, share = actions.locate_temperature(grid, temperature_c)
     index = value_index(grid, step, row) + slot
-    return mix(load(values, index), load(values, index + grid.memories + 1), share)
+    return mix(load(values, index), load(values, index + grid.slots), share)
 
 
 @kernel()
 def _tabulate_actions(
     unit: Any, limits_mw: Array, grid: Any, curves: Array, ambient_c: float, wishes: int, work: Any
 ) -> None:
-    _, _, _, powers_mw, cells, shares, limits, standby = work
+    _, _, _, powers_mw, cells, shares, limits, standby, wear = work
     extra_heat_mw = unit.loss_mw_per_k * (ambient_c - grid.ambient_c)
     for wish in range(wishes):
         for row in range(grid.temperatures):
             start_c = grid.first_c + row * grid.step_k
             response = passive_response(unit, start_c, ambient_c)
-            _, end_c, power_mw, excess_mw = act(
+            _, end_c, power_mw, excess_mw, _ = act(
                 unit, limits_mw, response, start_c, False, WISHES[wish], 1e9
             )
             standby[wish, row, 0] = power_mw if excess_mw <= 0 else np.inf
@@ -110,11 +111,13 @@ def _tabulate_actions(
             limits[wish, row], last_excess_mw = grid.flows - 1.001, 0.0
             for node in range(grid.flows):
                 response = actions.response_at(curves, row, node, extra_heat_mw)
-                _, end_c, powers_mw[wish, row, node], excess_mw = act(
+                _, end_c, powers_mw[wish, row, node], excess_mw, _ = act(
                     unit, limits_mw, response, start_c, True, WISHES[wish], 1e9
                 )
                 cell, shares[wish, row, node] = actions.locate_temperature(grid, end_c)
                 cells[wish, row, node] = cell * grid.flows + node
+                if unit.wears:
+                    wear[wish, row, node] = actions.wear_at(curves, row, node, end_c)
                 if excess_mw > 0:
                     limits[wish, row] = node - excess_mw / (excess_mw - last_excess_mw)
                     break
@@ -136,6 +139,8 @@ def _offer_between(
     node_flow, node_mw = nodes[NODE_FLOW, node], powers_mw[node]
     flow = node_flow + share * (nodes[NODE_FLOW, node + 1] - node_flow)
     earned = earning(terms, flow, node_mw + share * (powers_mw[node + 1] - node_mw))
+    if unit.wears:
+        earned -= (1 - share) * work[8][wish, row, node] + share * work[8][wish, row, node + 1]
     offer = mix(future, beyond, share) + (earned + bonus)
     if node + 1 < grid.risky_flows:
         at_node = future + work[2][0, node]
@@ -173,7 +178,7 @@ def _offer_production(
         really lies, and whether the cap cut it short.
     """
     grid, signals, (terms, wish, row) = model[2], model[5], at
-    _, scratch, by_node, all_powers_mw, all_cells, all_shares, limits, _ = work
+    _, scratch, by_node, all_powers_mw, all_cells, all_shares, limits, _, wear = work
     powers_mw, cells, shares = all_powers_mw[wish, row], all_cells[wish, row], all_shares[wish, row]
     cap_mw, earnings = signals[CAP, step], by_node[0]
     flows, offers = grid.flows, grid.temperatures * grid.flows
@@ -196,6 +201,8 @@ def _offer_production(
 
     for part in range(last // LANES + 1):
         earned = earning(terms, load(by_node[1], part), load(powers_mw, part))
+        if model[0].wears:
+            earned = earned - load(wear[wish, row], part)
         store(earnings, part, earned + terms.production_bonus)
     risky = min(grid.risky_flows, last + 1)
     value = lanes.spread(0.0)
@@ -224,7 +231,7 @@ def _offer_production(
 def _standby_value(model: Any, terms: Terms, step: int, row: int, standby: Array) -> Any:
     unit, limits_mw, grid, _, _, signals, values = model
     best, start_c = lanes.spread(FORBIDDEN), grid.first_c + row * grid.step_k
-    for wish in range(actions.wish_count(signals, step)):
+    for wish in range(actions.wish_count(unit, signals, step)):
         power_mw, cell, share = (
             standby[wish, row, 0],
             int(standby[wish, row, 1]),
@@ -232,20 +239,20 @@ def _standby_value(model: Any, terms: Terms, step: int, row: int, standby: Array
         )
         if power_mw > signals[CAP, step]:
             response = passive_response(unit, start_c, signals[AMBIENT, step])
-            _, end_c, power_mw, excess_mw = act(
+            _, end_c, power_mw, excess_mw, _ = act(
                 unit, limits_mw, response, start_c, False, WISHES[wish], signals[CAP, step]
             )
             if excess_mw > 0:
                 continue
             cell, share = actions.locate_temperature(grid, end_c)
         index = value_index(grid, step + 1, cell)
-        future = mix(load(values, index), load(values, index + grid.memories + 1), share)
+        future = mix(load(values, index), load(values, index + grid.slots), share)
         best = larger(best, future + earning(terms, 0.0, power_mw))
     return best
 
 
 @kernel()
-def _start_value(model: Any, step: int, start_c: float, from_standstill: Any) -> Any:
+def start_value(model: Any, step: int, start_c: float, at_once: Any) -> Any:
     """The value of leaving idle, before the start cost. The start-up time is a jump."""
     unit, limits_mw, grid, _, _, signals, values = model
     if unit.start_up_steps == 0:
@@ -253,11 +260,11 @@ def _start_value(model: Any, step: int, start_c: float, from_standstill: Any) ->
         terms = terms_of(signals, step)
         drawn = earning(terms, 0.0, unit.start_mw) - terms.on_bonus
         fits = signals[CAP, step] >= unit.start_mw + unit.auxiliary_mw
-        return from_standstill + (drawn if fits else FORBIDDEN)
+        return at_once + (drawn if fits else FORBIDDEN)
     best = lanes.spread(FORBIDDEN)
     for wish in range(2):
         ready, end_c, earned = after_start_up(unit, limits_mw, signals, step, start_c, WISHES[wish])
-        best = larger(best, _value_at(grid, values, ready, end_c, 0) + earned)
+        best = larger(best, value_at(grid, values, ready, end_c, grid.standby) + earned)
     return best
 
 
@@ -295,7 +302,7 @@ def _choose_within_ramps(
         store(values, here + slot, best)
 
 
-@kernel(inline=True)
+@kernel()
 def _best_offer_after(
     unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: float, slot: int
 ) -> Any:
@@ -308,6 +315,7 @@ def _best_offer_after(
         low_mw, high_mw = stack_mw[slot] - unit.power_ramp_mw, stack_mw[slot] + unit.power_ramp_mw
         low_mw += _RAMP_RESERVE * unit.power_ramp_mw
     best, offers = lanes.spread(FORBIDDEN), grid.temperatures * grid.flows
+    last_mw = stack_mw[slot] if slot else 0.0
     for node in range(max(slot - grid.down, 1), min(slot + grid.up, math.ceil(top)) + 1):
         below_mw, offer = stack_mw[node - 1], load(scratch, offers + node)
         own_mw = below_mw + min(top - node + 1, 1.0) * (stack_mw[node] - below_mw)
@@ -315,11 +323,16 @@ def _best_offer_after(
             break
         if own_mw < low_mw:
             continue
-        if node == 1 or nodes[NODE_FLOW, node - 1] < unit.least_flow:
+        least = node == 1 or nodes[NODE_FLOW, node - 1] < unit.least_flow
+        # A load that stays on a limit lies between two slots, neither of which has to move.
+        stays = slot > 0 and (least or node > top) and 0 <= node - slot <= 1
+        offer = offer - (0.0 if stays else unit.move_cost * abs(own_mw - last_mw))
+        if least:
             # This offer stands for the least flow too, so nothing lies between it and the last.
             best = larger(best, offer)
             continue
-        below, rise_mw = load(scratch, offers + node - 1), own_mw - below_mw
+        below = load(scratch, offers + node - 1) - unit.move_cost * abs(below_mw - last_mw)
+        rise_mw = own_mw - below_mw
         # Mixing with a forbidden offer loses all precision, even at a share of 1.
         if own_mw <= high_mw:
             best = larger(best, offer)
@@ -332,13 +345,15 @@ def _best_offer_after(
 
 @kernel()
 def _choose_within_power_ramps(
-    model: Any, scratch: Any, at: tuple[int, int, int], top: float, stopped: Any, dead_end: float
-) -> Any:
-    """As `_choose_within_ramps`, with ramps of power too. Returns the best from a standstill."""
-    (unit, _, grid, nodes, curves, _, values), (here, row, slots) = model, at
+    model: Any, work: Any, at: tuple[int, int, int], top: float, worths: Any, dead_end: float
+) -> None:
+    """As `_choose_within_ramps`, with ramps of power and a cost of moves too.
+
+    ``worths`` are those of the best step after a standstill, and of going idle.
+    """
+    (unit, _, grid, nodes, curves, _, _), (here, row, slots) = model, at
+    values, scratch, (best, stopped) = work[0], work[1], worths
     standby, stack_mw = load(scratch, grid.temperatures * grid.flows), curves[row, :, 2]
-    first = larger(standby, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
-    best = larger(first, stopped)
     store(values, here, best)
     for slot in range(1, slots):
         offer = _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, slot)
@@ -347,8 +362,106 @@ def _choose_within_power_ramps(
         slow = nodes[NODE_FLOW, slot - 1] < unit.least_flow
         may_stop = slow or min(stack_mw[slot], unit.rectifier_mw) <= unit.stop_limit_mw
         if may_stop and slot <= grid.down:
-            best = larger(best, larger(standby, stopped))
+            best = larger(best, larger(standby, stopped) - unit.move_cost * stack_mw[slot])
         store(values, here + slot, best)
+
+
+@kernel(inline=True)
+def fill_last_values(model: Any, work: Any) -> None:
+    """What the end of the horizon is worth."""
+    _, _, grid, nodes, _, signals, values = model
+    steps = signals.shape[1]
+    for row in range(grid.temperatures):
+        for index in range(value_index(grid, steps, row), value_index(grid, steps, row + 1)):
+            store(values, index, signals[signal_rows.END_VALUE, steps - 1] * row * grid.step_k)
+    for node in range(grid.flows):
+        work[2][1, node] = nodes[NODE_FLOW, node]
+
+
+@kernel(inline=True)
+def prepare_step(
+    model: Any, step: int, tabulated: tuple[float, int], work: Any
+) -> tuple[tuple[int, int], int, tuple[float, int]]:
+    """Bring the tables of actions up to date, given the ambient and the wishes that they are for.
+
+    Returns:
+        The flow nodes and the wishes to try, the slots to fill, and what is tabulated now.
+    """
+    unit, limits_mw, grid, _, curves, signals, _ = model
+    ambient_c, wishes = signals[AMBIENT, step], actions.wish_count(unit, signals, step)
+    reach = _reach(unit, grid, curves, signals[CAP, step])
+    # One slot more than the last step can reach, for the forward pass to interpolate.
+    slots = min(_reach(unit, grid, curves, signals[CAP, step - 1]) + 2, grid.memories)
+    stale = abs(ambient_c - tabulated[0]) > _AMBIENT_TOLERANCE_K or wishes > tabulated[1]
+    if stale and signals[CAP, step] >= 0:
+        _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
+        tabulated = ambient_c, wishes
+    return (reach, wishes), slots, tabulated
+
+
+@kernel(inline=True)
+def land_impurity(model: Any, hto_lanes: Any, step: int, reach: int, scratch: Any) -> None:
+    """The impurity after a step depends on the flow alone, so its move is made once."""
+    grid, values = model[2], model[6]
+    rows, flows, memories, slots = grid.temperatures, grid.flows, grid.memories, grid.slots
+    first = value_index(grid, step + 1, 0)
+    for node in range(reach):
+        landing = load(hto_lanes, HTO_VECTORS * node + LANDING)
+        for row in range(rows):
+            future = first + row * slots + min(node, memories - 1)
+            store(scratch, row * flows + node, lanes.interpolate(values, future, landing))
+
+
+@kernel(inline=True)
+def make_offers(
+    model: Any, hto_lanes: Any, at: tuple[int, int, Terms], tried: Any, standby: Any, work: Any
+) -> tuple[int, float, bool]:
+    """Fill the offers of one temperature. Returns the highest, as `_offer_production` does."""
+    grid, (step, row, terms), (reach, wishes) = model[2], at, tried
+    offers, flows = grid.temperatures * grid.flows, grid.flows
+    for node in range(1, reach + 1):
+        store(work[1], offers + min(node, flows - 1), FORBIDDEN)
+    store(work[1], offers, standby)
+    top, top_share, capped = 0, 0.0, True
+    for wish in range(wishes if reach else 0):
+        node, share, cut = _offer_production(
+            model, hto_lanes, step, (terms, wish, row), reach, work
+        )
+        if node > top:
+            top, top_share, capped = node, share, cut
+    return top, top_share, capped
+
+
+@kernel(inline=True)
+def _top_node(highest: Any) -> float:
+    return highest[0] - 1 + max(highest[1], 1e-6)
+
+
+@kernel(inline=True)
+def from_standstill(model: Any, row: int, highest: Any, scratch: Any) -> Any:
+    """The best offer that the ramps allow after a step without production."""
+    unit, _, grid, nodes, curves, _, _ = model
+    offers = grid.temperatures * grid.flows
+    best = load(scratch, offers)
+    if unit.power_ramped:
+        top, stack_mw = _top_node(highest), curves[row, :, 2]
+        return larger(best, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
+    for node in range(1, min(grid.up, highest[0]) + 1):
+        best = larger(best, load(scratch, offers + node))
+    return best
+
+
+@kernel(inline=True)
+def choose_offers(
+    model: Any, at: tuple[int, int, int], highest: Any, stopped: Any, dead_end: float, work: Any
+) -> Any:
+    """Value a unit that is on, by its last flow. Returns `from_standstill`."""
+    first = from_standstill(model, at[1], highest, work[1])
+    best = larger(first, stopped)
+    if model[0].power_ramped:
+        _choose_within_power_ramps(model, work, at, _top_node(highest), (best, stopped), dead_end)
+    else:
+        _choose_within_ramps(model[2], work, at[0], at[2], highest[0], highest[2], best, dead_end)
     return first
 
 
@@ -358,33 +471,12 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
 
     Each step that breaks a pin costs ``breach``, which unlike `FORBIDDEN` leaves values precise.
     """
-    (unit, limits_mw, grid, nodes, curves, signals, values), scratch = model, work[1]
-    steps, rows, flows, memories = signals.shape[1], grid.temperatures, grid.flows, grid.memories
-    offers = rows * flows
-    for row in range(rows):
-        for index in range(value_index(grid, steps, row), value_index(grid, steps, row + 1)):
-            store(values, index, signals[signal_rows.END_VALUE, steps - 1] * row * grid.step_k)
-    for node in range(flows):
-        work[2][1, node] = nodes[NODE_FLOW, node]
-    tabulated_c, tabulated_wishes = 1e9, 0
-    for step in range(steps - 1, 0, -1):
-        ambient_c, wishes = signals[AMBIENT, step], actions.wish_count(signals, step)
-        reach = _reach(unit, grid, curves, signals[CAP, step])
-        # One slot more than the last step can reach, for the forward pass to interpolate.
-        slots = min(_reach(unit, grid, curves, signals[CAP, step - 1]) + 2, memories)
-        stale = abs(ambient_c - tabulated_c) > _AMBIENT_TOLERANCE_K or wishes > tabulated_wishes
-        if stale and signals[CAP, step] >= 0:
-            _tabulate_actions(unit, limits_mw, grid, curves, ambient_c, wishes, work)
-            tabulated_c, tabulated_wishes = ambient_c, wishes
-
-        # The impurity after a step depends on the flow alone, so its move is made once.
-        first = value_index(grid, step + 1, 0)
-        for node in range(reach):
-            landing = load(hto_lanes, HTO_VECTORS * node + LANDING)
-            for row in range(rows):
-                future = first + row * (memories + 1) + min(node, memories - 1)
-                store(scratch, row * flows + node, lanes.interpolate(values, future, landing))
-
+    unit, _, grid, _, _, signals, values = model
+    memories, tabulated = grid.memories, (1e9, 0)
+    fill_last_values(model, work)
+    for step in range(signals.shape[1] - 1, 0, -1):
+        tried, slots, tabulated = prepare_step(model, step, tabulated, work)
+        land_impurity(model, hto_lanes, step, tried[0], work[1])
         free_step, rested_c = after_rest(unit, signals, step, unit.rest_steps, grid.first_c)
         rested_step_k = (
             after_rest(unit, signals, step, unit.rest_steps, grid.first_c + grid.step_k)[1]
@@ -393,39 +485,20 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
         terms, least_state = terms_of(signals, step), signals[signal_rows.LEAST_STATE, step]
         stop_cost = breach * actions.pinned_steps(signals, step, unit.rest_steps)
         rest_cost, pause_cost = breach * (least_state > 0), breach * (least_state == PRODUCTION)
-        for row in range(rows):
-            start_c = grid.first_c + row * grid.step_k
-            for node in range(reach + 1):
-                store(scratch, offers + min(node, flows - 1), FORBIDDEN)
+        for row in range(grid.temperatures):
+            start_c, standby = grid.first_c + row * grid.step_k, lanes.spread(FORBIDDEN)
             if signals[CAP, step] >= unit.auxiliary_mw:
-                standby = _standby_value(model, terms, step, row, work[7])
-                store(scratch, offers, standby - pause_cost)
-            top, top_share, capped = 0, 0.0, True
-            for wish in range(wishes if reach else 0):
-                at = (terms, wish, row)
-                node, share, cut = _offer_production(model, hto_lanes, step, at, reach, work)
-                if node > top:
-                    top, top_share, capped = node, share, cut
-
+                standby = _standby_value(model, terms, step, row, work[7]) - pause_cost
+            highest = make_offers(model, hto_lanes, (step, row, terms), tried, standby, work)
             here = value_index(grid, step, row)
-            stopped = _value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
-            stopped = stopped - stop_cost
-            if unit.power_ramped:
-                highest = top - 1 + max(top_share, 1e-6)
-                from_standstill = _choose_within_power_ramps(
-                    model, scratch, (here, row, slots), highest, stopped, dead_end
-                )
-            else:
-                from_standstill = load(scratch, offers)
-                for node in range(1, min(grid.up, top) + 1):
-                    from_standstill = larger(from_standstill, load(scratch, offers + node))
-                best = larger(from_standstill, stopped)
-                _choose_within_ramps(grid, work, here, slots, top, capped, best, dead_end)
-            waiting_c = passive_response(unit, start_c, ambient_c).end_c
-            waiting = _value_at(grid, values, step + 1, waiting_c, memories) - rest_cost
-            started = from_standstill
+            stopped = value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
+            started = choose_offers(
+                model, (here, row, slots), highest, stopped - stop_cost, dead_end, work
+            )
+            waiting_c = passive_response(unit, start_c, signals[AMBIENT, step]).end_c
+            waiting = value_at(grid, values, step + 1, waiting_c, memories) - rest_cost
             if unit.start_up_steps or unit.start_mw:
-                started = _start_value(model, step, start_c, from_standstill)
+                started = start_value(model, step, start_c, started)
             started = started - unit.start_cost - signals[signal_rows.START, step]
             store(values, here + memories, larger(waiting, started))
 

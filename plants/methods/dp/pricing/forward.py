@@ -9,12 +9,15 @@ from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, 
 from plants.methods.dp.pricing.backward import after_rest, after_start_up, value_index
 from plants.methods.dp.pricing.earnings import Terms, earning, terms_of
 from plants.methods.dp.pricing.lanes import LANES
+from plants.methods.dp.pricing.layers import is_new_day, is_spent, leading_to
 from plants.methods.model import step as step_model
+from plants.methods.model.rules import own_cost, rests_clear_of_frost
 from plants.methods.model.signals import (
     AMBIENT,
     CAP,
     CUT_FROM,
     CUT_PRICE,
+    FLOOR,
     LEAST_STATE,
     STACK_CAP,
     START,
@@ -34,7 +37,7 @@ _FINE_WISHES = (0.0, 1.0, 0.5, 0.25, 0.75, -0.1, -0.2, -0.35, -0.6, -1.0)
 class _Position(NamedTuple):
     """Where the unit stands at the start of a step. Being on in it draws ``start_mw`` more.
 
-    ``cap_mw`` is what it may draw beside that.
+    ``cap_mw`` is what it may draw beside that, and ``last_mw`` the stack power of the step before.
     """
 
     step: int
@@ -42,6 +45,7 @@ class _Position(NamedTuple):
     hto: float
     start_mw: float
     cap_mw: float
+    last_mw: float
     terms: Terms
 
 
@@ -57,7 +61,7 @@ def _value(
     row, share = actions.locate_temperature(grid, temperature_c)
     lane, lane_share = step_model.locate(hto * (LANES - 1) / unit.hto_limit, LANES)
     colder = (value_index(grid, step, row) + slot) * LANES + lane
-    warmer = colder + (grid.memories + 1) * LANES
+    warmer = colder + grid.slots * LANES
     return _blend(
         _blend(values[colder], values[colder + 1], lane_share),
         _blend(values[warmer], values[warmer + 1], lane_share),
@@ -78,6 +82,17 @@ def _blend_responses(low: Response, high: Response, share: float) -> Response:
 @kernel(inline=True)
 def _over_pin_mw(signals: Array, step: int, response: Response, heat_mw: float) -> float:
     return response.stack_mw + response.stack_per_mw * heat_mw - signals[STACK_CAP, step]
+
+
+@kernel()
+def _wear_between(unit: Any, curves: Array, row: Any, node: Any, end_c: float) -> float:
+    """``row`` and ``node`` are each a cell and a share of it."""
+    cost = 0.0
+    for corner in range(4 * unit.wears):
+        warmer, higher = corner // 2, corner % 2
+        weight = abs(1 - warmer - row[1]) * abs(1 - higher - node[1])
+        cost += weight * actions.wear_at(curves, row[0] + warmer, node[0] + higher, end_c)
+    return cost
 
 
 @kernel(inline=True)
@@ -104,7 +119,7 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         )
         response = _blend_responses(response, above, share)
         hto = _blend(hto, nodes[NODE_KEPT, node + 1] * at.hto + nodes[NODE_ADDED, node + 1], share)
-    heat_mw, end_c, power_mw, excess_mw = act(
+    heat_mw, end_c, power_mw, excess_mw, _ = act(
         unit, limits_mw, response, at.temperature_c, True, wish, at.cap_mw
     )
     excess_mw = max(excess_mw, _over_pin_mw(signals, at.step, response, heat_mw))
@@ -114,6 +129,10 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         higher = _value(unit, grid, values, at.step + 1, end_c, hto, slot + 1)
         future = _blend(future, higher, share)
     earned = earning(at.terms, flow, power_mw + at.start_mw)
+    if unit.ruled:
+        stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
+        earned -= unit.move_cost * abs(stack_mw - at.last_mw)
+        earned -= _wear_between(unit, curves, (row, row_share), (node, share), end_c)
     return future + earned + at.terms.production_bonus, excess_mw
 
 
@@ -125,10 +144,10 @@ def _best_production(
     unit, grid, signals = model[0], model[2], model[5]
     leeway_mw = actions.TABLE_LEEWAY * unit.rectifier_mw * (lowest <= unit.least_flow)
     best, best_flow, best_wish, at_limit, bend = _NONE, lowest, 0.0, False, 0.0
-    for choice in range(actions.wish_count(signals, at.step)):
+    for choice in range(actions.wish_count(unit, signals, at.step)):
         wish = WISHES[choice]
         flow, last_flow, last_excess_mw, end = lowest, -1.0, 0.0, highest
-        if wish > 0 and best > _NONE and actions.wish_count(signals, at.step) == 2:
+        if wish > 0 and best > _NONE and actions.wish_count(unit, signals, at.step) == 2:
             # Heating moves the best flow by little more than the power that it takes.
             near = unit.heater_mw * unit.heating_draw * unit.top_flow / unit.rectifier_mw
             node = int((best_flow - near) / grid.flow_step) - 1
@@ -161,7 +180,7 @@ def _best_production(
             worth, excess_mw = _appraise(model, at, best_flow, wish)
             if worth > best and excess_mw <= (1e-3 if at_limit else 0.0):
                 best, best_wish = worth, wish
-            elif wish < 0 and actions.wish_count(signals, at.step) == 2:
+            elif wish < 0 and actions.wish_count(unit, signals, at.step) == 2:
                 break
     return best, best_flow + bend, best_wish, at_limit
 
@@ -173,14 +192,15 @@ def _best_standby(model: Any, at: _Position) -> tuple[float, float]:
     response = step_model.passive_response(unit, at.temperature_c, signals[AMBIENT, at.step])
     best, best_wish, cap_mw = _NONE, 0.0, at.cap_mw
     for wish in _FINE_WISHES:
-        if wish < 0 and actions.wish_count(signals, at.step) == 2:
+        if wish < 0 and actions.wish_count(unit, signals, at.step) == 2:
             break
-        _, end_c, power_mw, excess_mw = act(
+        _, end_c, power_mw, excess_mw, _ = act(
             unit, limits_mw, response, at.temperature_c, False, wish, cap_mw
         )
-        future = _value(unit, grid, values, at.step + 1, end_c, at.hto, 0)
+        hto = unit.standby_kept * at.hto
+        future = _value(unit, grid, values, at.step + 1, end_c, hto, grid.standby)
         worth = future + earning(at.terms, 0.0, power_mw + at.start_mw)
-        if excess_mw <= 0 and worth > best:
+        if excess_mw <= 0 and worth > best and end_c >= signals[FLOOR, at.step] - 1e-9:
             best, best_wish = worth, wish
     return best, best_wish
 
@@ -194,7 +214,8 @@ def _best_start_up(model: Any, at: _Position) -> tuple[float, float]:
         ready, end_c, earned = after_start_up(
             unit, limits_mw, signals, at.step, at.temperature_c, wish
         )
-        worth = earned + _value(unit, grid, values, ready, end_c, at.hto, 0)
+        hto = at.hto * unit.standby_kept ** float(ready - at.step)
+        worth = earned + _value(unit, grid, values, ready, end_c, hto, grid.standby)
         if worth > best:
             best, best_wish = worth, wish
     return best, best_wish
@@ -204,7 +225,9 @@ def _best_start_up(model: Any, at: _Position) -> tuple[float, float]:
 def flow_range(
     unit: Any, surface: Array, start_c: float, hto: float, last_flow: float, last_mw: float
 ) -> tuple[float, float]:
-    """The flows that HTO and the ramps allow."""
+    """The flows that HTO and the ramps allow; the wrong way round if there is none."""
+    if hto >= unit.explosive:
+        return 1.0, 0.0
     lowest = step_model.flushing_flow(unit, hto, last_flow)
     if lowest == 0:
         lowest = step_model.least_safe_flow(unit, hto)
@@ -239,7 +262,7 @@ def _produce(
             unit, surface, at.temperature_c, ambient_c, flow, heat_mw
         )
         last_heat_mw = heat_mw
-        heat_mw, end_c, power_mw, excess_mw = act(
+        heat_mw, end_c, power_mw, excess_mw, set_mw = act(
             unit, limits_mw, response, at.temperature_c, True, wish, cap_mw
         )
         if abs(heat_mw - last_heat_mw) * response.end_k_per_mw > 0.5:
@@ -249,10 +272,10 @@ def _produce(
         leeway_mw = actions.MODEL_LEEWAY * unit.rectifier_mw * (flow <= unit.least_flow)
         if excess_mw <= leeway_mw and not short:
             column = trajectory[:, at.step]
-            column[STATE], column[FLOW], column[HEAT] = PRODUCTION, flow, heat_mw
+            column[STATE], column[FLOW], column[HEAT] = PRODUCTION, flow, set_mw
             column[STACK] = response.stack_mw + response.stack_per_mw * heat_mw
             column[POWER], column[TEMPERATURE] = power_mw + at.start_mw, end_c
-            return end_c >= unit.coldest_c - 1e-9
+            return end_c >= max(unit.coldest_c, signals[FLOOR, at.step]) - 1e-9
         if excess_mw > 0 and flow <= allowed[0]:
             if wish == 0:
                 break
@@ -263,16 +286,43 @@ def _produce(
 
 
 @kernel()
-def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
-    """Fill ``trajectory``. Returns the step at which no action was allowed, or -1 if none."""
-    unit, limits_mw, grid, _, _, signals, values = model
+def _best_within_bends(
+    model: Any, surface: Array, at: _Position, lowest: float, highest: float
+) -> tuple[tuple[float, float, float, bool], _Position]:
+    """`_best_production`, which also tries the loads at which a cut or a move begins to charge."""
+    unit, signals = model[0], model[5]
+    best, where = _best_production(model, at, lowest, highest), at
+    bend_mw = signals[CUT_FROM, at.step] - at.start_mw
+    if signals[CUT_PRICE, at.step] > 0 and bend_mw < at.cap_mw:
+        step, celsius, hto, start_mw, _, last_mw, terms = at
+        under = _Position(step, celsius, hto, start_mw, bend_mw, last_mw, terms)
+        found = _best_production(model, under, lowest, highest)
+        if found[0] > best[0]:
+            best, where = found, under
+    if unit.move_cost > 0 and at.last_mw > 0:
+        held = step_model.flow_at_stack(unit, surface, at.last_mw, at.temperature_c)
+        if lowest <= held <= highest:
+            found = _best_production(model, at, held, held)
+            best, where = (found, at) if found[0] > best[0] else (best, where)
+    return best, where
+
+
+@kernel()
+def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any) -> int:
+    """Fill ``trajectory``. Returns the step at which no action was allowed, or -1 if none.
+
+    ``layers`` is ``None`` for a unit without operating rules, whose code is then not compiled.
+    """
+    unit, limits_mw, grid, _, _, signals, _ = model
     temperature_c, hto, last_flow = unit.initial_c, unit.initial_hto, unit.initial_flow
     on, free_step = unit.initially_on != 0, unit.initial_rest_steps
     last_mw, ready_step = unit.initial_stack_mw, unit.initial_start_up_steps
+    producing, owed = unit.initially_producing != 0, 0
+    starts, entries = unit.initial_starts, unit.initial_entries
     for step in range(signals.shape[1]):
-        start_mw = 0.0 if on else unit.start_mw
+        start_mw, terms = 0.0 if on else unit.start_mw, terms_of(signals, step)
         cap_mw = signals[CAP, step] - start_mw
-        at = _Position(step, temperature_c, hto, start_mw, cap_mw, terms_of(signals, step))
+        at = _Position(step, temperature_c, hto, start_mw, cap_mw, last_mw, terms)
         if not on:
             ready_step = step + unit.start_up_steps
         idle = standby = production = _NONE
@@ -280,39 +330,53 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
         at_limit = False
         may_stop = last_flow <= unit.ramp_down + 1e-9
         may_stop &= last_mw <= unit.stop_limit_mw + 1e-6 * unit.rectifier_mw
-        rest, must_produce = unit.rest_steps if on else 1, signals[LEAST_STATE, step] == PRODUCTION
-        may_stop &= not must_produce
-        if may_stop and not actions.pinned_steps(signals, step, rest):
+        may_stop &= signals[LEAST_STATE, step] != PRODUCTION and owed == 0
+        rest = unit.rest_steps if on else 1
+        may_rest, may_run = may_stop, step >= free_step
+        may_produce = step >= ready_step and cap_mw > unit.running_mw
+        resting = pausing = making = model
+        rested_hto, left = hto, 0
+        if layers is not None:
+            if step and is_new_day(signals, step - 1, step):
+                starts = entries = 0
+            may_rest &= rests_clear_of_frost(unit, signals, step, rest, temperature_c)
+            may_run &= on or not is_spent(layers.starts, starts)
+            may_produce &= producing or not is_spent(layers.entries, entries)
+            rested_hto *= unit.idle_kept ** float(rest)
+            left = max(owed - 1, 0) if producing else layers.run - 1
+            later, started = step + 1 if on else max(ready_step, step + 1), starts + (not on)
+            first = leading_to(model, layers, step, step + rest, (starts, entries, 0))
+            resting = model[:6] + (model[6][first:],)
+            first = leading_to(model, layers, step, later, (started, entries, 0))
+            pausing = model[:6] + (model[6][first:],)
+            tally = started, entries + (not producing), left
+            first = leading_to(model, layers, step, step + 1, tally)
+            making = model[:6] + (model[6][first:],)
+        if may_rest and not actions.pinned_steps(signals, step, rest):
             rested_step, rested_c = after_rest(unit, signals, step, rest, temperature_c)
-            idle = _value(unit, grid, values, rested_step, rested_c, hto, grid.memories)
+            idle = _value(unit, grid, resting[6], rested_step, rested_c, rested_hto, grid.memories)
             idle += 0.0 if on else unit.start_cost + signals[START, step]
-        if step >= free_step and may_stop and cap_mw >= unit.auxiliary_mw:
+        if may_run and may_stop and cap_mw >= unit.auxiliary_mw:
             if on or step >= ready_step:
-                standby, standby_wish = _best_standby(model, at)
+                standby, standby_wish = _best_standby(pausing, at)
             else:
-                standby, standby_wish = _best_start_up(model, at)
-        if (
-            step >= max(free_step, ready_step)
-            and cap_mw > unit.running_mw
-            and signals[STACK_CAP, step] > 0
-        ):
+                standby, standby_wish = _best_start_up(pausing, at)
+        if may_run and may_produce and signals[STACK_CAP, step] > 0:
             lowest, highest = flow_range(unit, surface, temperature_c, hto, last_flow, last_mw)
             if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
-                production, flow, wish, at_limit = _best_production(model, at, lowest, highest)
-                bend_mw = signals[CUT_FROM, step] - start_mw
-                if signals[CUT_PRICE, step] > 0 and bend_mw < cap_mw:
-                    # Where a cut begins to charge, the best load often lies just there.
-                    under = _Position(step, temperature_c, hto, start_mw, bend_mw, at.terms)
-                    found = _best_production(model, under, lowest, highest)
-                    if found[0] > production:
-                        (production, flow, wish, at_limit), at = found, under
+                found, at = _best_within_bends(making, surface, at, lowest, highest)
+                production, flow, wish, at_limit = found
+                # What a stop would cost is credited here, and not charged to the other two.
+                production += unit.move_cost * last_mw - unit.entry_cost * (not producing)
 
         # Where the unit cannot stop, the least flow is tried even if the tables rule it out.
-        wanted = production > max(idle, standby) or (not may_stop and 0 < lowest <= highest)
+        stuck = not may_stop or (layers is not None and max(idle, standby) <= _NONE)
+        wanted = production > max(idle, standby) or (stuck and 0 < lowest <= highest)
         if wanted and _produce(
             model, surface, at, flow, (lowest, highest), wish, at_limit, trajectory
         ):
-            on, last_flow = True, trajectory[FLOW, step]
+            starts, entries, owed = starts + (not on), entries + (not producing), left
+            on, producing, last_flow = True, True, trajectory[FLOW, step]
             kept, added = step_model.hto_step(unit, last_flow)
             hto = kept * hto + added
             hto = hto if hto > unit.hto_limit + 1e-6 else min(hto, unit.hto_limit)
@@ -320,42 +384,48 @@ def follow_values(model: Any, surface: Array, trajectory: Array) -> int:
             return step
         else:
             response = step_model.passive_response(unit, temperature_c, signals[AMBIENT, step])
-            heat_mw, end_c, power_mw = 0.0, response.end_c, 0.0
+            set_mw, end_c, power_mw = 0.0, response.end_c, 0.0
             if standby > idle:
-                heat_mw, end_c, power_mw, _ = act(
+                _, end_c, power_mw, _, set_mw = act(
                     unit, limits_mw, response, temperature_c, False, standby_wish, cap_mw
                 )
-                power_mw += at.start_mw
+                power_mw, starts = power_mw + at.start_mw, starts + (not on)
             elif on:
                 free_step = step + unit.rest_steps
-            on, last_flow = standby > idle, 0.0
+            on, producing, last_flow = standby > idle, False, 0.0
+            hto *= unit.standby_kept if on else unit.idle_kept
             column = trajectory[:, step]
             column[STATE], column[FLOW], column[STACK] = STANDBY if on else IDLE, 0.0, 0.0
-            column[HEAT], column[POWER], column[TEMPERATURE] = heat_mw, power_mw, end_c
+            column[HEAT], column[POWER], column[TEMPERATURE] = set_mw, power_mw, end_c
         temperature_c, last_mw = trajectory[TEMPERATURE, step], trajectory[STACK, step]
     return -1
 
 
 @kernel()
-def value_offers(model: Any, offers: Array) -> None:
-    """Add the value of what follows to some first steps, given by (offer, row)."""
-    unit, _, grid, _, _, signals, values = model
+def value_offers(model: Any, surface: Array, layers: Any, offers: Array) -> None:
+    """Add to some first steps, by (offer, row), the value of what follows, less their own costs."""
+    unit, _, grid, _, _, signals, _ = model
+    was_on, was_producing = unit.initially_on != 0, unit.initially_producing != 0
     for offer in offers:
-        end_c, hto, was_on = offer[TEMPERATURE], unit.initial_hto, unit.initially_on != 0
-        if offer[STATE] == IDLE:
+        end_c, hto, state = offer[TEMPERATURE], unit.initial_hto, offer[STATE]
+        later = unit.initial_start_up_steps if was_on else unit.start_up_steps
+        later, slot, share = min(max(later, 1), signals.shape[1]), grid.standby, 0.0
+        if state == IDLE:
             rest = unit.rest_steps if was_on else max(unit.initial_rest_steps, 1)
-            free_step, rested_c = after_rest(unit, signals, 0, rest, unit.initial_c)
-            offer[WORTH] += _value(unit, grid, values, free_step, rested_c, hto, grid.memories)
-            continue
-        if offer[STATE] == PRODUCTION:
+            later, end_c = after_rest(unit, signals, 0, rest, unit.initial_c)
+            hto, slot = hto * unit.idle_kept ** float(rest), grid.memories
+        elif state == STANDBY:
+            hto *= unit.standby_kept ** float(later)
+        else:
             kept, added = step_model.hto_step(unit, offer[FLOW])
             hto = kept * hto + added
-        slot, share = step_model.locate(offer[FLOW] / grid.flow_step, grid.memories)
-        ready = min(
-            unit.initial_start_up_steps if was_on else unit.start_up_steps, signals.shape[1]
-        )
-        offer[WORTH] += _blend(
-            _value(unit, grid, values, max(ready, 1), end_c, hto, slot),
-            _value(unit, grid, values, max(ready, 1), end_c, hto, slot + 1),
-            share,
-        )
+            slot, share = step_model.locate(offer[FLOW] / grid.flow_step, grid.memories)
+        enters = state == PRODUCTION and not was_producing
+        starts = unit.initial_starts + (state != IDLE and not was_on)
+        tally = starts, unit.initial_entries + enters, enters * (layers.run - 1)
+        values = model[6][leading_to(model, layers, 0, later, tally) :]
+        worth = _value(unit, grid, values, later, end_c, hto, slot)
+        if share > 0:
+            worth = _blend(worth, _value(unit, grid, values, later, end_c, hto, slot + 1), share)
+        before = was_producing, unit.initial_stack_mw, unit.initial_c
+        offer[WORTH] += worth - own_cost(unit, surface, before, offer)

@@ -14,8 +14,11 @@ from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
 from plants.methods.dp.pricing.forward import follow_values, value_offers
 from plants.methods.dp.pricing.lanes import LANES
+from plants.methods.dp.pricing.layers import Layers
+from plants.methods.dp.pricing.ruled import MORE_SLOTS, STANDBY_SLOT, fill_ruled_values
+from plants.methods.model import rules
 from plants.methods.model.signals import PRICE, REVENUE
-from plants.methods.model.step import hto_step, production_response
+from plants.methods.model.step import STATE, hto_step, production_response, stack_at, thermostat
 from plants.methods.model.tables import Tables
 
 _MOST_FLOW_NODES = 200
@@ -46,13 +49,14 @@ class Programme:
     ) -> None:
         """``tables`` holds this unit alone."""
         grid = _make_grid(tables.constants[0], ambient_c, thermal_dynamics, resolution)
-        rows, flows, memories = grid[["temperatures", "flows", "memories"]][0].item()
-        nodes, curves = np.empty((3, flows)), np.empty((rows, flows, 4))
+        rows, flows, slots = grid[["temperatures", "flows", "slots"]][0].item()
+        self._ruled, wears = tables.constants[["ruled", "wears"]][0].item()
+        nodes, curves = np.empty((3, flows)), np.empty((rows, flows, 4 + 2 * wears))
         hto_lanes = np.empty(flows * HTO_VECTORS * LANES, np.float32)
         own = tables.constants, tables.surfaces[0], grid, nodes, curves, hto_lanes
         _tabulate_grid(*own)
         self._tables = (*own, tables.limits_mw[0])
-        self._shape = (rows, flows, memories)
+        self._shape = (rows, flows, slots)
 
     def starting_from(self, tables: Tables) -> Self:
         """The same grid for the same unit in another initial state."""
@@ -62,14 +66,26 @@ class Programme:
 
     def respond(self, signals: Array, trajectory: Array) -> int:
         """Write the best trajectory. Returns the step at which none could go on, or else -1."""
-        return _optimise(self._tables, signals, self._work(signals), trajectory)
+        if not self._ruled:
+            return _optimise(self._tables, signals, self._work(signals, 1), trajectory, None)
+        # Layers multiply the work, so a rule gets its own only once the best plan has broken it.
+        unit, layers = self._tables[0][0], Layers()
+        while True:
+            _workspace.layers, work = layers, self._work(signals, layers.size)
+            if (stuck := _optimise(self._tables, signals, work, trajectory, layers)) >= 0:
+                return stuck
+            broken = rules.broken_rules(unit, signals, trajectory[STATE])
+            if (more := layers.obeying(unit, broken)) == layers:
+                return -1
+            layers = more
 
     def value_first_steps(self, signals: Array, offers: Array) -> None:
         """Add to each offer what the state after it is worth, by this thread's last `respond`."""
-        _value_offers(self._tables, signals, self._work(signals), offers)
+        layers = _workspace.layers if self._ruled else Layers()
+        _value_offers(self._tables, signals, self._work(signals, layers.size), layers, offers)
 
-    def _work(self, signals: Array) -> tuple[Any, ...]:
-        return _buffers((signals.shape[1], *self._shape))
+    def _work(self, signals: Array, layers: int) -> tuple[Any, ...]:
+        return _buffers((signals.shape[1] + 1) * layers, *self._shape)
 
 
 def _temperatures(
@@ -107,13 +123,13 @@ def _make_grid(unit: Any, ambient_c: Array, dynamic: bool, resolution: Resolutio
     memories = flows if down < flows - 1 or unit["power_ramped"] else max(flows - up, 2)
     step_k = (last_c - first_c) / cells
     fields = (first_c, step_k, flow_step, ambient_c.mean(), cells + 1, flows, memories, up, down)
-    return np.array([(*fields, 0)], actions.GRID)
+    slots = (memories + MORE_SLOTS, memories + STANDBY_SLOT) if unit["ruled"] else (memories + 1, 0)
+    return np.array([(*fields, *slots, 0)], actions.GRID)
 
 
-def _buffers(shape: tuple[int, int, int, int]) -> tuple[Any, ...]:
+def _buffers(steps: int, rows: int, flows: int, slots: int) -> tuple[Any, ...]:
     """Working memory, kept per thread and shared by all units."""
-    steps, rows, flows, memories = shape
-    needed = ((steps + 1) * rows * (memories + 1), rows, flows)
+    needed = (steps * rows * slots, rows, flows)
     held = getattr(_workspace, "sizes", (0, 0, 0))
     if needed[0] > held[0] or rows > held[1] or flows > held[2]:
         _workspace.sizes = tuple(map(max, needed, held))
@@ -136,13 +152,21 @@ def _tabulate_grid(
             for _ in range(2):
                 line = production_response(unit, surface, start_c, grid.ambient_c, flow, heat_mw)[0]
                 heat_mw = min((unit.hottest_c - line.end_c) / line.end_k_per_mw, 0.0)
+                if unit.thermostat_mw_per_k > 0:
+                    heat_mw = -thermostat(unit, start_c, line.end_c, line.end_k_per_mw)[0]
             for column in range(4):
                 curves[row, node, column] = line[column]
+            if unit.wears:
+                end_c = line.end_c + line.end_k_per_mw * heat_mw
+                mean_c = start_c + unit.mean_share * (end_c - start_c)
+                cost = stack_at(unit, surface, flow, mean_c, 2)
+                curves[row, node, 5] = per_k = unit.mean_share * cost.by_temperature
+                curves[row, node, 4] = cost.value - per_k * end_c
     fill_hto_lanes(unit, grid, nodes, hto_lanes)
 
 
 @kernel()
-def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array) -> int:
+def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array, layers: Any) -> int:
     constants, surface, grids, nodes, curves, hto_lanes, limits_mw = tables
     unit = constants[0]
     model = (unit, limits_mw, grids[0], nodes, curves, signals, work[0])
@@ -150,17 +174,25 @@ def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array) -> int:
     for step in range(signals.shape[1]):
         revenue, price = signals[REVENUE, step], signals[PRICE, step]
         turnover = max(turnover, abs(revenue) * unit.top_flow + abs(price) * unit.rectifier_mw)
+    turnover += unit.move_cost * unit.rectifier_mw
+    if unit.wears:
+        turnover += stack_at(unit, surface, unit.top_flow, unit.hottest_c, 2).value
     # Interpolation spreads the cost of a dead end to states near it, so a mild one is tried first.
-    stuck, breach = -1, 30 * turnover + 3 * unit.start_cost
+    stuck, breach = -1, 30 * turnover + 3 * (unit.start_cost + unit.entry_cost)
     for dead_end in (0.3 * turnover, 5 * turnover, 1e4 * turnover):
-        fill_values(model, hto_lanes, dead_end, max(dead_end, breach), work)
-        stuck = follow_values(model, surface, trajectory)
+        # numba compiles only the branch that the type of ``layers`` leads to.
+        if layers is None:
+            fill_values(model, hto_lanes, dead_end, max(dead_end, breach), work)
+        else:
+            fill_ruled_values(model, hto_lanes, dead_end, max(dead_end, breach), layers, work)
+        stuck = follow_values(model, surface, trajectory, layers)
         if stuck < 0:
             break
     return stuck
 
 
 @kernel()
-def _value_offers(tables: Any, signals: Array, work: Any, offers: Array) -> None:
-    constants, _, grids, nodes, curves, _, limits_mw = tables
-    value_offers((constants[0], limits_mw, grids[0], nodes, curves, signals, work[0]), offers)
+def _value_offers(tables: Any, signals: Array, work: Any, layers: Layers, offers: Array) -> None:
+    constants, surface, grids, nodes, curves, _, limits_mw = tables
+    model = (constants[0], limits_mw, grids[0], nodes, curves, signals, work[0])
+    value_offers(model, surface, layers, offers)

@@ -51,4 +51,4 @@ def _earnings(plant: Plant, trajectories: Array, at: Candidate) -> Array:
         earned += (
             constants["hydrogen_sign"][:, None] * flows * plant.rows.worth_of_flow(at.quote.prices)
         )
-    return earned.sum(axis=0)
+    return earned.sum(axis=0) - plant.own_costs(trajectories)

@@ -245,7 +245,9 @@ def _disturb(
     state, push = trajectories[unit, STATE], np.zeros_like(plant.signals[units])
     scarce = blend.quote.prices[:steps] > 0.3 * plant.typical_price
     powered = plant.signals[unit, CAP] > plant.auxiliary_mw[unit]
-    compelling = 5 * plant.turnover + plant.tables.constants["start_cost"][unit]
+    compelling = 5 * plant.turnover + sum(
+        plant.tables.constants[["start_cost", "entry_cost"]][unit].item()
+    )
 
     def pick(chosen: Mask) -> int:
         return int(random.choice(np.flatnonzero(chosen) if chosen.any() else steps))

@@ -25,6 +25,7 @@ from plants.methods.dp.recovery.charges import (
 from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.problem import FIRMNESS, firm_price, linked_problem, site_programme
+from plants.methods.model.rules import add_own_costs, keep_rules
 from plants.methods.model.signals import (
     AMBIENT,
     CAP,
@@ -86,6 +87,7 @@ class Plant:
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
         self.unit_mw = float(constants["rectifier_mw"].mean())
         self.rows, self.firmness = case.site.rows, firmness
+        self._ruled = bool(constants["ruled"].any())
         self._pins = Pins(self.signals[:, LEAST_STATE], self.signals[:, STACK_CAP])
         programme = site_programme(case, self.tables, firmness)
         self.coupling = SiteCoupling(case, programme, self.unit_mw) if programme else Coupling(case)
@@ -120,6 +122,13 @@ class Plant:
         """Where each unit leaves idle, by (unit, step)."""
         on = np.c_[self.tables.constants["initially_on"], state] > 0
         return on[:, 1:] & ~on[:, :-1]
+
+    def own_costs(self, trajectories: Array) -> Array:
+        """What all units pay for entries, moves and wear, by step."""
+        costs = np.zeros(self.rows.steps)
+        if self._ruled:
+            add_own_costs(self.tables.constants, self.tables.surfaces, trajectories, costs)
+        return costs
 
     def starting_up(self, state: Array) -> Mask:
         """Where a unit's start-up time is not over."""
@@ -262,6 +271,8 @@ class Plant:
         """
         if not self._pins.kept_by(trajectories[:, STATE]).all():
             return None
+        if self._ruled and not keep_rules(self.tables.constants, self.signals, trajectories):
+            return None
         for last_try in (not may_refit, True):
             cutoff = to_beat - self._fixed_profit(trajectories)
             polished, found = self.polish(trajectories, quote, cutoff=cutoff)
@@ -399,4 +410,6 @@ class Plant:
         starts = (on[:, 1:] & ~on[:, :-1]).sum(axis=1)
         above_k = (trajectories[:, TEMPERATURE, -1] - last[:, AMBIENT]) * ~on[:, 1:].any(axis=1)
         final = last[:, ON_BONUS] @ on[:, -1] + last[:, END_VALUE] @ above_k
+        producing = np.c_[constants["initially_producing"], trajectories[:, STATE] == PRODUCTION]
+        final -= constants["entry_cost"] @ (np.diff(producing) > 0).sum(axis=1)
         return float(final - constants["start_cost"] @ starts) + self.coupling.least_profit

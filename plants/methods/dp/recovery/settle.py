@@ -9,7 +9,14 @@ from decomp import kernel
 from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.methods.dp.polish import stages
-from plants.methods.dp.polish.stages import END_SHIFT, HTO_MARGIN, HTO_SHIFT, STACK_SHIFT
+from plants.methods.dp.polish.stages import (
+    COOLING_SHIFT,
+    END_SHIFT,
+    HTO_MARGIN,
+    HTO_SHIFT,
+    LIMIT_SHIFT,
+    STACK_SHIFT,
+)
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import BROKEN_PROMISE, Candidate, Plant
 from plants.methods.model import step as model
@@ -21,13 +28,13 @@ from plants.replay.verdict import ROUNDING, Replay, judge, replay
 from plants.results.errors import NoScheduleError
 from plants.site.part import LEFT_OVER
 from plants.site.rows import MW_PER_NM3_H
-from plants.units import balances
-from plants.units.unit import IDLE, PRODUCTION, Fleet
+from plants.units import balances, stack, wear
+from plants.units.unit import IDLE, PRODUCTION, UNLIMITED, Fleet
 
 _ROUNDS = 7
 _REPAIRS = 6
 _FOLLOWING_STEPS = 24
-_FIRST_MARGIN = 4e-6
+_FIRST_MARGIN, _COOLING_MARGINS = 4e-6, 8
 _QUICK_SUBSTEP_S = 300.0
 # Of the last decimal of a set-point: what binary fractions may be off by.
 _HAIR = 1e-5
@@ -63,6 +70,7 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
     if best is None:
         task = "the units that start in production cannot all ramp down"
         task = "the pins cannot all be kept" if case.bounds.least_state.any() else task
+        task = task if case.frost_floor_c is None else "the units cannot all be kept from frost"
         raise NoScheduleError(
             f"no schedule was found: {task} within the units' limits and what the site can give "
             "and take"
@@ -113,7 +121,11 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
     first = outcome = _quick_replay(case, plant, trajectories, quote)
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
+        _correct_for_wear(case, outcome, corrections)
         margin = _FIRST_MARGIN * 3.0**attempt
+        # No trimming of set-points can hold back a thermostat, so its power has a margin too.
+        cooled = outcome.trace.thermostat_mw > 0
+        corrections[:, COOLING_SHIFT] += _COOLING_MARGINS * margin * plant.unit_mw * cooled
         polished, quote = plant.polish(
             trajectories, quote, _reserve(plant, outcome, margin),
             accuracy=1e-7, corrections=corrections, margin=margin,
@@ -185,6 +197,7 @@ def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
         np.abs(trace.hydrogen_nm3_h),
         trace.end_c,
         trace.end_hto_percent,
+        trace.thermostat_mw,
     )
     _measure_shifts(plant.tables, plant.signals, points.state, seen, corrections)
     # The flow drifts with the temperature, so HTO can peak inside a step. Both ends keep clear.
@@ -196,31 +209,50 @@ def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
     again = peaks & (margin > 0) & (outcome.excess["hto"] > 0)
     np.maximum(margin, np.where(again, 2 * margin + 3 * wanted, wanted), out=margin)
     producing = points.state == PRODUCTION
-    # HTO stands still between steps of production, so the start is the end of the last such step.
+    # HTO never rises between steps of production, so the start is the end of the last such step.
     owed = np.zeros(len(margin))
     for step in range(margin.shape[1] - 1, -1, -1):
         margin[:, step] = np.maximum(margin[:, step], owed)
         owed = np.where(producing[:, step], wanted[:, step], owed)
 
 
+def _correct_for_wear(case: Case, outcome: Replay, corrections: Array) -> None:
+    """The tables are those of the first step, but a worn stack reaches its voltage limit sooner."""
+    if any(map(wear.wears, case.units)):
+        trace = outcome.trace
+        celsius = trace.coldest_c.clip(stack.COLDEST_C, stack.HOTTEST_C)
+        worn_mw = stack.power_limit_mw(Fleet(case.units, wear_uv=trace.end_wear_uv), celsius)
+        corrections[:, LIMIT_SHIFT] = worn_mw - stack.power_limit_mw(Fleet(case.units), celsius)
+
+
 @kernel()
 def _measure_shifts(tables: Any, signals: Array, state: Any, seen: Any, corrections: Array) -> None:
     """The replay less the step model, with each step of the model started from the replay."""
-    (constants, surfaces, _), (stack_mw, heat_mw, flow, end_c, end_hto) = tables, seen
+    (constants, surfaces, _), (stack_mw, heat_mw, flow, end_c, end_hto, cooled_mw) = tables, seen
     for i in range(state.shape[0]):
         unit = constants[i]
         start_c, hto = unit.initial_c, unit.initial_hto
         for step in range(state.shape[1]):
-            if state[i, step] == PRODUCTION and flow[i, step] > 0:
-                heat = heat_mw[i, step]
-                line = model.production_response(
-                    unit, surfaces[i], start_c, signals[i, AMBIENT, step], flow[i, step], heat
-                )[0]
-                kept, added = model.hto_step(unit, flow[i, step])
-                own = corrections[i, :, step]
+            own, heat, ambient_c = (
+                corrections[i, :, step],
+                heat_mw[i, step],
+                signals[i, AMBIENT, step],
+            )
+            made = flow[i, step] if state[i, step] == PRODUCTION else 0.0
+            own[:HTO_MARGIN] = 0.0
+            if unit.thermostat_mw_per_k > 0 and state[i, step] != IDLE:
+                cooling = model.thermostat_in_step(
+                    unit, surfaces[i], start_c, ambient_c, made, heat
+                )
+                own[COOLING_SHIFT], heat = cooled_mw[i, step] - cooling[0], heat - cooling[0]
+            line = model.passive_response(unit, start_c, ambient_c)
+            if made > 0:
+                line = model.production_response(unit, surfaces[i], start_c, ambient_c, made, heat)[
+                    0
+                ]
+                kept, added = model.hto_step(unit, made)
                 own[STACK_SHIFT] = stack_mw[i, step] - line.stack_mw - line.stack_per_mw * heat
-                own[END_SHIFT] = end_c[i, step] - line.end_c - line.end_k_per_mw * heat
                 own[HTO_SHIFT] = end_hto[i, step] - kept * hto - added
-            else:
-                corrections[i, :HTO_MARGIN, step] = 0.0
+            if made > 0 or unit.thermostat_mw_per_k > 0 or unit.frost_c > -UNLIMITED:
+                own[END_SHIFT] = end_c[i, step] - line.end_c - line.end_k_per_mw * heat
             start_c, hto = end_c[i, step], end_hto[i, step]
