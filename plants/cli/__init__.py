@@ -5,6 +5,7 @@ import typer
 from plants.cli.batch import batch
 from plants.cli.control import control
 from plants.cli.export import export
+from plants.cli.fit import FitCommand, fit
 from plants.cli.garbage import sparing_imports
 from plants.cli.init import init
 from plants.cli.roll import roll
@@ -25,6 +26,7 @@ app = typer.Typer(
 
 for command in (solve, init, verify, series, roll, control, batch, validate, export, schema):
     app.command()(command)
+app.command(cls=FitCommand)(fit)
 app.command()(warm_up)
 
 

@@ -47,7 +47,7 @@ def read_series_file(
     words = [source.column or "", *(word for pair in source.where for word in pair)]
     sheets = read_sheets(path, source.sheet, source.encoding, words)
     try:
-        return _read(_one_table(sheets, source, notes), source, home, notes)
+        return _read(one_table(sheets, source, notes), source, home, notes)
     except InputError as error:
         if sheets[0].guessed and not str(error).isascii():
             hint = 'if letters look wrong, set encoding, as in encoding = "cp1251"'
@@ -77,7 +77,7 @@ def _read(table: Table, source: Source, home: tzinfo | None, notes: list[str]) -
     )
 
 
-def _one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:
+def one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:
     """Sheets with the same columns, such as one per month, are read as one."""
     found: list[tuple[Sheet, Table, list[str]]] = []
     errors = []

@@ -42,6 +42,7 @@ _TIME = (
     r"(?P<h>\d\d?)(?:[:h.]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d)(?:[.,]\d+)?)?)?"
     r"(?: ?(?P<half>[AaPp])\.? ?[Mm]\.?)?(?: ?(?:Uhr|h))?"
 )
+_ASIAN_TIME = re.compile(r"(\d\d?) ?[时時시点](?: ?(\d\d?) ?[分분])?(?: ?(\d\d?) ?[秒초])?")
 _CLOCK = re.compile(_TIME + _ZONE)
 _RANGE_MARK = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=[\dZ])/(?=\d{4}-)")
 _TIGHT_RANGE = re.compile(r"(.*?(\d\d?)(?::(\d\d))?) ?- ?((\d\d?)(?::(\d\d))?)")
@@ -86,6 +87,7 @@ def parse_stamp(text: str) -> Stamp | None:
     if not 3 <= len(text) <= 100:
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).split())
+    text = _ASIAN_TIME.sub(lambda found: "{}:{:0>2}:{:0>2}".format(*found.groups("0")), text)
     text = re.sub(r" ?\([A-Z]{3}/[A-Z]{4}\)$", "", text)  # (CET/CEST) is the column's zone.
     if len(ends := _RANGE_MARK.split(text)) == 2:
         return _range(*ends)

@@ -1,0 +1,1 @@
+"""Fit the parameters of a unit to its operating logs. See docs/fitting.md."""
