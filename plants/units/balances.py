@@ -81,6 +81,8 @@ def cooler_limit_mw_per_k(unit: Any) -> Any:
 
 def thermostat_gain_mw_per_k(unit: Any) -> Any:
     """The rise of its cooling with the temperature; zero for a unit that has none."""
+    if unit.thermostat_c is None:
+        return np.zeros(())
     full_mw = cooler_limit_mw_per_k(unit) * (given_or(unit.thermostat_c, np.nan) - unit.coolant_c)
     usual = cooler_limit_mw_per_k(unit) + full_mw / _BAND_K
     usual = np.minimum(usual, 1e-6 * unit.heat_capacity_j_per_k / _ANSWER_S)

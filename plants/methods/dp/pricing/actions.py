@@ -83,10 +83,14 @@ def act(
         spare_mw = cap_mw - drawn_mw(unit, producing, response.stack_mw, 0.0)
         draw = unit.heating_draw + unit.hydrogen_sign * response.stack_per_mw
         affordable_mw = max(spare_mw - 1e-9, 0.0) / draw
-        wanted_mw = max(wish * unit.heater_mw, min((unit.frost_c - end_c) / gain, unit.heater_mw))
+        wanted_mw = wish * unit.heater_mw
+        if end_c < unit.frost_c:
+            wanted_mw = max(wanted_mw, min((unit.frost_c - end_c) / gain, unit.heater_mw))
         heat_mw = min(wanted_mw, affordable_mw)
     else:
-        heat_mw = max(wish * cooler_mw, (unit.frost_c - end_c) / gain)
+        heat_mw = wish * cooler_mw
+        if wish < 0 and end_c + gain * heat_mw < unit.frost_c:
+            heat_mw = (unit.frost_c - end_c) / gain
     if producing:
         heat_mw = max(heat_mw, min((unit.coldest_c - end_c) / gain, unit.heater_mw))
     most_mw = (unit.hottest_c - end_c) / gain

@@ -302,7 +302,7 @@ def _choose_within_ramps(
         store(values, here + slot, best)
 
 
-@kernel()
+@kernel(inline=True)
 def _best_offer_after(
     unit: Any, grid: Any, nodes: Array, stack_mw: Array, scratch: Any, top: float, slot: int
 ) -> Any:
@@ -315,7 +315,7 @@ def _best_offer_after(
         low_mw, high_mw = stack_mw[slot] - unit.power_ramp_mw, stack_mw[slot] + unit.power_ramp_mw
         low_mw += _RAMP_RESERVE * unit.power_ramp_mw
     best, offers = lanes.spread(FORBIDDEN), grid.temperatures * grid.flows
-    last_mw = stack_mw[slot] if slot else 0.0
+    last_mw, move_cost = stack_mw[slot] if slot else 0.0, unit.move_cost
     for node in range(max(slot - grid.down, 1), min(slot + grid.up, math.ceil(top)) + 1):
         below_mw, offer = stack_mw[node - 1], load(scratch, offers + node)
         own_mw = below_mw + min(top - node + 1, 1.0) * (stack_mw[node] - below_mw)
@@ -325,14 +325,15 @@ def _best_offer_after(
             continue
         least = node == 1 or nodes[NODE_FLOW, node - 1] < unit.least_flow
         # A load that stays on a limit lies between two slots, neither of which has to move.
-        stays = slot > 0 and (least or node > top) and 0 <= node - slot <= 1
-        offer = offer - (0.0 if stays else unit.move_cost * abs(own_mw - last_mw))
+        if move_cost > 0 and not (slot > 0 and (least or node > top) and 0 <= node - slot <= 1):
+            offer = offer - move_cost * abs(own_mw - last_mw)
         if least:
             # This offer stands for the least flow too, so nothing lies between it and the last.
             best = larger(best, offer)
             continue
-        below = load(scratch, offers + node - 1) - unit.move_cost * abs(below_mw - last_mw)
-        rise_mw = own_mw - below_mw
+        below, rise_mw = load(scratch, offers + node - 1), own_mw - below_mw
+        if move_cost > 0:
+            below = below - move_cost * abs(below_mw - last_mw)
         # Mixing with a forbidden offer loses all precision, even at a share of 1.
         if own_mw <= high_mw:
             best = larger(best, offer)

@@ -285,7 +285,7 @@ def _produce(
     return False
 
 
-@kernel()
+@kernel(inline=True)
 def _best_within_bends(
     model: Any, surface: Array, at: _Position, lowest: float, highest: float
 ) -> tuple[tuple[float, float, float, bool], _Position]:
