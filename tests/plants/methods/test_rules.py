@@ -49,9 +49,13 @@ def test_the_milp_methods_find_it_too(method, seed):
     assert result.profit == pytest.approx(best, rel=2e-3, abs=0.5)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 7, 8, 19, 43, 58, 103, 112, 158])
-def test_any_mix_of_rules_with_dynamics_is_verified_and_near_its_bound(seed):
-    result = solve(case := random_ruled_case(seed), effort=0.1)
+# The last has a duality gap of 3%, which only the branching of the default effort closes.
+@pytest.mark.parametrize(
+    ("seed", "effort"),
+    [*((seed, 0.1) for seed in (0, 1, 2, 3, 4, 5, 7, 8, 19, 43, 58, 103, 112)), (158, 1.0)],
+)
+def test_any_mix_of_rules_with_dynamics_is_verified_and_near_its_bound(seed, effort):
+    result = solve(case := random_ruled_case(seed), effort=effort)
     assert plants.verify(case, result.schedule).profit == pytest.approx(result.profit)
     assert result.profit == pytest.approx(result.bound, rel=0.04, abs=5)
 
