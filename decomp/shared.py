@@ -23,7 +23,7 @@ _ACCURACY = 1e-9
 _MOST_ITERATIONS = 60
 _LEAST_WEIGHT = 1e-4
 
-# Up to so many rows, or as many as there are plans, one dense factorisation is the fastest.
+# Up to so many rows, or more if there are many plans, one dense factorisation is the fastest.
 _DENSE_ROWS = 600
 
 
@@ -203,7 +203,7 @@ class _Inner:
     def _factorise(self, spread: Array, ease: Array) -> Callable[[Array], Array]:
         """Solve with ``spread.T @ spread + matrix @ ease @ matrix.T + give``."""
         size, links = self._rhs.size, self._links
-        if size <= max(_DENSE_ROWS, self._plans):
+        if size <= max(_DENSE_ROWS, self._plans, min(5 * self._plans, 2 * _DENSE_ROWS)):
             places, columns, products = self._pairs
 
             def dense() -> Array:

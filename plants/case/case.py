@@ -58,17 +58,19 @@ class Case:
 
     @property
     def available_mw(self) -> Array:
-        """The most power that supplies and grid can give, by step."""
+        """The most power that the site can give its units, by step."""
         return self.site.available_mw
 
     @cached_property
     def price_per_mwh(self) -> Array:
         """The price of the cheapest power, by step. Units pay it, and the site pays the rest.
 
-        It is below zero wherever wasting power could pay, as it can to meet a renewable share.
+        It is below zero wherever wasting power could pay, as it can to meet a renewable share,
+        or to use up a supply that cannot be curtailed.
         """
-        lowest = self.site.lowest_price_per_mwh
-        return np.minimum(lowest, -1e-9) if self.site.rows.shares else lowest
+        site, lowest = self.site, self.site.lowest_price_per_mwh
+        wasting = (site.must_take_mw > site.grid.export_limit_mw) | bool(site.rows.shares)
+        return np.where(wasting, np.minimum(lowest, -1e-9), lowest)
 
     @cached_property
     def hydrogen_price_per_nm3(self) -> Array:

@@ -15,11 +15,11 @@ from plants.case.groups import MOST_UNITS, Ambient, Group, GroupKeys, preset_of,
 from plants.case.pins import Pins
 from plants.case.plausibility import check_physics
 from plants.case.readings import as_measured
+from plants.case.reserves import with_reserves_of_units
 from plants.case.state_file import State
 from plants.errors import InputError
 from plants.site.keys import Saved
-from plants.site.reading import SITE_TABLES, check_names, read_site
-from plants.site.share import ShareKeys
+from plants.site.reading import SITE_TABLES, WholeSiteKeys, check_names, read_site
 from plants.tables.horizon import HorizonKeys
 from plants.tables.keys import Keys, as_given, declare
 from plants.tables.series import SeriesReader
@@ -32,7 +32,7 @@ MOST_UNIT_STEPS = 2_000_000
 Table = Mapping[str, Any]
 
 
-class GeneralKeys(ShareKeys):
+class GeneralKeys(WholeSiteKeys):
     """What holds for the whole site."""
 
     ambient_c: Ambient = declare("The air's temperature", 25.0)
@@ -70,6 +70,9 @@ def build_case(
     demand: Table | Sequence[Table] | None = None,
     site: Table | None = None,
     final_value: Table | None = None,
+    battery: Table | None = None,
+    matching: Table | None = None,
+    reserve: Table | Sequence[Table] | None = None,
 ) -> Case:
     """Build a case from the tables of a case file, given as dictionaries.
 
@@ -107,7 +110,7 @@ def _build(data: Table, folder: Path, notes: list[str], days_later: int = 0) -> 
     case = Case(horizon, names, units, site, ambient_c, in_outage, value, forecast, remarks, pins)
     case = state.into_units(case) if state else case
     check_physics(case)
-    return as_measured(case)
+    return as_measured(with_reserves_of_units(case))
 
 
 def _groups(value: Any, series: SeriesReader, ambient_c: Array) -> list[Group]:

@@ -34,6 +34,12 @@ def control(
     export_limit_mw: Annotated[float | None, _of_grid("export limit")] = None,
     buy_price_per_mwh: Annotated[float | None, _of_grid("buying price")] = None,
     sell_price_per_mwh: Annotated[float | None, _of_grid("selling price")] = None,
+    activation: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RESERVE=SHARE", help="The share of a reserve's bid that is called now."
+        ),
+    ] = None,
     out_of_service: Annotated[
         list[str] | None, typer.Option(metavar="UNIT", help="A unit that must be idle now.")
     ] = None,
@@ -47,6 +53,8 @@ def control(
     """Print safe set-points for the present step, given a measured state and the power now."""
     with exit_on_error():
         by_supply = _numbers("available-mw", available_mw), _numbers("price-per-mwh", price_per_mwh)
+        if isinstance(called := _numbers("activation", activation, "reserve"), list):
+            raise InputError("--activation: name the reserve, as in fcr=0.2")
         loaded = options.load(case, example, quiet)
         with terminal.compiling(quiet), options.open_executor(None, workers) as executor:
             result = plants.Controller(loaded, executor=executor).step(
@@ -54,6 +62,7 @@ def control(
                 available_mw=by_supply[0], price_per_mwh=by_supply[1],
                 import_limit_mw=import_limit_mw, export_limit_mw=export_limit_mw,
                 buy_price_per_mwh=buy_price_per_mwh, sell_price_per_mwh=sell_price_per_mwh,
+                activation=called,
             )  # fmt: skip
     # These concern the plant's safety, so --quiet does not hide them.
     terminal.show_notes(tuple(result.notes))
@@ -72,13 +81,13 @@ def _json(result: "plants.Result") -> str:
     return json.dumps(content | {"next_state": result.final_state}, indent=2) + "\n"
 
 
-def _numbers(option: str, texts: list[str] | None) -> Any:
+def _numbers(option: str, texts: list[str] | None, kind: str = "supply") -> Any:
     """Numbers in the order of the supplies, or by their names."""
     if not texts:
         return None
     names, _, numbers = zip(*(text.rpartition("=") for text in texts), strict=True)
     if any(names) and (not all(names) or len(set(names)) < len(names)):
-        raise InputError(f"--{option}: name each supply once, or none of them")
+        raise InputError(f"--{option}: name each {kind} once, or none of them")
     try:
         values = [float(number) for number in numbers]
     except ValueError:

@@ -38,7 +38,7 @@ def compiling(quiet: bool) -> Iterator[None]:
         nonlocal shown_s, count
         if not quiet and (now_s := time.monotonic()) - shown_s >= _PLAIN_INTERVAL_S:
             words = f"{count} functions in {now_s - began_s:.0f} s"
-            words = words if count else "this is done once, and takes some 20 s"
+            words = words if count else "this is done once, and takes 20 s or more"
             print(f"compiling the solver: {words}", file=sys.stderr, flush=True)
             shown_s = now_s
         count += 1

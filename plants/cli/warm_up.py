@@ -8,13 +8,14 @@ from plants.cli.exits import exit_on_error
 
 def warm_up(quiet: options.Quiet = False) -> None:
     """Compile the solver now, so that no later run on this machine has to."""
-    from plants.methods.warmup import load_kernels, tiny_case
+    from plants.methods.warmup import load_kernels, load_reserve_kernels, tiny_case
     from plants.operation.control.controller import Controller
 
     began_s = time.monotonic()
     with exit_on_error(), terminal.compiling(quiet):
         load_kernels()
         for rules in ({}, {"min_run_hours": 0.2}):
-            Controller(tiny_case(**rules)).step()
+            Controller(tiny_case({}, **rules)).step()
+            load_reserve_kernels(ruled=bool(rules))
     if not quiet:
         print(f"the solver is ready, after {time.monotonic() - began_s:.0f} s")

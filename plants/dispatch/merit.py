@@ -29,20 +29,29 @@ class Merit(NamedTuple):
         return cls(none[None], np.array([none, available_mw]), np.ones(none.size, np.int64), none)
 
     @classmethod
-    def of(cls, programme: Programme, upper: Array, share_prices: Array) -> "Merit":
-        """The offers within bounds, with the renewable shares counted at their prices."""
+    def of(cls, programme: Programme, upper: Array, row_prices: Array | None = None) -> "Merit":
+        """The offers within bounds, with rows such as a renewable share counted at their prices."""
         names = [name for name in programme.columns if name.startswith(("sold", "source"))]
         columns = np.array([programme.columns[name] for name in names])
         gain = programme.objective
-        if share_prices.size:
-            gain = gain - share_prices @ programme.usage[programme.rows.share]
-        widths_mw, prices = upper[columns], -gain[columns]
-        prices[0] *= -1
+        if row_prices is not None and programme.priced_rows:
+            rows = np.concatenate(programme.priced_rows)
+            gain = gain - row_prices[rows] @ programme.matrix[rows]
+        widths_mw, gains, sells = upper[columns], gain[columns], np.array(names) == "sold"
+        for flow, width_mw, more in programme.bargains:
+            width_mw = np.minimum(width_mw, widths_mw[own := names.index(flow)])
+            widths_mw[own] -= width_mw
+            widths_mw, gains = (
+                np.vstack([widths_mw, width_mw]),
+                np.vstack([gains, gains[own] + more]),
+            )
+            sells = np.r_[sells, sells[own]]
+        prices, sold_mw = np.where(sells[:, None], gains, -gains), widths_mw[sells].sum(axis=0)
         order = np.argsort(np.where(widths_mw > 0, prices, np.inf), axis=0, kind="stable")
-        edges_mw = np.vstack([-widths_mw[0], np.take_along_axis(widths_mw, order, 0)]).cumsum(0)
+        edges_mw = np.vstack([-sold_mw, np.take_along_axis(widths_mw, order, 0)]).cumsum(0)
         counts = (widths_mw > 0).sum(axis=0)
         ranked = np.take_along_axis(prices, order, 0) * (counts > 0)
-        return cls(ranked, edges_mw, counts.clip(1), prices[0] * widths_mw[0])
+        return cls(ranked, edges_mw, counts.clip(1), (prices * widths_mw)[sells].sum(axis=0))
 
     def cost(self, load_mw: Array) -> Array:
         """What a load costs; infinite where it cannot be served."""

@@ -7,6 +7,7 @@ import numpy as np
 from plants.arrays import Array
 from plants.case.case import Case
 from plants.site.rows import MW_PER_NM3_H
+from plants.site.standing_by import room_prices
 
 _URGENT_STEPS = 100
 
@@ -17,7 +18,11 @@ def dearest_price(case: Case) -> float:
     per_nm3 = [values.max() for name, values in series if name.endswith("price_per_nm3")]
     hydrogen_per_mwh = max(*per_nm3, case.final_value.hydrogen_per_nm3) / MW_PER_NM3_H
     power_per_mwh = np.abs(case.site.offers[1]).max()
-    return case.horizon.step_hours * float(max(1.0, power_per_mwh, hydrogen_per_mwh))
+    held_per_mw_h = sum(np.abs(own.price_per_mw_h).max() for own in case.site.reserves)
+    peak_per_mw = case.site.peak.price_per_mw if case.site.peak else 0.0
+    per_mwh = float(max(1.0, power_per_mwh, hydrogen_per_mwh, held_per_mw_h))
+    # A missed promise costs ten times this, which must outweigh a higher peak.
+    return max(case.horizon.step_hours * per_mwh, 0.3 * peak_per_mw)
 
 
 def delay_prices(case: Case) -> Array:
@@ -52,5 +57,7 @@ def row_prices(case: Case, shadow: ShadowPrices) -> Array:
     """The reverse of `shadow_prices`. A shadow price that is not known counts as the units' own."""
     power_per_mwh, rows = shadow.per_mwh - case.price_per_mwh, case.site.rows
     hydrogen_per_mwh = (shadow.per_nm3 - case.hydrogen_price_per_nm3) / MW_PER_NM3_H
-    prices = np.r_[power_per_mwh, hydrogen_per_mwh[: rows.hydrogen_steps], np.zeros(rows.shares)]
+    room_per_mw_h = room_prices(case.site.reserves, rows).ravel()
+    prices = np.r_[power_per_mwh, hydrogen_per_mwh[: rows.hydrogen_steps], room_per_mw_h]
+    prices = np.pad(prices, (0, rows.shares))
     return case.horizon.step_hours * np.nan_to_num(prices, posinf=0, neginf=0)

@@ -33,8 +33,8 @@ class Programme(Draft):
         row_steps: The last step that each row concerns.
         firm, owed: Whether each column is a missed promise, and the whole of that promise.
         pairs: Columns of which only one may be used, by (pair, side).
-        pair_steps, trading, tempting: Each pair's step, whether it is that of buying and selling,
-            and whether using both sides is known to pay.
+        pair_steps, tempting: Each pair's step, and whether using both sides is known to pay.
+        trading, cycling, lumpy: Whether it is of each kind of `Draft.exclude`.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Programme(Draft):
     ) -> None:
         super().__init__(case.site.rows, case.horizon.step_hours, size, firm_price)
         self.paid, self.final_per_nm3 = case.price_per_mwh < 0, case.final_value.hydrogen_per_nm3
-        self.delay_prices = delay_prices(case)
+        self.delay_prices, self.planning = delay_prices(case), left_over is None
         self.most_own += sum(supply.available_mw for supply in case.site.sources[:-1])
         for part in case.site.parts:
             part.add_to(self)
@@ -69,11 +69,13 @@ class Programme(Draft):
         self.matrix = scipy.sparse.csr_array((numbers, (rows, columns)), shape=shape)
         self.matrix.eliminate_zeros()
         self.usage = self.matrix[: self.rows.size]
-        first, second, tempting = map(np.concatenate, zip(*self.exclusions, strict=True))
+        kind, first, second, tempting, at = map(np.concatenate, zip(*self.exclusions, strict=True))
         real = (self.upper[first] > 0) & (self.upper[second] > 0)
         self.pairs, self.tempting = np.c_[first, second][real], tempting[real]
-        self.pair_steps = np.flatnonzero(real) % self.rows.steps
-        self.trading = np.isin(self.pairs[:, 1], self.columns["sold"])
+        self.pair_steps = at[real]
+        self.trading, self.cycling, self.lumpy = (
+            kind[real] == k for k in ("trade", "cycle", "lump")
+        )
 
         # The units pay and earn prices of their own. The site's objective makes up the difference.
         self.own_prices = np.zeros(self.rows.size)
@@ -137,19 +139,24 @@ class Programme(Draft):
 
     def side_load_mw(self, point: Array) -> Array:
         """What the site's own parts draw."""
-        loads = (factor * (point[on] - point[off]).clip(0) for factor, on, off in self.loads)
-        return sum(loads, np.zeros(self.rows.steps))
+        loads = (
+            own.factor * (point[own.on] - point[own.off]).clip(own.least_mw) for own in self.loads
+        )
+        return sum(loads, self.base_load_mw)
 
     def flows(self, point: Array) -> Flows:
         """A point in the site's own units."""
-        point, units = np.clip(point[: self.gain.size], self.lower, self.upper), self._flow_units
-        return Flows(self.hours, {name: point[self.columns[name]] / units[name] for name in units})
+        point = np.clip(point[: self.gain.size], self.lower, self.upper)
+        return Flows(
+            self.hours, {name: point[own] / unit for name, (own, unit) in self._flows.items()}
+        )
 
     def _add_departures(self, near: Flows, price: float) -> None:
-        for name, unit in self._flow_units.items():
-            rows = self.add_rows(unit * near[name], self.steps)
-            self.put(rows, self.columns[name], 1.0)
-            most = self._groups[list(self.columns).index(name)][2]
+        for name, (columns, unit) in self._flows.items():
+            if name not in near:
+                continue
+            rows, most = self.add_rows(unit * near[name], self.steps), self.upper_of(columns)
+            self.put(rows, columns, 1.0)
             self.put(rows, self.add(f"more_{name}", -price, most), -1.0)
             self.put(rows, self.add(f"less_{name}", -price, unit * near[name]), 1.0)
 

@@ -25,6 +25,7 @@ _SERIES = {
     "wind.csv": ("wind_pu", profiles.wind_pu),
     "pv.csv": ("pv_pu", profiles.pv_pu),
     "price.csv": ("price", profiles.price_per_mwh),
+    "reserve.csv": ("price", profiles.reserve_price_per_mw_h),
 }
 
 
@@ -56,6 +57,7 @@ EXAMPLES = {
     "pv-4": _alkaline("on a PV plant", 4, "pv.csv"),
     "market-22": _alkaline("buying at spot prices", 22, "price.csv"),
     "site-22": _Example("site-22.toml"),
+    "reserves-22": _Example("reserves-22.toml"),
     "pem-pressure": _Example("pem-pressure.toml"),
     "pem-fuel-cell": _Example("pem-fuel-cell.toml"),
     "modular-wind": _Example("modular-wind.toml"),

@@ -32,6 +32,12 @@ def price_per_mwh(steps: int, step_minutes: int, seed: int) -> Array:
     return 55 + 35 * bump(7, 1.5) - 75 * bump(13, 3) + 60 * bump(20, 2) + 8 * noise
 
 
+def reserve_price_per_mw_h(steps: int, step_minutes: int, seed: int) -> Array:
+    """Capacity prices around 20, level for four hours at a time."""
+    blocks = np.arange(steps) * step_minutes // 240
+    return np.random.default_rng(seed).lognormal(3.0, 0.5, blocks[-1] + 1)[blocks]
+
+
 def _hour_of_day(steps: int, step_minutes: int) -> Array:
     return (np.arange(steps) + 0.5) * step_minutes / 60 % 24
 

@@ -2,10 +2,11 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,11 +37,23 @@ gc.freeze()
 def load_kernels(case: Case | None = None) -> None:
     """Run the kernels of a solve on a tiny case. The first call on a machine compiles them.
 
-    Those of operating rules are run only for a case that has any.
+    Those of operating rules, and of reserves, are run only for a case that has any.
     """
     _load_common()
     if case is not None and has_rules(case):
         _load_ruled()
+    if case is not None and case.site.reserves:
+        load_reserve_kernels(has_rules(case))
+
+
+@cache
+def load_reserve_kernels(ruled: bool) -> None:
+    market = {"import_limit_mw": 1.0, "buy_price_per_mwh": 1.0}
+    reserve = {"name": "any", "direction": "both", "price_per_mw_h": 1.0}
+    case = tiny_case({"grid": market, "reserve": reserve}, min_run_hours=0.2 * ruled)
+    plant = Plant(case)
+    quote = plant.coupling.quote(plant.first_prices(), None)
+    settle(case, plant, plant.blocks[0].price(quote.prices).data[None], quote)
 
 
 @cache
@@ -64,12 +77,13 @@ def _load_common() -> None:
     settle(case, plant, trajectories, quote)
 
 
-def tiny_case(**rules: float) -> Case:
+def tiny_case(tables: Mapping[str, Any] = {}, **rules: float) -> Case:
     return build_case(
         horizon={"start": "2000-01-01T00:00:00Z", "step_minutes": 5, "steps": _STEPS},
         supply={"available_mw": 1.0},
         hydrogen={"price_per_nm3": 1.0},
         electrolyzer={"model": "alkaline-5mw", "start_cost": 0.0, **rules},
+        **tables,
     )
 
 

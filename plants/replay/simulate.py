@@ -33,12 +33,21 @@ _BATCH = 8192
 
 @dataclass(frozen=True, eq=False)
 class SetPoints:
-    """What a schedule tells the plant to do, by (unit, step). Heating and cooling are as heat."""
+    """What a schedule tells the plant to do, by (unit, step). Heating and cooling are as heat.
+
+    ``shares_mw`` is the stack power that each holds for reserves, by (reserve, whether up, unit,
+    step), if any.
+    """
 
     state: Indices
     stack_mw: Array
     heating_mw: Array
     cooling_mw: Array
+    shares_mw: Array | None = None
+
+    def part(self, units: Any = slice(None), steps: Any = slice(None)) -> "SetPoints":
+        own = (grid if grid is None else grid[..., units, steps] for grid in vars(self).values())
+        return SetPoints(*own)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

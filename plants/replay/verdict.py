@@ -9,6 +9,7 @@ from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.dispatch.flows import dispatch
 from plants.dispatch.prices import delay_prices
+from plants.replay.calls import CALL_LIMITS, call_excesses
 from plants.replay.limits import SAFETY_LIMITS, UNIT_LIMITS, levels, operation
 from plants.replay.simulate import SetPoints, Trace, entries_of, simulate
 from plants.replay.site_limits import PROMISES, SITE_LIMITS, site_excesses
@@ -17,7 +18,7 @@ from plants.site.rows import MW_PER_NM3_H
 from plants.units.unit import IDLE, Fleet
 from plants.units.wear import price_per_uv
 
-_LIMITS = SITE_LIMITS | UNIT_LIMITS
+_LIMITS = SITE_LIMITS | UNIT_LIMITS | CALL_LIMITS
 
 # An excess no larger than this is none at all.
 ROUNDING = 1e-9
@@ -67,10 +68,11 @@ class Margin:
 class Verdict:
     """The replay's account of a schedule. Money is in the currency of the case's prices.
 
-    ``profit`` is the two revenues less the five costs. ``final_value`` is not part of it.
+    ``profit`` is the three revenues less the five costs. ``final_value`` is not part of it.
     ``hydrogen_nm3`` and ``energy_mwh`` are what is made and drawn. What fuel cells consume and
     give is apart, in ``consumed_nm3`` and ``generated_mwh``. ``trips`` are the stops that the
-    schedule states to be made at once, to which no ramp applies.
+    schedule states to be made at once, to which no ramp applies. ``qualifying_share`` is that of
+    the hydrogen which is matched with renewable power, if the case has a rule for that.
     """
 
     violations: tuple[Violation, ...]
@@ -90,6 +92,8 @@ class Verdict:
     trips: int = 0
     move_cost: float = 0.0
     wear_cost: float = 0.0
+    reserve_revenue: float = 0.0
+    qualifying_share: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -127,9 +131,13 @@ class Replay:
 
     @property
     def missed_nm3(self) -> float:
-        """By how much the firm promises are missed."""
-        missed = (self.excess[limit] for limit in PROMISES if limit in self.excess)
-        return sum(float(excess[excess > ROUNDING].sum()) for excess in missed)
+        """By how much the firm promises are missed. Energy counts as the hydrogen that it makes."""
+        return sum(
+            float(excess[excess > ROUNDING].sum())
+            / (1 if _LIMITS[limit].symbol == "Nm3" else MW_PER_NM3_H)
+            for limit, excess in self.excess.items()
+            if limit in PROMISES
+        )
 
 
 def replay(case: Case, set_points: SetPoints) -> Replay:
@@ -144,8 +152,12 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     """
     hours, hydrogen_nm3_h = case.horizon.step_hours, trace.hydrogen_nm3_h
     power_mw, starts, excess, over_margins = operation(case, set_points, trace)
-    flows = flows or dispatch(case, power_mw.sum(axis=0), hydrogen_nm3_h.sum(axis=0))
-    at_site = site_excesses(case, power_mw, hydrogen_nm3_h, flows)
+    in_calls, planned_in_calls = call_excesses(case, set_points, trace)
+    excess, over_margins = excess | in_calls, over_margins | planned_in_calls
+    held_mw = None if (shares := set_points.shares_mw) is None else shares.clip(0, 1e6).sum(axis=2)
+    totals = power_mw.sum(axis=0), hydrogen_nm3_h.sum(axis=0)
+    flows = flows or dispatch(case, *totals, shares_mw=held_mw)
+    at_site = site_excesses(case, power_mw, hydrogen_nm3_h, flows, held_mw)
     excess |= {limit: values[None] for limit, values in at_site.items()}
     # What could not be computed counts as broken.
     for values in (*excess.values(), *over_margins.values()):
@@ -154,7 +166,7 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
 
     account = case.site.money(flows)
     costs = _unit_costs(case, set_points, trace, starts)
-    revenue = account.hydrogen_revenue + account.power_revenue
+    revenue = account.hydrogen_revenue + account.power_revenue + account.reserve_revenue
     value, above_k = case.final_value, trace.end_c[:, -1] - case.ambient_c[:, -1]
     ends = zip(case.units, set_points.state[:, -1] != IDLE, above_k, strict=True)
     final_value = sum(on * value.if_on(unit) + k * value.per_k(unit) for unit, on, k in ends)
@@ -172,6 +184,7 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
         generated_mwh=hours * float((-power_mw).clip(0).sum()),
         starts=int(starts.sum()),
         final_value=float(final_value),
+        qualifying_share=_qualifying_share(case, flows, hydrogen_nm3_h),
         trips=0 if case.tripped is None else int(case.tripped.sum()),
         margins=tuple(
             _margin(case, limit, levels(set_points, trace, limit)) for limit in SAFETY_LIMITS
@@ -181,6 +194,13 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     if (storage := case.site.storage) is not None and storage.starts_outside:
         delay_cost = float(delay_prices(case) @ storage.outside_nm3(flows)) * MW_PER_NM3_H / hours
     return Replay(verdict, set_points, trace, power_mw, excess | over_margins, flows, delay_cost)
+
+
+def _qualifying_share(case: Case, flows: Flows, hydrogen_nm3_h: Array) -> float | None:
+    if case.site.matching is None or not (made_nm3_h := hydrogen_nm3_h.clip(0).sum(axis=0)).any():
+        return None
+    shares = case.site.matching.columns(flows)["qualifying_share"]
+    return float(shares @ made_nm3_h / made_nm3_h.sum())
 
 
 def _unit_costs(case: Case, points: SetPoints, trace: Trace, starts: Mask) -> dict[str, float]:

@@ -13,6 +13,7 @@ from plants.case.case import Case
 from plants.errors import InputError, suggest
 from plants.replay.simulate import SetPoints
 from plants.replay.verdict import Verdict, replay
+from plants.site.reserve import SIDES
 from plants.tables.decimals import Exact, marks_shown
 from plants.tables.formulas import as_text
 from plants.tables.records import find_records
@@ -78,7 +79,33 @@ def _read(
     tripped = np.zeros(state.shape, bool)
     for column in table.matches("tripped")[:1]:
         tripped[units, steps] = table.truths(column)
-    return SetPoints(state, *powers_mw), tripped if tripped.any() else None
+    shares_mw = _shares_mw(case, table, (units, steps))
+    points = SetPoints(state, powers_mw[0], powers_mw[1], powers_mw[2], shares_mw)
+    return points, tripped if tripped.any() else None
+
+
+def _shares_mw(case: Case, table: Table, places: tuple[Indices, Indices]) -> Array | None:
+    """A direction's total is split as its products' columns are, or else goes to the longest."""
+    reserves, shape = case.site.reserves, case.in_outage.shape
+
+    def read(name: str) -> Array:
+        values_mw = np.zeros(shape)
+        for column in table.matches(name)[:1]:
+            values_mw[places] = _power_mw(table, column)
+        return values_mw
+
+    shares_mw = np.zeros((len(reserves), 2, *shape))
+    for up, side in enumerate(SIDES):
+        own = [reserve for reserve in reserves if up in reserve.sides]
+        for reserve in own:
+            shares_mw[reserve.number, up] = read(f"{side}_{reserve.name}_mw")
+        if own and table.matches(f"{side}_mw"):
+            longest = max(own, key=lambda reserve: reserve.endurance_minutes).number
+            total_mw, parts_mw = read(f"{side}_mw"), shares_mw[:, up].sum(axis=0)
+            scaled = (parts_mw > 0) & (np.abs(total_mw - parts_mw) > 1e-9)
+            shares_mw[:, up] *= np.where(scaled, total_mw / np.where(scaled, parts_mw, 1), 1)
+            shares_mw[longest, up] += total_mw * (parts_mw == 0)
+    return shares_mw if reserves else None
 
 
 def _without_footer(table: Table) -> Table:

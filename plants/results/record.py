@@ -96,9 +96,9 @@ class Record:
         """The content of ``summary.json``."""
         own = ("status", "method", "profit", "bound", "bound_kind", "gap", "iterations", "seconds")
         totals = ("hydrogen_nm3", "energy_mwh", "consumed_nm3", "generated_mwh")
-        account = (*totals, "starts", "final_value")
+        account = (*totals, "starts", "final_value", "qualifying_share")
         money = ("hydrogen_revenue", "power_revenue", "power_cost", "start_cost", "shortfall_cost")
-        more = ("move_cost", "wear_cost")
+        more = ("move_cost", "wear_cost", "reserve_revenue")
         linearised = {"model_profit": self.model_profit, "repair": dict(self.repair or {})}
         rolled = {"foresight_profit": self.foresight_profit, "rolling": dict(self.rolling or {})}
         return {

@@ -11,7 +11,7 @@ from plants.arrays import Array, Indices
 from plants.errors import InputError
 from plants.site.draft import Draft
 from plants.site.keys import IN_NM3, MOST_AMOUNT, Amount, AmountSeries, PartKeys, Saved
-from plants.site.part import GRACE, LEAST_NM3, Flows, Money, Part
+from plants.site.part import GRACE, LEAST_NM3, Flows, Miss, Money, Part
 from plants.tables.horizon import Horizon
 from plants.tables.keys import Name, checked, declare
 from plants.tables.values import number_between
@@ -34,7 +34,7 @@ class Demand(Part):
     """
 
     name: str
-    per: Literal["step", "day", "horizon"]
+    per: Literal["step", "day", "week", "horizon"]
     period: Indices
     share_nm3: Array
     price_per_nm3: Array
@@ -109,13 +109,14 @@ class Demand(Part):
         names = "delivered_nm3_h", f"demand_{self.number + 1}_nm3_h"
         return dict.fromkeys(names, flows[self.flow]) | {"shortfall_nm3": by_step}
 
-    def missed(self, flows: Flows, horizon: Horizon) -> Iterator[tuple[float, float, str]]:
+    def missed(self, flows: Flows, horizon: Horizon) -> Iterator[Miss]:
         short_nm3 = self._missed_nm3(flows) * (self.shortfall_price_per_nm3 is None)
         for period in np.flatnonzero(short_nm3):
             start = horizon.local(start_s := horizon.edges_s[self.edges[period]])
             when = {"step": f"in the step from {start.isoformat()}", "day": f"on {start.date()}"}
+            when["week"] = f"in the week of {start.date()}"
             words = f"demand {self.name!r} {when.get(self.per, 'over the horizon')}"
-            yield start_s, short_nm3[period], words
+            yield Miss(start_s, short_nm3[period], words)
 
     def carried(self, flows: Flows, steps: int) -> dict[str, float]:
         """What it has got of the period that is then open."""
@@ -127,7 +128,7 @@ class Demand(Part):
 
     def saved(self, flows: Flows) -> dict[str, Any]:
         nm3 = self.carried(flows, self.period.size)["delivered_nm3"]
-        is_open = self.per == "day" or (self.per == "horizon" and self.later_nm3)
+        is_open = self.per in ("day", "week") or (self.per == "horizon" and self.later_nm3)
         return {"delivered_nm3": {self.name: nm3}} if is_open else {}
 
     def restored(self, saved: Saved) -> dict[str, float]:
@@ -173,13 +174,14 @@ _ByDay = Annotated[Array, checked(_amounts, float | list[float]), IN_NM3]
 
 
 class DemandKeys(PartKeys):
-    """A customer, with one of a rate, an amount per day and a total."""
+    """A customer, with one of a rate, an amount per day or per week, and a total."""
 
     saved_as = {"delivered_nm3": "demand {!r}"}  # noqa: RUF012
 
     name: Name | None = declare("Names it in messages and in state.json", None)
     rate_nm3_h: AmountSeries | None = declare("Owed in each step", None)
     per_day_nm3: _ByDay | None = declare("Owed within each local day: one number, or a list", None)
+    per_week_nm3: _ByDay | None = declare("The same for each week, from Monday", None)
     total_nm3: Amount | None = declare("Owed within the horizon", None)
     price_per_nm3: AmountSeries | None = declare("Earned; by default the sales price", None)
     shortfall_price_per_nm3: AmountSeries | None = declare("Without it, the demand is firm", None)
@@ -187,12 +189,13 @@ class DemandKeys(PartKeys):
 
     def part(self, number: int, sales_price: Array, saved: Saved) -> Demand:
         place, horizon = self._place, self._place.series.horizon
-        if sum(own is not None for own in (self.rate_nm3_h, self.per_day_nm3, self.total_nm3)) != 1:
-            sizes = "rate_kg_h, per_day_kg and total_kg"
+        amounts = self.rate_nm3_h, self.per_day_nm3, self.per_week_nm3, self.total_nm3
+        if sum(own is not None for own in amounts) != 1:
+            sizes = "rate_kg_h, per_day_kg, per_week_kg and total_kg"
             raise InputError(f"{place.table}: give one of {sizes}, or the same in nm3")
         name, period = self.name or f"demand-{number + 1}", np.zeros(horizon.steps, np.int64)
         earlier_nm3 = later_nm3 = 0.0
-        per: Any = "day"
+        per: Any = "day" if self.per_week_nm3 is None else "week"
         if self.rate_nm3_h is not None:
             if self.delivered_nm3 is not None:
                 raise InputError(f"{place.of('delivered_nm3')}: has no meaning for a rate")
@@ -201,24 +204,26 @@ class DemandKeys(PartKeys):
         elif self.total_nm3 is not None:
             per, share_nm3 = "horizon", np.full(period.size, self.total_nm3 / period.size)
         else:
-            period, share_nm3, earlier_nm3, later_nm3 = self._daily(horizon)
+            period, share_nm3, earlier_nm3, later_nm3 = self._by_calendar(horizon, per)
         had_nm3 = earlier_nm3 if self.delivered_nm3 is None else self.delivered_nm3
-        had_nm3 = saved.get(had_nm3, "delivered_nm3", name) if per == "day" else had_nm3
+        if per in ("day", "week"):
+            had_nm3 = saved.get(had_nm3, "delivered_nm3", name)
         price = sales_price if self.price_per_nm3 is None else self.price_per_nm3
         terms = price, self.shortfall_price_per_nm3, earlier_nm3, had_nm3, later_nm3
         return Demand(name, per, period, share_nm3, *terms, number)
 
-    def _daily(self, horizon: Horizon) -> tuple[Indices, Array, float, float]:
-        """A step belongs to the local day in which it starts."""
-        beyond, step_s = _LONGEST_DAY_MINUTES // horizon.step_minutes + 1, 60 * horizon.step_minutes
+    def _by_calendar(self, horizon: Horizon, per: str) -> tuple[Indices, Array, float, float]:
+        """A step belongs to the local day or week in which it starts."""
+        key, length, step_s = f"per_{per}_nm3", 7 if per == "week" else 1, 60 * horizon.step_minutes
+        beyond = length * _LONGEST_DAY_MINUTES // horizon.step_minutes + 1
         starts_s = horizon.edges_s[0] + step_s * np.arange(-beyond, horizon.steps + beyond)
         days = np.maximum.accumulate([horizon.local(start_s).toordinal() for start_s in starts_s])
-        days -= days[beyond]
-        period, given = days[beyond:-beyond], np.asarray(self.per_day_nm3)
+        days = (days - 1) // length - (days[beyond] - 1) // length
+        period, given = days[beyond:-beyond], np.asarray(getattr(self, key))
         if given.ndim and given.size != period[-1] + 1:
             raise InputError(
-                f"{self._place.of('per_day_nm3')}: the list has {given.size} values, but the "
-                f"horizon touches {period[-1] + 1} local days"
+                f"{self._place.of(key)}: the list has {given.size} values, but the "
+                f"horizon touches {period[-1] + 1} local {per}s"
             )
         share_nm3 = given.take(period, mode="clip") / np.bincount(days[days >= 0])[period]
         earlier, later = (days[:beyond] == 0).sum(), (days[-beyond:] == period[-1]).sum()

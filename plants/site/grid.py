@@ -8,11 +8,15 @@ import numpy as np
 from plants.arrays import Array, Mask
 from plants.errors import InputError
 from plants.site.draft import Draft
-from plants.site.keys import PartKeys
+from plants.site.keys import PartKeys, Saved
 from plants.site.part import Flows, Money, Part
+from plants.site.peak import Peak
 from plants.site.supply import Supply
-from plants.tables.keys import declare
-from plants.tables.series import Power, PowerPrice, forecast_of
+from plants.tables.keys import between, declare
+from plants.tables.series import Power, PowerPrice, SignedPower, forecast_of
+
+# Published prices of the two sides cross by rounding. The long one then counts as the short one.
+_PRICE_TICK = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,7 @@ class Import(Supply):
     def add_to(self, draft: Draft) -> None:
         most_mw = np.minimum(self.available_mw, 1.1 * draft.most_drawn)
         bought = draft.add_power(self.flow, self.price_per_mwh, most_mw, -1.0)
-        draft.exclusions.append((bought, draft.columns["sold"], self.resale_pays))
+        draft.exclude("trade", bought, draft.columns["sold"], self.resale_pays)
 
     def columns(self, flows: Flows) -> dict[str, Array]:
         return {"bought_mw": flows[self.flow]}
@@ -32,27 +36,48 @@ class Import(Supply):
 
 @dataclass(frozen=True, eq=False)
 class Grid(Part):
-    """As a part it sells, and its `source` buys."""
+    """As a part it sells, and its `source` buys.
+
+    With a position, both trade at the prices of an imbalance, and `Position` makes up the rest.
+    """
 
     import_limit_mw: Array
     export_limit_mw: Array
     buy_price_per_mwh: Array
     sell_price_per_mwh: Array
     tariff_per_mwh: Array
+    position_mw: Array | None = None
+    short_price_per_mwh: Array | None = None
+    long_price_per_mwh: Array | None = None
 
-    sized, powered = ("export_limit_mw",), ("import_limit_mw",)
+    sized, powered = ("export_limit_mw", "position_mw"), ("import_limit_mw",)
+
+    @property
+    def import_per_mwh(self) -> Array:
+        """The price of power beyond any position, without the tariff."""
+        short = self.short_price_per_mwh
+        return self.buy_price_per_mwh if short is None else short
+
+    @property
+    def export_per_mwh(self) -> Array:
+        long = self.long_price_per_mwh
+        return self.sell_price_per_mwh if long is None else np.minimum(long, self.import_per_mwh)
 
     def source(self, number: int) -> Import:
-        price = self.buy_price_per_mwh + self.tariff_per_mwh
-        pays = self.sell_price_per_mwh > price
+        price = self.import_per_mwh + self.tariff_per_mwh
+        pays = (
+            (self.sell_price_per_mwh > price)
+            if self.position_mw is None
+            else (self.tariff_per_mwh < 0)
+        )
         return Import("grid", self.import_limit_mw, price, False, number, resale_pays=pays)
 
     def add_to(self, draft: Draft) -> None:
         draft.most_sold = np.minimum(self.export_limit_mw, draft.most_own)
-        draft.add_power("sold", self.sell_price_per_mwh, draft.most_sold, 1.0)
+        draft.add_power("sold", self.export_per_mwh, draft.most_sold, 1.0)
 
     def money(self, flows: Flows) -> Money:
-        return Money(power_revenue=flows.worth("sold", self.sell_price_per_mwh))
+        return Money(power_revenue=flows.worth("sold", self.export_per_mwh))
 
     def columns(self, flows: Flows) -> dict[str, Array]:
         return {"sold_mw": flows["sold"]}
@@ -64,18 +89,54 @@ class _Series(PartKeys):
     buy_price_per_mwh: PowerPrice = declare("Needed where the import limit is above 0", 0.0)
     sell_price_per_mwh: PowerPrice = declare("Needed where the export limit is above 0", 0.0)
     tariff_per_mwh: PowerPrice = declare("Paid on top of the buying price", 0.0)
+    short_price_per_mwh: PowerPrice | None = declare("Paid beyond the position", None)
+    long_price_per_mwh: PowerPrice | None = declare("Earned for what is left of it", None)
 
 
 class GridKeys(_Series):
     """A connection to the grid. Without one, both limits are 0."""
 
+    saved_as = {"peak_mw": "the peak import"}  # noqa: RUF012
+
+    position_mw: SignedPower | None = declare("Bought a day ahead; negative if sold", None)
+    peak_price_per_mw: Annotated[float, between(0, 1e12)] = declare("On a higher peak import", 0.0)
+    peak_so_far_mw: Annotated[float, between(0, 1e12)] = declare("What is paid for already", 0.0)
     forecast: Annotated[dict, forecast_of(_Series)] | None = declare("What roll expects", None)
 
     def part(self) -> Grid:
-        for way, trade in (("import", "buy"), ("export", "sell")):
+        self._check_position()
+        for way, trade in (("import", "buy"), ("export", "sell")) * (self.position_mw is None):
             limit, price = f"{way}_limit_mw", f"{trade}_price_per_mwh"
             if getattr(self, limit).any() and price not in self.model_fields_set:
                 raise InputError(f"grid: the key {price!r} is missing, and {limit} is above 0")
             if price in self.model_fields_set and limit not in self.model_fields_set:
                 raise InputError(f"grid: {price} is given, so give {limit} too")
-        return Grid(**{name: getattr(self, name) for name in _Series.model_fields})
+        return Grid(**{n: getattr(self, n) for n in (*_Series.model_fields, "position_mw")})
+
+    def peak(self, bought: str, saved: Saved) -> Peak | None:
+        """``bought`` names the flow of imports."""
+        if "peak_price_per_mw" not in self.model_fields_set:
+            if "peak_so_far_mw" in self.model_fields_set:
+                raise InputError("grid: peak_so_far_mw is given, so give peak_price_per_mw too")
+            return None
+        return Peak(self.peak_price_per_mw, saved.get(self.peak_so_far_mw, "peak_mw"), bought)
+
+    def _check_position(self) -> None:
+        given, series = self.model_fields_set, self._place.series
+        prices = "short_price_per_mwh", "long_price_per_mwh"
+        if self.position_mw is None:
+            for key in set(prices) & {*given, *(self.forecast or ())}:
+                raise InputError(f"grid: {key} is given, so give position_mw too")
+            return
+        for key in ("buy_price_per_mwh", *prices):
+            if key not in given:
+                raise InputError(f"grid: the key {key!r} is missing, and position_mw is given")
+        if not given & {"import_limit_mw", "export_limit_mw"}:
+            raise InputError("grid: position_mw is given, so give import_limit_mw too")
+        for place, own in (("grid", {}), ("grid.forecast", self.forecast or {})):
+            short, long = (own.get(key, getattr(self, key)) for key in prices)
+            if (over := long - short).max() > _PRICE_TICK:
+                time = series.horizon.local(series.horizon.edges_s[over.argmax()]).isoformat()
+                raise InputError(f"{place}: {prices[1]} exceeds {prices[0]} at {time}")
+        if "sell_price_per_mwh" in given:
+            series.notes.append("grid.sell_price_per_mwh: has no effect beside position_mw")

@@ -16,7 +16,7 @@ LEFT_OVER = 1e-4
 # Nor can they sit exactly on a limit. A firm promise that is missed by this share of it is kept.
 GRACE = 5e-5
 # A smaller shortfall is rounding.
-LEAST_NM3 = 1e-3
+LEAST_NM3, LEAST_MWH = 1e-3, 5e-6
 
 
 class Flows(dict[str, Array]):
@@ -34,12 +34,32 @@ class Flows(dict[str, Array]):
 
 
 class Money(NamedTuple):
-    """The site's share of the profit: two revenues, less two costs."""
+    """The site's share of the profit: two revenues, less two costs, and what reserves earn."""
 
     hydrogen_revenue: float = 0.0
     power_revenue: float = 0.0
     power_cost: float = 0.0
     shortfall_cost: float = 0.0
+    reserve_revenue: float = 0.0
+
+
+class Miss(NamedTuple):
+    """A firm promise that is missed by an amount in Nm³, or in ``symbol`` if it has one."""
+
+    time_s: float
+    amount: float
+    place: str
+    symbol: str = ""
+
+
+def summed_miss(amounts: Array, horizon: Horizon, place: str, symbol: str = "MWh") -> list[Miss]:
+    """Amounts by step as one miss, from the first step that has any."""
+    steps = np.flatnonzero(amounts > LEAST_MWH)
+    return [
+        Miss(start_s, float(amounts[steps].sum()), f"{place} from {start}", symbol)
+        for start_s in horizon.edges_s[steps[:1]]
+        for start in [horizon.local(start_s).isoformat()]
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +87,8 @@ class Part:
         """What it adds to the columns of ``plant.csv``."""
         return {}
 
-    def missed(self, flows: Flows, horizon: Horizon) -> Iterable[tuple[float, float, str]]:
-        """The firm promises that flows miss: the time (s), the amount (Nm³) and the place."""
+    def missed(self, flows: Flows, horizon: Horizon) -> Iterable[Miss]:
+        """The firm promises that flows miss."""
         return ()
 
     def carried(self, flows: Flows, steps: int) -> dict[str, float]:
@@ -87,6 +107,10 @@ class Part:
         """The part in a window that is followed by more steps, in which promises can be kept."""
         return self
 
+    def binding(self, steps: int) -> Self:
+        """The part in a window of which only so many steps are carried out."""
+        return self
+
     @property
     def series(self) -> dict[str, Array]:
         """The fields that have a value per step."""
@@ -99,4 +123,5 @@ class Part:
 
     def portion(self, power_share: Array | float, share: float) -> Self:
         shares = dict.fromkeys(self.sized, share) | dict.fromkeys(self.powered, power_share)
-        return replace(self, **{name: getattr(self, name) * own for name, own in shares.items()})
+        given = {name: own for name in shares if (own := getattr(self, name)) is not None}
+        return replace(self, **{name: own * shares[name] for name, own in given.items()})

@@ -1,6 +1,7 @@
 """The least share of the energy consumed that is renewable."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -34,8 +35,12 @@ class RenewableShare(Part):
             draft.linking_rhs[row] = spare = self.spare_mwh / draft.hours
             for flow, weight in self.weights:
                 draft.put(row, draft.columns[flow][:end], weight)
+            draft.priced_rows.append(np.array([row]))
             most = 1.1 * end * draft.most_drawn + max(spare, 0.0)
             draft.put(row, draft.add(f"spare{end}", 0.0, most), 1.0)
+
+    def binding(self, steps: int) -> Self:
+        return replace(self, binding_steps=steps)
 
     def left_mwh(self, flows: Flows) -> Array:
         """The spare energy at the end of each step."""

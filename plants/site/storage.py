@@ -9,9 +9,9 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.errors import InputError
-from plants.site.draft import Draft
+from plants.site.draft import Draft, Load
 from plants.site.keys import Amount, PartKeys, Saved
-from plants.site.part import GRACE, LEAST_NM3, Flows, Part
+from plants.site.part import GRACE, LEAST_NM3, Flows, Miss, Part
 from plants.site.rows import MW_PER_NM3_H
 from plants.tables.horizon import Horizon
 from plants.tables.keys import declare
@@ -76,8 +76,8 @@ class Storage(Part):
         for columns, sign in held:
             draft.put(balance[1:], columns[:-1], -sign)
         draft.put(steps, inflow, compression)
-        draft.loads.append((compression, inflow, outflow))
-        draft.exclusions.append((inflow, outflow, draft.paid & (compression > 0)))
+        draft.loads.append(Load(compression, inflow, outflow, least_mw=0.0))
+        draft.exclude("cycle", inflow, outflow, draft.paid & (compression > 0))
         draft.carriers += [columns for columns, _ in held]
         spare = level[-1:]
         if final > floor:
@@ -107,9 +107,9 @@ class Storage(Part):
         drawn_mw = np.maximum(self.stored_nm3_h(flows), 0) * self.compression_mwh_per_nm3
         return {"compression_mw": drawn_mw, "storage_nm3": self.level_nm3(flows)}
 
-    def missed(self, flows: Flows, horizon: Horizon) -> Iterator[tuple[float, float, str]]:
+    def missed(self, flows: Flows, horizon: Horizon) -> Iterator[Miss]:
         if (nm3 := self.owed_nm3 - self.level_nm3(flows)[-1]) > LEAST_NM3 + GRACE * self.final_nm3:
-            yield horizon.edges_s[-1], nm3, "the storage's final level"
+            yield Miss(horizon.edges_s[-1], nm3, "the storage's final level")
 
     def carried(self, flows: Flows, steps: int) -> dict[str, float]:
         level_nm3 = self.level_nm3(flows)[steps - 1]

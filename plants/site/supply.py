@@ -1,4 +1,4 @@
-"""A supply: power that is paid for as far as it is used or sold on. The rest is curtailed."""
+"""A supply of power. By default, what is neither used nor sold on is curtailed and not paid."""
 
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 
 from plants.arrays import Array
-from plants.site.draft import Draft
+from plants.site.draft import Bargain, Draft
 from plants.site.keys import PartKeys
-from plants.site.part import Flows, Money, Part
+from plants.site.part import GRACE, Flows, Miss, Money, Part, summed_miss
+from plants.tables.horizon import Horizon
 from plants.tables.keys import Name, declare
 from plants.tables.series import Power, PowerPrice, forecast_of
 
@@ -22,6 +23,8 @@ class Supply(Part):
     price_per_mwh: Array
     renewable: bool = True
     number: int = field(default=0, compare=False)
+    take_or_pay: bool = False
+    curtailable: bool = True
 
     powered = ("available_mw",)
 
@@ -29,12 +32,36 @@ class Supply(Part):
     def flow(self) -> str:
         return f"source{self.number}"
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether a contract has more to say of it than its price."""
+        return self.take_or_pay or not self.curtailable
+
+    @property
+    def marginal_per_mwh(self) -> Array:
+        """What it costs to take one more."""
+        return self.price_per_mwh * (not self.take_or_pay)
+
     def add_to(self, draft: Draft) -> None:
         most_mw = np.minimum(self.available_mw, 1.1 * draft.most_drawn + draft.most_sold)
-        draft.add_power(self.flow, self.price_per_mwh, most_mw, -1.0)
+        taken = draft.add_power(self.flow, self.marginal_per_mwh, most_mw, -1.0)
+        if self.take_or_pay:
+            cost = draft.hours * float(self.available_mw @ self.price_per_mwh)
+            draft.add_constant(f"paid{self.number}", -cost)
+        if not self.curtailable:
+            rows, owed_mw = draft.add_rows(self.available_mw, draft.steps), self.available_mw
+            draft.put(rows, taken, 1.0)
+            draft.add_shortfall(f"spilled{self.number}", rows, owed_mw, 1.1 * owed_mw)
+            draft.bargains.append(Bargain(self.flow, owed_mw, draft.firm_price))
 
     def money(self, flows: Flows) -> Money:
-        return Money(power_cost=flows.worth(self.flow, self.price_per_mwh))
+        paid_mw = self.available_mw if self.take_or_pay else flows[self.flow]
+        return Money(power_cost=flows.hours * float(paid_mw @ self.price_per_mwh))
+
+    def missed(self, flows: Flows, horizon: Horizon) -> list[Miss]:
+        left_mw = (self.available_mw - flows[self.flow]) * (not self.curtailable)
+        left_mw *= left_mw > GRACE * self.available_mw
+        return summed_miss(flows.hours * left_mw, horizon, f"the use of supply {self.name!r}")
 
     def columns(self, flows: Flows) -> dict[str, Array]:
         return {
@@ -54,8 +81,11 @@ class SupplyKeys(_Series):
 
     name: Name | None = declare("Names it in messages", None)
     renewable: bool = declare("Whether it counts towards the renewable share", True)
+    take_or_pay: bool = declare("Whether all that is available is paid", False)
+    curtailable: bool = declare("If not, all of it must be used or sold", True)
     forecast: Annotated[dict, forecast_of(_Series)] | None = declare("What roll expects", None)
 
     def part(self, number: int) -> Supply:
         name = self.name or f"supply-{number + 1}"
-        return Supply(name, self.available_mw, self.price_per_mwh, self.renewable, number)
+        terms = self.renewable, number, self.take_or_pay, self.curtailable
+        return Supply(name, self.available_mw, self.price_per_mwh, *terms)

@@ -21,7 +21,7 @@ from plants.tables.source import FileKeys, PowerFileKeys, Source
 from plants.tables.table import NOT_A_NUMBER
 from plants.tables.values import check_keys, file_path
 
-Quantity = Literal["power", "power_price", "other"]
+Quantity = Literal["power", "signed_power", "power_price", "other"]
 
 _LARGEST = 1e12
 # A plant at rest draws about 1% of its rating, which its meter shows as negative output.
@@ -94,7 +94,7 @@ class SeriesReader:
         )
 
     def _from_file(self, table: Mapping[str, Any], quantity: Quantity) -> Array:
-        keys = (PowerFileKeys if quantity == "power" else FileKeys).read("", table)
+        keys = (PowerFileKeys if quantity.endswith("power") else FileKeys).read("", table)
         horizon, scale, fill = self.horizon, 1.0 if keys.scale is None else keys.scale, keys.fill
         path = file_path(self.folder, keys.file)
         entry = path, *(getattr(keys, name) for name in Source.model_fields)
@@ -111,8 +111,9 @@ class SeriesReader:
         if isinstance(keys, PowerFileKeys):
             unit = power_unit(file.table, file.column, keys.unit, "scale" in table, self.notes)
             lengths_s = np.nan_to_num(series.lengths_s, nan=60 * horizon.step_minutes)
-            values = self._clipped(scale * to_mw(values, unit, lengths_s), span)
-            if (negative := values[span] < 0).any():
+            values = scale * to_mw(values, unit, lengths_s)
+            values = self._clipped(values, span) if quantity == "power" else values
+            if quantity == "power" and (negative := values[span] < 0).any():
                 row = span.start + int(negative.argmax())
                 time = clock(series.starts_s[row], horizon.local_zone)
                 raise InputError(
@@ -169,7 +170,7 @@ class SeriesReader:
 
 def series_of(quantity: Quantity = "other", least: float = -_LARGEST) -> Any:
     """Annotate a key that is a series."""
-    keys = PowerFileKeys if quantity == "power" else FileKeys
+    keys = PowerFileKeys if quantity.endswith("power") else FileKeys
     return checked(
         lambda key, value, series: series.read(key, value, least, quantity),
         float | list[float] | keys,
@@ -190,4 +191,5 @@ def forecast_of(model: type[Keys]) -> Any:
 
 
 Power = Annotated[Array, series_of("power", least=0.0)]
+SignedPower = Annotated[Array, series_of("signed_power")]
 PowerPrice = Annotated[Array, series_of("power_price")]

@@ -177,6 +177,14 @@ def power_ramps_mw(unit: Any, step_hours: float) -> tuple[Any, Any, Any]:
     return ramp_mw, start_mw, stop_mw
 
 
+def response_mw_per_s(unit: Any) -> Any:
+    """How fast the stack power answers the call of a reserve."""
+    ramp = np.where(
+        unit.power_ramp_mw_per_h < UNLIMITED, unit.power_ramp_mw_per_h / 3600, UNLIMITED
+    )
+    return given_or(unit.response_mw_per_s, ramp)
+
+
 def minds_last_power(unit: Any) -> bool:
     """Whether the stack power of one step bears on the next."""
     limited = unit.power_ramp_mw_per_h < UNLIMITED or unit.start_limit_mw or unit.stop_limit_mw

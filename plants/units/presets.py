@@ -19,6 +19,7 @@ _SCALING = dict.fromkeys(
     auxiliary_mw crossover_mol_s oxygen_holdup_mol min_flow_nm3_h ramp_up_nm3_h_per_h
     ramp_down_nm3_h_per_h min_stack_mw power_ramp_mw_per_h start_limit_mw stop_limit_mw start_cost
     start_energy_mwh standby_mw thermostat_mw_per_k production_start_cost stack_replacement_cost
+    response_mw_per_s
     """.split(),  # noqa: SIM905
     1,
 ) | {"ambient_resistance_k_per_w": -1, "coolant_resistance_k_per_w": -1}

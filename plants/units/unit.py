@@ -89,6 +89,7 @@ class Unit(BaseModel):
     ramp_down_nm3_h_per_h: Positive = 4800.0
     min_stack_mw: NonNegative = 0.0
     power_ramp_mw_per_h: Positive = UNLIMITED
+    response_mw_per_s: Positive | None = None
     start_limit_mw: NonNegative = 0.0
     stop_limit_mw: NonNegative = 0.0
     start_cost: NonNegative = 280.0

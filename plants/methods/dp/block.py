@@ -13,6 +13,7 @@ from plants.methods.dp.polish.interior import polish_alone
 from plants.methods.dp.pricing.earnings import worth_of
 from plants.methods.dp.pricing.programme import CLOSE, COARSE, FINE, Programme, Resolution
 from plants.methods.model import signals as rows
+from plants.methods.model.room import room_of, tiers_of
 from plants.methods.model.rules import add_own_costs
 from plants.methods.model.signals import CAP, END_VALUE, ON_BONUS, PRICE, REVENUE
 from plants.methods.model.step import FLOW, POWER, STATE, TRAJECTORY_ROWS
@@ -47,6 +48,7 @@ class UnitBlock:
             self.least_usage = float(self._tables.constants["running_mw"][0])
         self._ambient_c, self._dynamic = case.ambient_c[index], case.units[index].thermal_dynamics
         self._rows, self._sign = case.site.rows, float(tables.constants["hydrogen_sign"][index])
+        self._tiers = tiers_of(case)
         self.signals = unit_signals(case, tables, [index])[0] if signals is None else signals
 
     @cached_property
@@ -92,7 +94,7 @@ class UnitBlock:
         return counts
 
     def _programme(self, tables: Tables, resolution: Resolution) -> Programme:
-        return Programme(tables, self._ambient_c, self._dynamic, resolution)
+        return Programme(tables, self._ambient_c, self._dynamic, resolution, self._tiers)
 
     def _charged(self, prices: Array, charges: Charges | None) -> Array:
         signals = self.priced(prices)
@@ -121,9 +123,11 @@ class UnitBlock:
 
     def _polished(self, signals: Array, trajectory: Array) -> Iterator[Array]:
         """The polish sees no cuts, so each step keeps to the side of its cut that it is on."""
-        cut_price, from_mw, to_mw = signals[rows.CUT_PRICE :]
+        cut_price, from_mw, to_mw = signals[rows.CUT_PRICE : rows.CUT_TO + 1]
         if not cut_price.any():
-            if (polished := polish_alone(self._tables, signals, trajectory)) is not None:
+            if (
+                polished := polish_alone(self._tables, signals, trajectory, self._tiers)
+            ) is not None:
                 yield polished
             return
         beyond = trajectory[POWER] > from_mw + 1e-3 * self._tables.constants["rectifier_mw"]
@@ -176,15 +180,23 @@ class UnitBlock:
 
     def _worth(self, signals: Array, trajectory: Array) -> float:
         worth = worth_of(self._tables.constants, signals, trajectory)
+        if self._tiers is not None and (prices := signals[rows.ROOM_PRICES :]).any():
+            worth += float(np.vdot(prices.clip(0), self.room_mw(trajectory)))
         if not self._ruled:
             return worth
         costs = np.zeros(self._horizon.steps)
         add_own_costs(self._tables.constants, self._tables.surfaces, trajectory[None], costs)
         return worth - float(costs.sum())
 
+    def room_mw(self, trajectory: Array) -> Array:
+        """For reserves, by (tier, step)."""
+        assert self._tiers is not None
+        return room_of(self._tables, self._tiers, self.signals, trajectory)
+
     def plan(self, trajectory: Array) -> Plan:
         """A trajectory in the coordinator's terms."""
-        usage = self._rows.usage(trajectory[POWER], self._sign * trajectory[FLOW])
+        room_mw = None if self._tiers is None else self.room_mw(trajectory)
+        usage = self._rows.usage(trajectory[POWER], self._sign * trajectory[FLOW], room_mw)
         return Plan(self.profit(trajectory), usage, trajectory)
 
     def priced(self, prices: Array) -> Array:
@@ -192,6 +204,7 @@ class UnitBlock:
         signals = self.signals.copy()
         signals[PRICE] += prices[self._rows.power]
         signals[REVENUE] += self._sign * self._rows.worth_of_flow(prices)
+        signals[rows.ROOM_PRICES :].flat[:] = prices[self._rows.room]
         return signals
 
     def _blank(self) -> Array:
@@ -201,7 +214,7 @@ class UnitBlock:
 def unit_signals(case: Case, tables: Tables, units: Sequence[int] | Indices) -> Array:
     """The own prices and caps of some units, by (unit, row, step)."""
     signals, hours = (
-        np.zeros((len(units), rows.SIGNAL_ROWS, case.horizon.steps)),
+        np.zeros((len(units), rows.SIGNAL_ROWS + len(case.site.rows.tiers), case.horizon.steps)),
         case.horizon.step_hours,
     )
     signs, value = tables.constants["hydrogen_sign"][units, None], case.final_value
@@ -228,7 +241,11 @@ def _add_charges(charges: Charges, signals: Array) -> None:
     signals[ON_BONUS : rows.PRODUCTION_BONUS + 1] -= count_prices[1:].reshape(2, -1)
     if cut_prices.size:
         per_mw = cut_prices / (cuts.high - cuts.low)
-        signals[rows.CUT_PRICE :, cuts.rows] = per_mw, cuts.base + cuts.low, cuts.base + cuts.high
+        signals[rows.CUT_PRICE : rows.CUT_TO + 1, cuts.rows] = (
+            per_mw,
+            cuts.base + cuts.low,
+            cuts.base + cuts.high,
+        )
         signals[ON_BONUS, cuts.rows] -= per_mw * cuts.base
 
 

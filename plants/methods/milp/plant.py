@@ -72,7 +72,7 @@ class MilpPlant:
             self.blocks.append(
                 MilpBlock.from_pyomo(
                     unit.model,
-                    [*unit.power_mw, *made_mw, *[0] * rows.shares],
+                    [*unit.power_mw, *made_mw, *(-mw for mw in unit.room_mw), *[0] * rows.shares],
                     solver=solver,
                     time_limit_s=options.block_time_limit_s,
                 )

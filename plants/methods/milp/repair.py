@@ -36,7 +36,12 @@ def repair(
     outcome = raw
     if (states == PRODUCTION).any() or not raw.is_clean:
         plant = Plant(case, firmness)
-        outcome = _fit(case, plant, planned, plant.coupling.quote(prices, solution.site))
+        outcome = _fit(
+            case,
+            plant,
+            planned,
+            plant.coupling.decided(plant.coupling.quote(prices, solution.site)),
+        )
     change_mw = np.abs(outcome.power_mw - planned[:, POWER])
     modelled_nm3 = case.horizon.step_hours * planned[:, FLOW].sum()
     made_nm3 = case.horizon.step_hours * np.abs(raw.trace.hydrogen_nm3_h).sum()
@@ -107,7 +112,11 @@ def _lengthen(
         ends = [demand.edges[demand.edges > short[0]][0] for demand in case.site.demands]
         open_steps[:, max(ends) :] = False
     steps = case.horizon.steps
-    margin = plant.signals[0, PRICE] + quote.prices[:steps] - quote.prices[steps : 2 * steps]
+    margin = (
+        plant.signals[0, PRICE]
+        + quote.prices[:steps]
+        - (quote.prices[steps : 2 * steps] if plant.rows.hydrogen_steps else 0.0)
+    )
     for unit, step in sorted(np.argwhere(open_steps).tolist(), key=lambda at: margin[at[1]]):
         tried[unit, step] = True
         on = state[unit] != IDLE

@@ -15,6 +15,7 @@ from plants.arrays import Array, Mask
 from plants.case.case import Case
 from plants.methods.milp.options import MilpOptions
 from plants.methods.milp.planes import Planes, fit_planes, most_absorbed_mw
+from plants.methods.milp.reserves import add_room
 from plants.methods.milp.rules import add_rules
 from plants.methods.model import step as step_model
 from plants.methods.model.tables import Tables
@@ -26,7 +27,7 @@ _ROOM_K = 1e-3
 
 
 class UnitModel:
-    """The Pyomo ``model`` of a unit, with its ``power_mw`` and ``hydrogen_nm3_h`` by step.
+    """The Pyomo ``model`` of a unit, with its ``power_mw``, ``hydrogen_nm3_h`` and ``room_mw``.
 
     Args:
         exact: Steps in which binaries hold the stack power to its curve. Elsewhere the curve is
@@ -65,6 +66,7 @@ class UnitModel:
             self._add_impurity(step)
             self._add_supply(step)
         self._add_exactness(exact)
+        self.room_mw = add_room(model, case, tables, index, self.planes)
         hours, last, own = case.horizon.step_hours, case.horizon.steps - 1, case.units[index]
         self.hydrogen_nm3_h = [unit.hydrogen_sign * flow for flow in model.flow_nm3_h.values()]
         above_k = model.temperature_c[last] - float(case.ambient_c[index, last])

@@ -18,7 +18,7 @@ from plants.case.case import Case
 from plants.methods.model import step
 from plants.methods.model.signals import ON_BONUS, PRICE, REVENUE
 from plants.methods.model.tables import Tables
-from plants.site.rows import MW_PER_NM3_H
+from plants.site.rows import MW_PER_NM3_H, Tier
 from plants.units import balances, stack
 from plants.units.unit import PRODUCTION, STANDBY
 
@@ -108,6 +108,7 @@ class Group:
         draws = [(on, unit["auxiliary_mw"]), (starts, unit["start_mw"])]
         draws += [(making, unit["running_mw"] - unit["auxiliary_mw"])]
         power, flow = [(steps, own, mw) for own, mw in draws], []
+        room: list[tuple[Indices, Indices, float]] = []
         self._layout: list[tuple[Indices, Indices, list[Indices], Array]] = []
         for at, polygons in ((steps[~self.split], self._hull), (steps[self.split], self._pieces)):
             for corners in polygons:
@@ -122,6 +123,9 @@ class Group:
                 loads = ((own[capped], mw) for own, mw in zip(shares, corners[:, 1], strict=True))
                 caps = model.rows(at[capped] - np.inf, 0.0 * at[capped], *loads)
                 model.put(caps, within[capped], -most_mw[at[capped]])
+                for number, tier in enumerate(rows.tiers * bool(unit["hydrogen_sign"] > 0)):
+                    held = self._add_room(model, tier, within, shares, corners[:, 1], most_mw[at])
+                    room.append((number * steps.size + at, held, -1.0))
                 self._layout.append((at, within, shares, corners))
         self._changes = starts, stops
 
@@ -129,9 +133,28 @@ class Group:
         gain = unit["hydrogen_sign"] * signals[REVENUE] @ made_nm3_h - signals[PRICE] @ power_mw
         gain[starts] -= unit["start_cost"]
         gain[on] += signals[ON_BONUS]
-        shares_used = scipy.sparse.csr_array((rows.shares, gain.size))
+        others = model.matrix([*room, (steps[:0], steps[:0], 0.0)], rows.size - rows.room.start)
         made_mw = -MW_PER_NM3_H * made_nm3_h[: rows.hydrogen_steps]
-        return model.block(gain, scipy.sparse.vstack([power_mw, made_mw, shares_used]))
+        return model.block(gain, scipy.sparse.vstack([power_mw, made_mw, others]))
+
+    def _add_room(
+        self,
+        model: "_Model",
+        tier: Tier,
+        within: Indices,
+        shares: list[Indices],
+        corners_mw: Array,
+        caps_mw: Array,
+    ) -> Indices:
+        """What the units ``within`` a polygon hold, given the shares of its corners."""
+        held = model.columns(self.units.size * self._mw[-1] + 0.0 * within, whole=False)
+        sign, none = 1 if tier.up else -1, 0.0 * within
+        loads = ((own, -sign * mw) for own, mw in zip(shares, corners_mw, strict=True))
+        rows = model.rows(none - np.inf, none, (held, 1), *loads)
+        model.put(rows, within, self._mw[0] if tier.up else -np.minimum(self._mw[-1], caps_mw))
+        if (speed_mw := self._unit["response_mw_per_s"] * tier.seconds) < self._mw[-1]:
+            model.rows(none - np.inf, none, (held, 1), (within, -speed_mw))
+        return held
 
     def read(self, plan: Plan) -> tuple[Array, Mask]:
         """The units' trajectories, and the steps in which the plan strays from their curve."""

@@ -91,7 +91,9 @@ def linked_problem(
             programme.rhs[: rows.size],
             programme.block(programme.tempting, solver=solver, upper=upper),
         )
-        scale = np.r_[scale, np.ones(rows.hydrogen_steps), np.full(rows.shares, rows.steps**0.5)]
+        scale = np.r_[
+            scale, np.ones(rows.room.stop - rows.steps), np.full(rows.shares, rows.steps**0.5)
+        ]
     return Problem(
         blocks,
         rhs,

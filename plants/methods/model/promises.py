@@ -15,6 +15,7 @@ from plants.methods.model.tables import Tables, tabulate
 from plants.site.draft import Size
 from plants.site.grid import Grid
 from plants.site.part import Flows
+from plants.site.reserve import Reserve
 from plants.site.rows import MW_PER_NM3_H
 from plants.units import stack
 from plants.units.unit import Fleet
@@ -64,29 +65,34 @@ def proven_shortfall(case: Case) -> str | None:
     programme = Programme(case, size, firm_price=1.0)
     rows, steps = programme.rows, case.horizon.steps
     slopes, ceilings_mw = _ceiling(case, tables)
-    # Two more columns in each step: what the units draw and what they make, both in MW.
-    signs = scipy.sparse.diags_array(
-        np.repeat([1.0, -1.0], steps), shape=(programme.rhs.size, 2 * steps)
+    # More columns in each step, all in MW: what the units draw, what they make, and their room.
+    more = (2 + len(rows.tiers)) * steps
+    linked = np.r_[: steps + rows.hydrogen_steps, 2 * steps : more]
+    entries = np.where(linked < steps, 1.0, -1.0), (np.arange(linked.size), linked)
+    signs = scipy.sparse.csr_array(entries, shape=(programme.rhs.size, more))
+    cuts = scipy.sparse.kron(
+        np.c_[-slopes, np.ones_like(slopes), np.zeros((slopes.size, len(rows.tiers)))],
+        scipy.sparse.eye_array(steps),
     )
-    cuts = scipy.sparse.kron(np.c_[-slopes, np.ones_like(slopes)], scipy.sparse.eye_array(steps))
     # Of equal shortfalls, the report should name the storage before a customer.
     cost = np.where(programme.firm, 1.0, 0.0)
     cost[programme.columns.get("unfilled", [])] -= 1e-6
     least = np.repeat([-size.output_mw, -MW_PER_NM3_H * size.consumed_nm3_h], rows.steps)
+    most = np.repeat([size.draw_mw, np.inf, *[size.draw_mw] * len(rows.tiers)], rows.steps)
     found = scipy.optimize.linprog(
-        np.pad(cost, (0, 2 * steps)),
+        np.pad(cost, (0, more)),
         A_ub=scipy.sparse.hstack([scipy.sparse.csr_array((cuts.shape[0], cost.size)), cuts]),
         b_ub=(ceilings_mw + slopes[:, None] * size.output_mw).ravel(),
         A_eq=scipy.sparse.hstack([programme.matrix, signs]),
         b_eq=programme.rhs,
         bounds=np.c_[
-            np.r_[programme.lower, _MARGIN * least],
-            np.r_[programme.upper, np.full(2 * steps, np.inf)],
+            np.r_[programme.lower, _MARGIN * least, np.zeros(more - least.size)],
+            np.r_[programme.upper, _MARGIN * most],
         ],
     )
     if found.status != 0 or found.fun < 1e-6 * max(size.draw_mw, 1.0):
         return None
-    return shortfall_words(case, programme.flows(found.x), "at least ")
+    return shortfall_words(case, programme.flows(found.x[: cost.size]), "at least ")
 
 
 def _ceiling(case: Case, tables: Tables) -> tuple[Array, Array]:
@@ -150,6 +156,9 @@ def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
         site,
         supplies=tuple(replace(supply, price_per_mwh=none) for supply in site.supplies),
         grid=Grid(site.grid.import_limit_mw, site.grid.export_limit_mw, none, none, none),
+        peak=None,
+        battery=site.battery and replace(site.battery, cost_per_mwh=0.0),
+        reserves=tuple(map(_unpaid, site.reserves)),
         sales=replace(site.sales, price_per_nm3=none + surplus_worth),
         storage=storage,
         demands=tuple(demands),
@@ -163,10 +172,25 @@ def hydrogen_only(case: Case, flows: Flows, emphasis: Emphasis) -> Case:
     return replace(case, site=site, units=units, final_value=FinalValue())
 
 
+def _unpaid(reserve: Reserve) -> Reserve:
+    prices = {name: 0 * own for name, own in reserve.series.items() if "price" in name}
+    return replace(reserve, **prices)  # type: ignore[arg-type]
+
+
 def shortfall_words(case: Case, flows: Flows, qualifier: str = "") -> str:
     """The total by which flows miss the promises, and the first places."""
     places = [miss for part in case.site.parts for miss in part.missed(flows, case.horizon)]
-    missed = [place[1:] for place in sorted(places, key=lambda place: place[0])]
+    places.sort(key=lambda place: place.time_s)
+    others = [
+        f"{own.place} falls short by {qualifier}{_number(own.amount)} {own.symbol}"
+        for own in places
+        if own.symbol
+    ]
+    missed = [(own.amount, own.place) for own in places if not own.symbol]
+    return "; ".join([_hydrogen_words(missed, qualifier)] * (bool(missed) or not others) + others)
+
+
+def _hydrogen_words(missed: list[tuple[float, str]], qualifier: str) -> str:
     total_nm3 = sum(nm3 for nm3, _ in missed)
     total = f"{qualifier}{_number(total_nm3 * stack.KG_PER_NM3)} kg ({_number(total_nm3)} Nm3)"
     if len(missed) == 1:

@@ -16,3 +16,5 @@ FLOOR, DAY = range(16, 18)
 # Each MW drawn between CUT_FROM and CUT_TO costs CUT_PRICE more.
 START, CUT_PRICE, CUT_FROM, CUT_TO = range(18, 22)
 SIGNAL_ROWS = 22
+# From here on, a row for each tier of reserves has the price of a MW of room in production.
+ROOM_PRICES = SIGNAL_ROWS

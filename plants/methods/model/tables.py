@@ -42,7 +42,7 @@ _NUMBERS = """
     hydrogen_sign most_output_mw running_mw start_mw stack_per_heat
     power_ramp_mw start_limit_mw stop_limit_mw initial_stack_mw flushing_flow flushing_share
     hto_floor standby_kept idle_kept thermostat_c thermostat_full_c thermostat_mw_per_k frost_c
-    entry_cost move_cost explosive
+    entry_cost move_cost explosive response_mw_per_s heat_per_mw
 """
 _COUNTS = """
     rest_steps initial_rest_steps initially_on start_up_steps initial_start_up_steps
@@ -57,7 +57,8 @@ _COUNTS = """
 # ``hottest_c`` and ``hto_limit`` are the limits less their margins. HTO tends to ``hto_floor`` at
 # an endless flow, a step out of production leaves a share of it ``kept``, and no step of production
 # starts at an ``explosive`` one. An entry is one into production; a most of 0 is none. A unit is
-# ``ruled`` if it needs the larger dynamic programme.
+# ``ruled`` if it needs the larger dynamic programme. ``heat_per_mw`` is the most heat for each MW
+# of the stack, if there are reserves.
 CONSTANTS = np.dtype(
     [(name, np.float64) for name in _NUMBERS.split()]
     + [(name, np.int64) for name in _COUNTS.split()]
@@ -101,6 +102,10 @@ def tabulate(case: Case) -> Tables:
         balances.lowest_safe_flow_nm3_h(fleet),
         _FLOW_FLOOR * np.minimum(top_flow, 20 * column["ramp_up"]),
     )
+    if case.site.reserves:
+        density = stack.density_at_power(fleet, most_mw, limit_nodes_c)
+        heat_per_mw = stack.operating_point(fleet, density, limit_nodes_c).heat_mw / most_mw
+        column["heat_per_mw"] = fleet.thermal_dynamics * heat_per_mw.max(axis=2, keepdims=True)
     column["limit_falls"] = (np.diff(most_mw) < -1e-7 * most_mw[..., 1:]).any(2, keepdims=True)
     column["most_output_mw"] = (column["hydrogen_sign"] < 0) * np.maximum(
         most_mw.max(axis=2, keepdims=True) - column["running_mw"], 0.0
@@ -175,6 +180,7 @@ def _fill_constants(column: NDArray[np.void], fleet: Fleet, case: Case) -> None:
         "start_limit_mw": start_limit_mw,
         "stop_limit_mw": stop_limit_mw,
         "hydrogen_sign": fleet.hydrogen_sign,
+        "response_mw_per_s": balances.response_mw_per_s(fleet),
     }
     for name, value in (shared | _rules(fleet, case)).items():
         column[name] = value

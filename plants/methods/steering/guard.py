@@ -21,6 +21,7 @@ from plants.replay.simulate import DECIMALS, SetPoints, simulate
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import ROUNDING, Replay, judge
 from plants.site.part import LEFT_OVER, Flows
+from plants.site.rows import MW_PER_NM3_H
 from plants.units.unit import IDLE, PRODUCTION, UNLIMITED
 
 # How far a unit keeps clear of its limits after each failed replay. After that it may not produce.
@@ -128,12 +129,16 @@ class Guard:
         """Change the aims and the limits by what a replay shows."""
         excess = {limit: max(float(own.max()), 0.0) for limit, own in outcome.excess.items()}
         self._failures += first_excesses(outcome, but=WISHED)[:, 0]
-        if lack_mw := max(excess["supply"], excess.get("renewable_share", 0.0)):
+        hours = self.case.horizon.step_hours
+        lack_mwh = sum(
+            excess.get(limit, 0.0) for limit in ("base_load", "matching", "final_battery")
+        )
+        if lack_mw := max(excess["supply"], excess.get("renewable_share", 0.0), lack_mwh / hours):
             self._cap_mw = max(float(outcome.power_mw.sum()) - 1.01 * tried * lack_mw, 0.0)
-        made_nm3_h, hours = outcome.trace.hydrogen_nm3_h[:, 0], self.case.horizon.step_hours
+        made_nm3_h = outcome.trace.hydrogen_nm3_h[:, 0]
         over_nm3_h = excess.get("surplus_hydrogen", 0.0)
-        more_nm3_h = outcome.missed_nm3 / hours - over_nm3_h
-        if more_nm3_h and (total_nm3_h := made_nm3_h[self._makes].sum()):
+        more_nm3_h = (outcome.missed_nm3 - lack_mwh / MW_PER_NM3_H) / hours - over_nm3_h
+        if abs(more_nm3_h) > 1e-12 and (total_nm3_h := made_nm3_h[self._makes].sum()):
             share = more_nm3_h / total_nm3_h + 0.3 * LEFT_OVER * np.sign(more_nm3_h)
             self._aims[self._makes, FLOW] = (1 + share) * picks[self._makes, FLOW]
         if over_nm3_h and tried > _TRIES_FOR_PROMISE:

@@ -22,10 +22,12 @@ from plants.dispatch.prices import ShadowPrices
 from plants.errors import InputError, suggest
 from plants.methods.model.step import POWER
 from plants.methods.returns import without_explosive
-from plants.methods.steering.guard import Aim, Guard
+from plants.methods.steering.guard import Aim
 from plants.methods.steering.models import Models
 from plants.methods.steering.values import UPSIDE
 from plants.methods.warmup import load_kernels
+from plants.operation.control.activation import activations, guarded
+from plants.operation.control.commitments import Commitments
 from plants.operation.control.outlook import Outlook
 from plants.operation.control.planning import Effort, Planning, looking_on
 from plants.operation.control.present import BySupply, present_values, with_values
@@ -40,6 +42,8 @@ from plants.tables.values import instant
 
 # A site with firm promises plans on less power than expected, by so many spreads of its sum.
 _CAUTION_SPREADS = 1.7
+# It sells this share of the reserves that a plan holds, and then steers for this share more.
+_SOLD_SHARE, _SPARE_RESERVE = 0.99, 0.005
 
 
 class _Standing(NamedTuple):
@@ -85,6 +89,7 @@ class Controller:
             Doubt(case, self._models.tables),
             Ramps(self._models.tables),
         )
+        self._commitments = Commitments()
         self._standings: list[_Standing] = []
         self._course_s, self._turn_s = -math.inf, math.nan
 
@@ -125,6 +130,9 @@ class Controller:
         buy_price_per_mwh: float | None = None,
         sell_price_per_mwh: float | None = None,
         tariff_per_mwh: float | None = None,
+        short_price_per_mwh: float | None = None,
+        long_price_per_mwh: float | None = None,
+        activation: Mapping[str, float] | None = None,
     ) -> Result:
         """The verified result of one step: its ``schedule`` holds the set-points.
 
@@ -135,6 +143,7 @@ class Controller:
                 it leaves out is taken to be as the last step expected.
             time: When the step starts; by default the state's time, or else after the last step.
             out_of_service: The names of units that must be idle now, beyond the case's outages.
+            activation: The share of each reserve's bid that is called now, by its name.
 
         Raises:
             InputError: A value is impossible, or the time is not on the case's horizon.
@@ -143,7 +152,10 @@ class Controller:
         started, case = clock.perf_counter(), self._case
         measured = None if state is None else State(state, Path(), case.horizon, "state")
         step = self._step_at(time, measured)
-        present = present_values(case.site, step, given)
+        present, called = (
+            present_values(case.site, step, given),
+            activations(case.site, step, activation),
+        )
         now = window(replace(case, forecast=None, notes=()), slice(step, step + 1))
         now = replace(now, site=with_values(now.site, present))
         now, standing = self._measured(_without(now, out_of_service), measured)
@@ -158,15 +170,16 @@ class Controller:
             now = replace(
                 now, site=now.site.changed(lambda part: part.going_on()), final_value=value
             )
-        guard = Guard(self._models, now, aim, self._doubt.share)
-        outcome = guard.replay()
+        now, outcome = guarded(
+            self._models, self._commitments.within(now), aim, self._doubt.share, called
+        )
 
         parts = _by_part(now.site, lambda part: part.carried(outcome.flows, 1))
         units = unit_states(now, outcome, 1)
         self._standings = [standing, _Standing(now.horizon.edges_s[1], units, parts)]
         notes = [f"not kept in this step: {violation}" for violation in outcome.verdict.violations]
         return Result.of(
-            replace(guard.case, notes=(*now.notes, *notes)), outcome, shadow, method="dp",
+            replace(now, notes=(*now.notes, *notes)), outcome, shadow, method="dp",
             status="promise_missed" if notes else "feasible", bound=None, bound_kind="estimated",
             gap=None, iterations=0, history=(), seconds=clock.perf_counter() - started,
         )  # fmt: skip
@@ -219,7 +232,10 @@ class Controller:
         planning.course.move(0 if fresh else round(passed), steps.stop - step)
         self._course_s, self._turn_s = standing.time_s, turn_s
         if fresh:
-            planning.plan_whole(self._ahead(now, steps, standing, spreads.clip(max=0))[0])
+            plan = planning.plan_whole(self._ahead(now, steps, standing, spreads.clip(max=0))[0])
+            self._commitments.make(
+                self._case, steps, plan.replay.flows if plan else None, _SOLD_SHARE
+            )
         case, spread_mw = self._ahead(now, steps, standing, spreads)
         low_mw = (case.available_mw - (spreads + FALL_SPREADS) * spread_mw).clip(0)
         case = self._ramps.capped(case, planning.course.trajectories[:, POWER], low_mw)
@@ -233,11 +249,13 @@ class Controller:
         """The case of the window as it is expected, and the spread of its power."""
         site, spread_mw = self._outlook.site(steps, spreads)
         site = within_share(_with_fields(site, standing.parts), now.horizon.step_hours)
+        site = site.changed(lambda part: part.binding(1))
         case = window(replace(self._case, forecast=None, notes=()), steps)
         # Units that are out of service are taken to stay so.
         sudden = now.in_outage & ~case.in_outage[:, :1]
         site = self._doubt.in_tank(self._doubt.in_demands(site))
         case = replace(case, units=now.units, site=site, in_outage=case.in_outage | sudden)
+        case = self._commitments.within(case, _SPARE_RESERVE)
         return case if steps.stop == self._case.horizon.steps else looking_on(case), spread_mw
 
 

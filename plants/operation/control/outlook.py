@@ -25,6 +25,11 @@ def uncertain_parts(site: Site) -> tuple[Part, ...]:
     return *site.supplies, site.grid
 
 
+def uncertain_series(part: Part) -> dict[str, Array]:
+    """A position is known a day ahead."""
+    return {name: own for name, own in part.series.items() if name != "position_mw"}
+
+
 def with_series(site: Site, changes: Sequence[Mapping[str, Any]]) -> Site:
     """The site with other series, given for each of its `uncertain_parts`."""
     supplies = (replace(own, **new) for own, new in zip(site.supplies, changes, strict=False))
@@ -51,7 +56,7 @@ class Outlook:
         self._series = {
             (position, name): values
             for position, part in enumerate(uncertain_parts(forecast))
-            for name, values in part.series.items()
+            for name, values in uncertain_series(part).items()
         }
         for key, values in self._series.items():
             self._peaks[key] = max(self._peaks.get(key, 1e-9), float(values.max()))

@@ -62,7 +62,7 @@ class Planning:
         self.plans, self._planned_s, self._missed = 0, -math.inf, 0.0
         self._producing = np.zeros(0)
 
-    def plan_whole(self, case: Case) -> None:
+    def plan_whole(self, case: Case) -> Result | None:
         """Where no plan is found, the course goes on as it is."""
         effort, method = self._effort, replace(self._method, effort=_EFFORT * self._method.effort)
         gap = _GAP if effort.gap is None else effort.gap
@@ -75,11 +75,12 @@ class Planning:
                     Run(case, options, executor, None, None, None, time.perf_counter())
                 )
             except NoScheduleError:
-                return
+                return None
         self.course.adopt(self.plan)
         if self.plan.status == decomp.Status.INTERRUPTED:
             # The solve has caught a Ctrl-C that was meant for whoever runs the controller.
             signal.raise_signal(signal.SIGINT)
+        return self.plan
 
     def aim_by_values(self, case: Case, spread_mw: Array, doubt: float) -> Aim:
         plant, course = self._plant(case, doubt), self.course

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from plants.errors import InputError, suggest
-from plants.operation.control.outlook import Series, uncertain_parts, with_series
+from plants.operation.control.outlook import Series, uncertain_parts, uncertain_series, with_series
 from plants.site.site import Site
 from plants.tables.values import number_between
 
@@ -21,10 +21,12 @@ def present_values(site: Site, step: int, given: Mapping[str, Any]) -> dict[Seri
     found = {
         (position, name): float(values[step])
         for position, part in enumerate(parts)
-        for name, values in part.series.items()
+        for name, values in uncertain_series(part).items()
     }
     for name, value in given.items():
         if value is not None:
+            if name.startswith(("short", "long")) and site.grid.position_mw is None:
+                raise InputError(f"{name}: the case's grid has no position_mw")
             own = (
                 {len(parts) - 1: value}
                 if name in site.grid.series
@@ -37,7 +39,14 @@ def present_values(site: Site, step: int, given: Mapping[str, Any]) -> dict[Seri
 
 def as_arguments(site: Site, step: int) -> dict[str, Any]:
     """A step's values, as `Controller.step` takes them."""
-    found: dict[str, Any] = {name: values[step] for name, values in site.grid.series.items()}
+    found: dict[str, Any] = {
+        name: values[step] for name, values in uncertain_series(site.grid).items()
+    }
+    found["activation"] = {
+        own.name: own.real_activation[step] * (-1 if own.direction == "down" else 1)
+        for own in site.reserves
+        if own.real_activation is not None
+    }
     names = site.supplies[0].series if site.supplies else ()
     return found | {name: [supply.series[name][step] for supply in site.supplies] for name in names}
 
@@ -46,7 +55,7 @@ def with_values(site: Site, present: Mapping[Series, float]) -> Site:
     """A site of one step with these values."""
     parts = enumerate(uncertain_parts(site))
     return with_series(
-        site, [{n: np.array([present[k, n]]) for n in own.series} for k, own in parts]
+        site, [{n: np.array([present[k, n]]) for n in uncertain_series(own)} for k, own in parts]
     )
 
 

@@ -92,5 +92,4 @@ def within_share(site: Site, step_hours: float) -> Site:
         for own in site.supplies
     )
     grid = replace(site.grid, import_limit_mw=np.minimum(site.grid.import_limit_mw, most_mw))
-    share = replace(site.share, binding_steps=1)
-    return replace(site, supplies=tuple(supplies), grid=grid, share=share)
+    return replace(site, supplies=tuple(supplies), grid=grid)

@@ -23,9 +23,12 @@ class Windows:
 
     def __init__(self, case: Case, window_hours: float | None, commit_hours: float | None) -> None:
         site, horizon = case.forecast or case.site, case.horizon
-        self.are_tied = bool(site.couples_hydrogen or site.share.least)
+        self.are_tied = site.is_tied
         self._owes = any(demand.shortfall_price_per_nm3 is None for demand in site.demands)
-        self._fills = site.storage is not None and site.storage.final_nm3 > site.storage.min_nm3
+        self._owes |= bool(
+            site.reserves or site.base_load or (site.matching and site.matching.least)
+        )
+        self._fills = any(own and own.going_on() != own for own in (site.storage, site.battery))
         self.length = horizon.steps_covering(_TIED_HOURS if self.are_tied else _SLIDING_HOURS)
         self.length = (
             self.length if window_hours is None else whole_steps(case, "window", window_hours)

@@ -12,7 +12,7 @@ from plants.errors import listed
 from plants.methods.interrupts import stop_requests
 from plants.methods.steering.guard import replay_step
 from plants.operation.control.controller import Controller
-from plants.operation.control.outlook import uncertain_parts
+from plants.operation.control.outlook import uncertain_parts, uncertain_series
 from plants.operation.control.present import as_arguments
 from plants.operation.control.windows import Windows
 from plants.operation.rolling.forecasts import Errors
@@ -63,9 +63,14 @@ class _Run:
         self, case: Case, real: Case | None, errors: Errors, settings: dict[str, Any]
     ) -> None:
         self._case, self._real, self._errors = case, real, errors
-        self._known = replace(case, site=case.forecast or case.site, forecast=None)
+        site = case.forecast or case.site
+        reserves = tuple(replace(own, real_activation=None) for own in site.reserves)
+        self._known = replace(case, site=replace(site, reserves=reserves), forecast=None)
         self.windows = Windows(case, settings["window_hours"], settings["commit_hours"])
-        self.controller, self.ledger = Controller(self._known, **settings), Ledger(real or case)
+        self.controller, self.ledger = (
+            Controller(self._known, **settings),
+            Ledger(real or case, followed=True),
+        )
         self.forecast_mw, self.planned_mw = np.zeros((2, case.horizon.steps))
         self._state, self._planned_steps = None if real is None else _first_state(real), 0
 
@@ -84,6 +89,7 @@ class _Run:
         if real is not None:
             now, outcome = _carried_out(self.ledger, real, decided)
             self._state = state_record(now, outcome)
+        self.ledger.note_reserves(decided.case, decided.replay, 1)
         self.ledger.commit(now, outcome, decided.shadow, 1)
         if step >= self._planned_steps and (plan := self.controller.plan) is not None:
             first = int(np.searchsorted(plan.case.horizon.edges_s, now.horizon.edges_s[0]))
@@ -121,8 +127,9 @@ def _carried_out(ledger: Ledger, real: Case, decided: Result) -> tuple[Case, Rep
     if steps.stop < real.horizon.steps:
         now = replace(now, site=now.site.changed(lambda part: part.going_on()))
     now = replace(now, tripped=decided.case.tripped, final_value=decided.case.final_value)
-    near = decided.replay.flows if now.site.couples_hydrogen else None
-    return now, replay_step(now, decided.replay.set_points, near)
+    near, points = decided.replay.flows if now.site.is_tied else None, decided.replay.set_points
+    now = replace(now, site=replace(now.site, reserves=()))
+    return now, replay_step(now, replace(points, shares_mw=None), near)
 
 
 def _unforecast(case: Case, errors: Errors) -> list[str]:
@@ -134,7 +141,7 @@ def _unforecast(case: Case, errors: Errors) -> list[str]:
     known = [
         f"{name}.{key}"
         for name, part, forecast in parts
-        for key, values in part.series.items()
+        for key, values in uncertain_series(part).items()
         if np.ptp(values)
         and np.array_equal(values, forecast.series[key])
         and not len(errors.power if key.endswith("_mw") else errors.price)

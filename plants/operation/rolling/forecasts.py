@@ -8,7 +8,7 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.errors import InputError
-from plants.operation.control.outlook import uncertain_parts
+from plants.operation.control.outlook import uncertain_parts, with_series
 from plants.site.part import Part
 from plants.site.site import Site
 from plants.tables.horizon import Horizon
@@ -83,11 +83,10 @@ def differ(expected: Site, real: Site, steps: int) -> bool:
 def _mixed(
     expected: Site, real: Site, steps: int, pick: Callable[[str, Array, Array], Array]
 ) -> Site:
-    def mix(planned: Any, happened: Part) -> Part:
-        series = {
+    def mix(planned: Part, happened: Part) -> dict[str, Array]:
+        return {
             name: np.r_[pick(name, values, getattr(happened, name))[:steps], values[steps:]]
             for name, values in planned.series.items()
         }
-        return replace(planned, **series)
 
-    return expected.changed(mix, real)
+    return with_series(expected, list(map(mix, uncertain_parts(expected), uncertain_parts(real))))

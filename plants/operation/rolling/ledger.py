@@ -12,8 +12,11 @@ from plants.case.case import Case
 from plants.case.state_file import in_state
 from plants.case.subsets import window
 from plants.dispatch.prices import ShadowPrices
+from plants.methods.dp.recovery.shares import holding_sold
 from plants.methods.model.promises import shortfall_words
+from plants.methods.model.tables import tabulate
 from plants.methods.steering.guard import WISHED
+from plants.operation.control.commitments import as_called
 from plants.replay.simulate import SetPoints, simulate
 from plants.replay.site_limits import PROMISES
 from plants.replay.verdict import Replay, judge
@@ -30,7 +33,11 @@ Progress = Callable[[int, int], bool | None] | None
 class Ledger:
     """Keeps only set-points, flows and prices, in arrays that are made once for the horizon."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, followed: bool = False) -> None:
+        self._followed, self._bids_mw = (
+            followed,
+            np.zeros((2, len(case.site.reserves), case.horizon.steps)),
+        )
         self._case, self._units, self.steps = case, case.units, 0
         self._columns: dict[str, Array] = {}
         self._tripped = np.zeros(case.in_outage.shape, bool)
@@ -45,9 +52,16 @@ class Ledger:
     def _carried_on(self, part: Part, whole: Part) -> Part:
         return replace(part, **whole.carried(self._flows, self.steps))
 
+    def note_reserves(self, case: Case, outcome: Replay, steps: int) -> None:
+        """What was sold and what was called in the steps that are committed next."""
+        for own in case.site.reserves:
+            sold_and_called_mw = own.bid_mw(outcome.flows)[:steps], own.called_mw[:steps]
+            self._bids_mw[:, own.number, self.steps : self.steps + steps] = sold_and_called_mw
+
     def commit(self, case: Case, outcome: Replay, shadow: ShadowPrices, steps: int) -> None:
         """Take over the first steps of a window, as they really went."""
         others = vars(outcome.set_points) | shadow._asdict()
+        del others["shares_mw"]
         for kept, arrays in ((self._flows, outcome.flows), (self._columns, others)):
             for name, own in arrays.items():
                 if name not in kept:
@@ -105,7 +119,7 @@ class Ledger:
 
     def _joined(self) -> tuple[Case, Replay, ShadowPrices]:
         """All that is committed, replayed in one piece from the case's own initial state."""
-        case, steps = self._case, self.steps
+        case, steps = replace(self._case, site=self._with_bids(self._case.site)), self.steps
         if self._tripped.any():
             case = replace(case, tripped=self._tripped)
         if steps < case.horizon.steps:
@@ -113,11 +127,27 @@ class Ledger:
             if (storage := case.site.storage) is not None:
                 storage = replace(storage, final_nm3=storage.min_nm3)
                 case = replace(case, site=replace(case.site, storage=storage))
+            if (battery := case.site.battery) is not None:
+                case = replace(case, site=replace(case.site, battery=battery.going_on()))
         *by_unit, per_mwh, per_nm3 = (own[..., :steps] for own in self._columns.values())
         points = SetPoints(*by_unit)  # type: ignore[arg-type]
-        flows = self._flows.first(steps)
-        outcome = judge(case, points, simulate(case, points), flows)
+        flows, trace = self._flows.first(steps), simulate(case, points)
+        if case.site.reserves:
+            # A call may run on into a window that knew nothing of it.
+            outcome = holding_sold(case, tabulate(case), points, trace, flows)
+        else:
+            outcome = judge(case, points, trace, flows)
         return case, outcome, ShadowPrices(per_mwh, per_nm3)
+
+    def _with_bids(self, site: Site) -> Site:
+        """Where the run's own bids are not held they cost their price, unless the case has one."""
+        reserves = []
+        for own, sold_mw in zip(site.reserves, self._bids_mw[0], strict=True):
+            price = own.shortfall_price_per_mw_h
+            price = own.price_per_mw_h.clip(0) if price is None and own.is_open.all() else price
+            reserves.append(replace(own, sold_mw=sold_mw, shortfall_price_per_mw_h=price))
+        site = replace(site, reserves=tuple(reserves))
+        return as_called(site, self._bids_mw[1]) if self._followed and reserves else site
 
 
 def _vented(case: Case, outcome: Replay) -> tuple[Replay, list[str]]:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from operator import methodcaller
 from os import PathLike
 
 import numpy as np
@@ -18,6 +19,7 @@ from plants.methods.milp.options import MilpOptions
 from plants.methods.model.tables import tabulate
 from plants.methods.solve import MOST_STEPS_AT_ONCE, solve
 from plants.methods.warmup import load_kernels
+from plants.operation.control.commitments import Commitments
 from plants.operation.control.planning import looking_on
 from plants.operation.control.windows import whole_steps
 from plants.operation.rolling.follow import follow_period
@@ -26,6 +28,7 @@ from plants.operation.rolling.ledger import Ledger, Progress
 from plants.operation.rolling.windows import Planner
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
+from plants.site.site import Site
 
 # A forecast is off by far more than a closer gap would gain.
 _GAP = 1e-3
@@ -98,7 +101,7 @@ def roll(
             result = _roll(case, planner, errors, length, commit, callback)
         if not foresight or result.status == "interrupted":
             return result
-        return _with_foresight(result, planner, length, commit, callback)
+        return _with_foresight(result, case.site, planner, length, commit, callback)
 
 
 def _lengths(case: Case, window_hours: float | None, commit_hours: float | None) -> tuple[int, int]:
@@ -129,6 +132,7 @@ def _roll(
     started, total, ledger = time.perf_counter(), case.horizon.steps, Ledger(case)
     firsts, status, failure = range(0, total, commit), "feasible", ""
     plan, iterations, gaps, shed_mwh = None, 0, [], []
+    commitments = Commitments()
     with stop_requests() as stop:
         for done, first in enumerate(firsts):
             if (callback is not None and callback(done, len(firsts)) is True) or stop.is_set():
@@ -139,8 +143,8 @@ def _roll(
             expected = ledger.window(span, site)
             if span.stop < total:
                 expected = looking_on(expected, start_share=0.5)
-            share = replace(expected.site.share, binding_steps=steps)
-            expected = replace(expected, site=replace(expected.site, share=share))
+            site = expected.site.changed(methodcaller("binding", steps))
+            expected = commitments.within(replace(expected, site=site))
             try:
                 settled = planner.settle(expected, case.site.window(span), steps, plan)
             except NoScheduleError as error:
@@ -151,6 +155,8 @@ def _roll(
             if plan.status.startswith("interrupted"):
                 status = "interrupted"
                 break
+            commitments.make(case, slice(first, first + steps), settled.outcome.flows)
+            ledger.note_reserves(settled.case, settled.outcome, steps)
             ledger.commit(settled.case, settled.outcome, plan.shadow, steps)
             iterations += plan.iterations
             gaps += [plan.gap] * (plan.gap is not None)
@@ -179,10 +185,10 @@ def _roll(
 
 
 def _with_foresight(
-    result: Result, planner: Planner, length: int, commit: int, callback: Progress
+    result: Result, site: Site, planner: Planner, length: int, commit: int, callback: Progress
 ) -> Result:
     """The whole horizon solved at once, or if it is too long for that, rolled with no errors."""
-    case, method = replace(result.case, forecast=None, tripped=None), planner.method
+    case, method = replace(result.case, site=site, forecast=None, tripped=None), planner.method
     at_once = case.horizon.steps <= MOST_STEPS_AT_ONCE
     rolling = {**(result.rolling or {}), "foresight": "at_once" if at_once else "rolled"}
     try:
@@ -201,7 +207,8 @@ def _with_foresight(
     if best.status.startswith("interrupted"):
         return result
     result = replace(result, foresight_profit=best.profit, rolling=rolling)
-    if best.bound is None or best.model_profit is not None:
+    called = any(reserve.called_mw.any() for reserve in result.case.site.reserves)
+    if best.bound is None or best.model_profit is not None or called:
         return result
     gap = decomp.relative_gap(result.profit + result.verdict.final_value, best.bound, maximize=True)
     return replace(result, bound=best.bound, gap=gap)

@@ -27,7 +27,7 @@ def chart_data(result: Record) -> dict[str, Any]:
     by_step["shadow_price_per_mwh"] = np.where(starved, np.nan, by_step["shadow_price_per_mwh"])
     site, grid = case.site, case.site.grid
     by_step["buy_price"] = np.where(grid.import_limit_mw, site.sources[-1].price_per_mwh, np.nan)
-    by_step["sell_price"] = np.where(grid.export_limit_mw, grid.sell_price_per_mwh, np.nan)
+    by_step["sell_price"] = np.where(grid.export_limit_mw, grid.export_per_mwh, np.nan)
     by_step["sales_price"] = np.where(site.sales.limit_nm3_h, site.sales.price_per_nm3, np.nan)
     for name in [name for name in by_step if name.startswith(("supply_", "demand_"))]:
         del by_step[name]
@@ -41,6 +41,8 @@ def chart_data(result: Record) -> dict[str, Any]:
         "names": case.names,
         "plant": {name: [_finite(v) for v in values.tolist()] for name, values in by_step.items()},
         "storage": site.storage and [site.storage.initial_nm3, site.storage.capacity_nm3],
+        "reserves": [[own.name, own.direction] for own in site.reserves],
+        "batteryMwh": site.battery and [site.battery.initial_mwh, site.battery.capacity_mwh],
         "hydrogenIsCoupled": site.couples_hydrogen,
         "state": _text(points.state.astype(np.uint8)),
         "load": _packed(points.stack_mw, limits("rectifier_limit_mw")),

@@ -40,10 +40,22 @@ def figures(result: Record) -> dict[str, Figure]:
     worn_uv = result.replay.trace.end_wear_uv[:, -1] - first_uv
     best = result.foresight_profit
     lost = None if best is None else best - result.profit
+    costs = verdict.power_cost + verdict.start_cost + verdict.move_cost + verdict.wear_cost
+    net_costs, qualifying = verdict.hydrogen_revenue - result.profit, verdict.qualifying_share
+    site, plant = result.case.site, result.plant
     return {
         "profit": Figure("Profit", result.profit, "", ",.2f"),
         "revenue": Figure("Hydrogen sold", verdict.hydrogen_revenue, "", ",.2f"),
         "power_revenue": Figure("Power sold", verdict.power_revenue, "", ",.2f"),
+        "reserve_revenue": Figure("Reserves sold", verdict.reserve_revenue, "", ",.2f"),
+        "cost_per_kg": Figure("Cost per kg", _ratio(costs, hydrogen_kg), "", ",.2f"),
+        "net_per_kg": Figure("Net cost per kg", _ratio(net_costs, hydrogen_kg), "", ",.2f"),
+        "qualifying": Figure(
+            "Hydrogen that qualifies", qualifying and 100 * qualifying, "%", ".1f"
+        ),
+        "peak": Figure(
+            "Peak import", float(plant["peak_mw"].max()) if site.peak else None, "MW", ",.2f"
+        ),
         "power_cost": Figure("Cost of power", verdict.power_cost, "", ",.2f"),
         "start_cost": Figure("Cost of starts", verdict.start_cost, "", ",.2f"),
         "move_cost": Figure("Cost of moving set-points", verdict.move_cost, "", ",.2f"),

@@ -74,14 +74,18 @@ def _cards(result: Record) -> str:
         return [key for key in keys if shown[key].value]
 
     owed = ["delivered", "shortfall"] if result.case.site.demands else []
-    money = ["revenue", *used("power_revenue"), "power_cost", "start_cost"]
+    owed += ["qualifying"] * (shown["qualifying"].value is not None)
+    per_kg = used("cost_per_kg") + used("net_per_kg") * (
+        str(shown["net_per_kg"]) != str(shown["cost_per_kg"])
+    )
+    money = ["revenue", *used("power_revenue", "reserve_revenue"), "power_cost", "start_cost"]
     money += used("move_cost", "wear_cost")
     details = {
         "profit": rows(*money, *used("shortfall_cost", "foresight", "lost", "lost_share")),
         "hydrogen": f"{shown['mass']}<br>from {shown['energy']}{rows(*owed)}",
-        "specific": f"{shown['by_volume']}<br>with all auxiliaries",
+        "specific": f"{shown['by_volume']}<br>with all auxiliaries{rows(*per_kg)}",
         "curtailment": f"{shown['curtailed']}<br>of {shown['available']}"
-        + rows(*used("bought", "sold")),
+        + rows(*used("bought", "sold", "peak")),
         "starts": "from idle" + rows(*used("wear")),
         "gap": bound,
     }

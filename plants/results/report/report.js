@@ -155,6 +155,7 @@ addPlantChart(
     ...(plant.bought_mw.some(Boolean) ? [["own supplies", plant.available_mw, GREEN]] : []),
     ...ifUsed("bought", plant.bought_mw, RED),
     ...ifUsed("sold", plant.sold_mw, INK),
+    ...ifUsed("base load", plant.base_load_mw ?? [], PURPLE),
   ],
   { height: 180, more: (step) => [`curtailed: ${format(plant.curtailed_mw[step], 2)}`] },
 );
@@ -169,6 +170,33 @@ if (plant.forecast_mw) {
   addPlantChart("plan", "Plan against outcome: the units' load, MW", 2, [
     ["outcome", plant.used_mw, "#8dbbdc", true],
     ["planned ahead", plant.planned_mw, INK],
+  ]);
+}
+
+if (data.reserves.length) {
+  const sides = { up: "up", down: "down", both: "up and down" };
+  addPlantChart(
+    "reserves",
+    "Reserves held, MW",
+    2,
+    data.reserves.flatMap(([name, direction], n) => [
+      [`${name}, ${sides[direction]}`, plant[`reserve_${name}_mw`], UNIT_COLOURS[n % 6]],
+      ...ifUsed(`${name}, activated upwards`, plant[`activated_${name}_mw`] ?? [], INK),
+      ...ifUsed(`${name}, sold but not held`, plant[`unheld_${name}_mw`] ?? [], RED),
+    ]),
+  );
+}
+if (plant.position_mw) {
+  addPlantChart("position", "Position and imbalance, MW", 2, [
+    ["bought a day ahead", plant.position_mw, "#8dbbdc", true],
+    ["taken beyond that", plant.imbalance_mw, RED],
+  ]);
+}
+if (data.batteryMwh) {
+  const [initial, capacity] = data.batteryMwh;
+  addPlantChart("battery", "Battery, MWh", 2, [
+    ["level", [initial, ...plant.battery_mwh], GREEN],
+    ["capacity", plant.battery_mwh.map(() => capacity), RED],
   ]);
 }
 

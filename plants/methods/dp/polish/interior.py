@@ -8,10 +8,11 @@ from decomp import kernel
 from plants.arrays import Array, Indices
 from plants.methods.dp.polish import links as linking
 from plants.methods.dp.polish import moves, riccati
+from plants.methods.dp.polish import rooms as rooming
 from plants.methods.dp.polish import stages as staging
 from plants.methods.dp.polish.links import Links, longest, supply_links
 from plants.methods.dp.polish.stages import CORRECTION_ROWS, FLOW, STAGE, VARIABLES
-from plants.methods.model.signals import AMBIENT, END_VALUE, PRICE, REVENUE
+from plants.methods.model.signals import AMBIENT, END_VALUE, PRICE, REVENUE, ROOM_PRICES
 from plants.methods.model.step import STATE
 from plants.methods.model.tables import TOLERANCE, Tables
 
@@ -33,12 +34,13 @@ class Pace(NamedTuple):
     stretch: int = 24
 
 
-# The second is for a start that is far from fitting a site.
-BRISK, PATIENT = Pace(1e-4, 50), Pace(3e-2, 100)
+# The last is for a start that is far from fitting a site.
+BRISK, MEASURED, PATIENT = Pace(1e-4, 50), Pace(5e-3, 60), Pace(3e-2, 100)
 
 # The following are relative to the money that a unit turns over in a step.
 _ACCURACY = 1e-6
 _OVERDRAW_PRICE = 300.0
+_DAMPING = 2e-3  # with reserves; it grows once the last barrier brings no more gain
 _GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
 
 
@@ -84,6 +86,7 @@ def polish(
     margin: float = 0.0,
     least_price: float = 0.0,
     pace: Pace = BRISK,
+    tiers: Array | None = None,
 ) -> Polished:
     """Find a local optimum near the trajectories, keeping their states.
 
@@ -96,6 +99,7 @@ def polish(
         margin: The share of each limit's scale to stay clear of it.
         pace: How the method sets out, and for how long it goes on.
         least_price: For one MW in a step. It sets the scale if the units' own prices are lower.
+        tiers: Those of the reserves, if there are any.
     """
     size_mw = float(tables.constants["rectifier_mw"].mean())
     turnover = _turnover(signals[0], size_mw, float(tables.constants["top_flow"].mean()))
@@ -117,26 +121,33 @@ def polish(
         tables.part(running), signals[running], shifts, links,
         Reach(reach, np.flatnonzero(on), on.cumsum() - on),
         scales, pace, accuracy, cutoff, margin,
-        np.empty(shape, STAGE), own,
+        np.empty(shape, STAGE), own, tiers, _rooms(shape, tiers),
     )  # fmt: skip
     trajectories[running] = own
     return Polished(trajectories, violation <= TOLERANCE, cut_off, ended)
 
 
-def polish_alone(tables: Tables, signals: Array, trajectory: Array) -> Array | None:
+def polish_alone(
+    tables: Tables, signals: Array, trajectory: Array, tiers: Array | None = None
+) -> Array | None:
     """`polish` for the one unit of ``tables``, under its own cap. ``None`` if it does not fit."""
     unit, shape = tables.constants[0], (1, trajectory.shape[1])
     size_mw, own = float(unit["rectifier_mw"]), trajectory[None].copy()
     violation = _iterate(
         tables, signals[None], np.zeros((1, CORRECTION_ROWS, shape[1])), _NO_LINKS, _NO_REACH,
         (size_mw, _turnover(signals, size_mw, float(unit["top_flow"]))), BRISK, _ACCURACY, -np.inf,
-        0.0, np.empty(shape, STAGE), own,
+        0.0, np.empty(shape, STAGE), own, tiers, _rooms(shape, tiers),
     )[1]  # fmt: skip
     return own[0] if violation <= TOLERANCE else None
 
 
+def _rooms(shape: tuple[int, int], tiers: Array | None) -> Any:
+    return None if tiers is None else np.zeros((*shape, len(tiers)), rooming.ROOM)
+
+
 def _turnover(signals: Array, size_mw: float, top_flow: float) -> float:
     revenue, price = np.abs(signals[REVENUE : PRICE + 1]).sum(axis=1).tolist()
+    price += float(signals[ROOM_PRICES:].clip(0).sum()) if len(signals) > ROOM_PRICES else 0.0
     return max((revenue * top_flow + price * size_mw) / signals.shape[1], 1e-6)
 
 
@@ -155,7 +166,15 @@ def _weigh_rows(unit: Any, span: Array, stages: Any, barrier: float, give: float
 
 
 @kernel()
-def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, most: float) -> Any:
+def _take_step(
+    unit: Any,
+    span: tuple[int, int],
+    stages: Any,
+    barrier: float,
+    most: float,
+    rooms: Any,
+    index: int,
+) -> Any:
     """Move some steps of a unit as far as its own slacks and multipliers allow.
 
     Returns:
@@ -176,6 +195,10 @@ def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, mo
             dual = longest(dual, multiplier, multiplier_move)
         if stage.moves:
             primal, dual = moves.longest_steps(unit, stage, barrier, primal, dual)
+        if rooms is not None:
+            primal, dual = rooming.longest_steps(
+                rooms[index, step], stage.move, barrier, primal, dual
+            )
         if stage.producing:
             # The power curve bends ever more towards zero flow.
             primal = longest(primal, 0.6 * stage.point[FLOW], stage.move[FLOW])
@@ -191,6 +214,8 @@ def _take_step(unit: Any, span: tuple[int, int], stages: Any, barrier: float, mo
             products += stage.slack[row] * stage.multiplier[row]
         if stage.moves:
             products += moves.advance(unit, stage, primal, dual)
+        if rooms is not None:
+            products += rooming.advance(rooms[index, step], primal, dual)
     return products, min(primal, dual)
 
 
@@ -227,6 +252,15 @@ def _survey(
     return profit, room, violation, rows
 
 
+@kernel()
+def _read_prices(links: Links, prices: Array, share: float) -> None:
+    """Those of the rows, after a share of their move."""
+    for kind in range(links.kinds.size):
+        for step in range(links.places.shape[1]):
+            row = links.rows[links.places[kind, step]]
+            prices[links.kinds[kind], step] = row.price + share * row.move
+
+
 @kernel(allocates=True)
 def _iterate(
     tables: Tables,
@@ -241,6 +275,8 @@ def _iterate(
     margin: float,
     stages: Any,
     trajectories: Array,
+    tiers: Any,
+    rooms: Any,
 ) -> tuple[bool, float, bool]:
     """Returns whether it was cut off, the worst violation as a share of a unit's size, and whether
     it converged.
@@ -259,13 +295,15 @@ def _iterate(
     for column in links.columns:
         ceiling = max(ceiling, 10 * abs(column.cost))
     kinds, places = links.places.shape[0], links.places
-    usage, prices = np.empty((2, steps)), np.zeros((2, steps))
+    usages = rooming.FIRST_TIER + signals.shape[1] - ROOM_PRICES
+    usage, prices = np.empty((usages, steps)), np.zeros((usages, steps))
+    _read_prices(links, prices, 0.0)
     band = np.empty((kinds, kinds, places.shape[1], reach))
     system, right = np.empty(linking.lay_out(links, busy, reach)), np.empty(links.rows.size)
     scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((2, 3, steps))
     linking.start_columns(links, barrier, size_mw)
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
-    shortfall = 1.0
+    shortfall, damping = 1.0, _DAMPING * turnover
     while True:
         usage[:] = 0.0
         first_barrier = 0.0 if iteration else barrier
@@ -278,6 +316,13 @@ def _iterate(
             own = _survey(constants[i], signals[i], spans[i], stages[i], first_barrier, usage)
             profit, room = profit + own[0], room + own[1]
             violation, rows = max(violation, own[2]), rows + own[3]
+            if rooms is not None:
+                own = rooming.survey(
+                    constants[i], (surfaces[i], limits_mw[i]), tiers, signals[i], spans[i],
+                    stages[i], rooms[i], (first_barrier, reach > 0, prices), usage,
+                )  # fmt: skip
+                profit, room = profit + own[0], room + own[1]
+                violation, rows = max(violation, own[2]), rows + own[3]
         linked = linking.survey(links, usage, first_barrier, size_mw, ceiling)
         profit, unsettled = profit + linked[0], max(violation, linked[3] / size_mw)
         violation = max(violation, linked[2] / size_mw)
@@ -296,37 +341,48 @@ def _iterate(
             and hope + 0.1 * abs(profit - last_profit) < cutoff
         ):
             return True, np.inf, False
+        if barrier <= last_barrier:
+            gaining = profit - last_profit > 0.5 * last_barrier * rows
+            damping = min(
+                max(damping * (0.5 if gaining else 4.0), _DAMPING * turnover), 10 * turnover
+            )
         last_profit, iteration = profit, iteration + 1
 
         band[:] = 0.0
         usage[:] = 0.0
-        for kind in range(kinds):
-            for step in range(places.shape[1]):
-                prices[kind, step] = links.rows[places[kind, step]].price
+        _read_prices(links, prices, 0.0)
         for i in range(units):
             _weigh_rows(constants[i], spans[i], stages[i], barrier, give)
-            riccati.factorise(constants[i], spans[i], prices, stages[i], scratch)
-            if reach:
-                riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+            riccati.factorise(
+                constants[i], spans[i], prices, stages[i], scratch, rooms, i, barrier, damping
+            )
+            if not reach:
+                continue
+            riccati.newton_move(constants[i], spans[i], prices, stages[i], usage, rooms, i)
+            if rooms is not None:
+                riccati.add_elasticities(
+                    constants[i], spans[i], stages[i], rooms[i], turns, links.kinds, band
+                )
+            else:
                 riccati.add_elasticity(
                     constants[i], spans[i], stages[i], turns, band, scratch, trails
                 )
         linking.assemble(links, busy, band, usage, barrier, ceiling, system)
         linking.solve_system(links.rows, system, right)
-        for kind in range(kinds):
-            for step in range(places.shape[1]):
-                prices[kind, step] += links.rows[places[kind, step]].move
+        _read_prices(links, prices, 1.0)
 
         # The convexified curvature can make full steps circle the optimum.
         final_iterations += barrier <= last_barrier
-        most = 1.0 if final_iterations <= 4 else 0.5
+        most = 1.0 if final_iterations <= 4 or rooms is not None else 0.5
         products, cut_mw = linking.take_step(links, barrier, ceiling)
         shortfall, on_steps = 0.0, 0
         for i in range(units):
-            riccati.newton_move(constants[i], spans[i], prices, stages[i], usage)
+            riccati.newton_move(constants[i], spans[i], prices, stages[i], usage, rooms, i)
             for first in range(spans[i, 0], spans[i, 1], pace.stretch):
                 span = first, min(first + pace.stretch, spans[i, 1])
-                own_products, length = _take_step(constants[i], span, stages[i], barrier, most)
+                own_products, length = _take_step(
+                    constants[i], span, stages[i], barrier, most, rooms, i
+                )
                 products += own_products
                 shortfall += (1 - length) * (span[1] - span[0])
             on_steps += max(spans[i, 1] - spans[i, 0], 0)

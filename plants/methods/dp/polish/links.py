@@ -29,12 +29,14 @@ class Links(NamedTuple):
     """Rows and columns as the kernels read them. A polish uses them up.
 
     Attributes:
-        places: Where each step's power row is, and its hydrogen row if there is one.
+        places, kinds: Where each step's row of each kind is, and the kind's own place in a usage:
+            0 for power, 1 for hydrogen, and then the tiers of reserves.
         entry_rows, entry_numbers: The entries of the columns, from each one's first to its end.
     """
 
     rows: Any
     places: Indices
+    kinds: Indices
     columns: Any
     entry_rows: Indices
     entry_numbers: Array
@@ -45,7 +47,8 @@ def supply_links(available_mw: Array) -> Links:
     rows = np.zeros(available_mw.size, ROW)
     rows["rhs"] = available_mw
     places = np.arange(available_mw.size)[None]
-    return Links(rows, places, np.zeros(0, COLUMN), np.zeros(0, np.int64), np.zeros(0))
+    power, none = np.zeros(1, np.int64), np.zeros(0, np.int64)
+    return Links(rows, places, power, np.zeros(0, COLUMN), none, np.zeros(0))
 
 
 class SiteLinks:
@@ -61,7 +64,8 @@ class SiteLinks:
         self._programme, layout = programme, programme.rows
         self._order = np.argsort(programme.row_steps, kind="stable")
         self._back = self._order.argsort()
-        self._places = self._back[: layout.steps + layout.hydrogen_steps].reshape(-1, layout.steps)
+        self._places = self._back[: layout.room.stop].reshape(-1, layout.steps)
+        self._kinds = np.delete(np.arange(2 + len(layout.tiers)), [1] * (not layout.hydrogen_steps))
         self._matrix = programme.matrix[self._order].tocsc()
         self._matrix.sort_indices()
         self._rhs = programme.rhs - programme.matrix @ programme.lower
@@ -81,7 +85,9 @@ class SiteLinks:
         columns["above"] = np.clip(point - programme.lower, 0.0, widths)[free]
         columns["below"] = widths[free] - columns["above"]
         columns["first"], columns["end"] = matrix.indptr[:-1][free], matrix.indptr[1:][free]
-        return Links(rows, self._places, columns, matrix.indices.astype(np.int64), matrix.data)
+        return Links(
+            rows, self._places, self._kinds, columns, matrix.indices.astype(np.int64), matrix.data
+        )
 
     def read(self, links: Links, upper: Array) -> tuple[Array, Array]:
         """The prices of all rows and the point, after a polish."""
@@ -159,7 +165,7 @@ def survey(links: Links, usage: Array, first_barrier: float, size_mw: float, cei
         row.level = -row.rhs
     for kind in range(links.places.shape[0]):
         for step in range(links.places.shape[1]):
-            rows[links.places[kind, step]].level += usage[kind, step]
+            rows[links.places[kind, step]].level += usage[links.kinds[kind], step]
     for column in links.columns:
         profit -= column.cost * column.above
         room += column.lower_pull * column.above + column.upper_pull * column.below
@@ -202,7 +208,7 @@ def assemble(
     for kind in range(places.shape[0]):
         for turn in range(busy.size):
             row = places[kind, busy[turn]]
-            rows[row].move += moves[kind, busy[turn]]
+            rows[row].move += moves[links.kinds[kind], busy[turn]]
             for other in range(places.shape[0]):
                 for earlier in range(max(turn - width + 1, 0), turn + (other <= kind)):
                     link = band[kind, other, turn, earlier - turn + width - 1]

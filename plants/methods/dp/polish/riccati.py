@@ -2,14 +2,18 @@
 
 Eliminating the controls from the last stage to the first (a Riccati recursion) factorises a
 unit's Newton system in time linear in the steps. Prices and usage are by (kind, step), the kinds
-being power and, if the site needs it, hydrogen.
+being power, hydrogen and any tiers of reserves. ``rooms`` is by (unit, step, tier), with the unit
+at ``index``. Without reserves it is ``None``, and their code is not compiled.
 """
 
 import math
 from typing import Any
 
+import numpy as np
+
 from decomp import kernel
 from plants.arrays import Array, Indices
+from plants.methods.dp.polish import rooms as rooming
 from plants.methods.dp.polish.links import flush
 from plants.methods.dp.polish.stages import (
     FLOW,
@@ -70,7 +74,17 @@ def _add_thermostat_bend(unit: Any, stage: Any, by_stack: float, by_end: float) 
 
 
 @kernel()
-def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array) -> None:
+def factorise(
+    unit: Any,
+    span: Array,
+    prices: Array,
+    stages: Any,
+    scratch: Array,
+    rooms: Any,
+    index: int,
+    barrier: float,
+    damping: float,
+) -> None:
     """Assemble and factorise a unit's Hessian, and collect the rows' pull in ``linear``."""
     future, carried, costate = scratch[0], scratch[1], scratch[2, 0]
     future[:] = 0.0
@@ -111,11 +125,18 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
                     weighted = stage.weight[row] * gradient[row, i]
                     for j in range(VARIABLES):
                         hessian[i, j] += weighted * gradient[row, j]
+        by_first_hto = 0.0
+        if rooms is not None:
+            more = rooming.eliminate(rooms[index, step], stage, barrier)
+            by_stack, by_start = by_stack + more[0], by_start + more[1]
+            by_first_hto = more[2]
+            rooming.damp(unit, stage, damping)
         if stage.producing:
             _add_curvature(unit, stage, (by_stack, by_end, by_hto), hessian)
         if stage.cooling_bend > 0:
             _add_thermostat_bend(unit, stage, by_stack, by_end)
         costate[TEMPERATURE], costate[HTO] = by_start, by_hto * transition[HTO, HTO]
+        costate[HTO] += by_first_hto
 
         # Row j of the factor ends as the multipliers of control j, and its inverse pivot.
         for j in range(VARIABLES - 1, STATES - 1, -1):
@@ -133,7 +154,9 @@ def factorise(unit: Any, span: Array, prices: Array, stages: Any, scratch: Array
 
 
 @kernel()
-def newton_move(unit: Any, span: Array, prices: Array, stages: Any, usage_move: Array) -> None:
+def newton_move(
+    unit: Any, span: Array, prices: Array, stages: Any, usage_move: Array, rooms: Any, index: int
+) -> None:
     """Solve for each stage's ``move`` at the rows' prices, and add up the change in usage."""
     carried, per_flow = (0.0, 0.0, 0.0), usage_per_flow(unit)
     for step in range(span[1] - 1, span[0] - 1, -1):
@@ -144,6 +167,8 @@ def newton_move(unit: Any, span: Array, prices: Array, stages: Any, usage_move: 
             for state in range(STATES):
                 move[i] += carried[state] * transition[state, i]
         move[FLOW] += prices[1, step] * per_flow
+        if rooms is not None:
+            rooming.add_prices(rooms[index, step], prices[:, step], move)
         for j in range(VARIABLES - 1, STATES - 1, -1):
             for i in range(j):
                 move[i] -= stage.factor[j, i] * move[j]
@@ -166,6 +191,8 @@ def newton_move(unit: Any, span: Array, prices: Array, stages: Any, usage_move: 
         carried = (temperature, hto, move[FLOW])
         usage_move[0, step] += power_mw
         usage_move[1, step] += per_flow * move[FLOW]
+        if rooms is not None:
+            rooming.follow(rooms[index, step], prices[:, step], move, usage_move[:, step])
 
 
 @kernel()
@@ -238,6 +265,73 @@ def add_elasticity(
         if kinds > 1:
             band[1, 0, turn, width - 1] += per_flow * joint[LAST_FLOW]
             band[1, 1, turn, width - 1] += per_flow**2 * max(covariance[LAST_FLOW, LAST_FLOW], 0.0)
+
+
+@kernel(allocates=True)
+def add_elasticities(
+    unit: Any, span: Array, stages: Any, rooms: Any, turns: Indices, kinds: Indices, band: Array
+) -> None:
+    """`add_elasticity` for any ``kinds`` of usage. That one is unrolled for the first two."""
+    width, outputs = band.shape[3], STATES + kinds.size
+    closed, mapped = np.empty((outputs, VARIABLES)), np.empty((outputs, VARIABLES))
+    joint, trails = np.zeros((outputs, outputs)), np.empty((kinds.size, STATES, turns.size))
+    for step in range(span[0], span[1]):
+        stage, turn = stages[step], turns[step]
+        closed[:] = 0.0
+        for i in range(VARIABLES):
+            for state in range(STATES):
+                closed[state, i] = stage.transition[state, i]
+            closed[STATES, i] = stage.power_gradient[i]
+        for kind in range(1, kinds.size):
+            if kinds[kind] < rooming.FIRST_TIER:
+                closed[STATES + kind, FLOW] = usage_per_flow(unit)
+                continue
+            room = rooms[step, kinds[kind] - rooming.FIRST_TIER]
+            if room.rows:
+                band[kind, kind, turn, width - 1] += 1 / room.weight
+                for i in range(VARIABLES):
+                    closed[STATES + kind, i] = room.usage[i]
+        for output in range(outputs):
+            for j in range(VARIABLES - 1, STATES - 1, -1):
+                for i in range(j):
+                    closed[output, i] -= stage.factor[j, i] * closed[output, j]
+
+        oldest = max(turns[span[0]], turn - width + 1)
+        (a, b, c), (d, e, f), (g, h, k) = _three(closed, 0), _three(closed, 1), _three(closed, 2)
+        for other, trail in enumerate(trails):
+            first, second, third = trail[0, oldest:], trail[1, oldest:], trail[2, oldest:]
+            for kind in range(kinds.size):
+                links, (p, q, r) = (
+                    band[kind, other, turn, oldest - turn + width - 1 :],
+                    _three(closed, STATES + kind),
+                )
+                for earlier in range(turn - oldest):
+                    links[earlier] += p * first[earlier] + q * second[earlier] + r * third[earlier]
+            for earlier in range(turn - oldest):
+                x, y, z = first[earlier], second[earlier], third[earlier]
+                first[earlier] = flush(a * x + b * y + c * z)
+                second[earlier] = flush(d * x + e * y + f * z)
+                third[earlier] = flush(g * x + h * y + k * z)
+
+        for output in range(outputs):
+            for i in range(STATES):
+                total = 0.0
+                for j in range(STATES):
+                    total += joint[i, j] * closed[output, j]
+                mapped[output, i] = total
+            for j in range(STATES, VARIABLES):
+                mapped[output, j] = stage.factor[j, j] * closed[output, j]
+        for output in range(outputs):
+            for other in range(output + 1):
+                total = 0.0
+                for i in range(VARIABLES):
+                    total += closed[output, i] * mapped[other, i]
+                joint[output, other] = joint[other, output] = total
+        for kind in range(kinds.size):
+            for state in range(STATES):
+                trails[kind, state, turn] = joint[STATES + kind, state]
+            for other in range(kind + 1):
+                band[kind, other, turn, width - 1] += joint[STATES + kind, STATES + other]
 
 
 @kernel(inline=True)

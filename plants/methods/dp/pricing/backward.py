@@ -16,6 +16,7 @@ from plants.arrays import Array
 from plants.methods.dp.pricing import actions, lanes
 from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
 from plants.methods.dp.pricing.earnings import Terms, earning, terms_of
+from plants.methods.dp.pricing.holding import best_offer, choose_with_room, credit_offers
 from plants.methods.dp.pricing.lanes import LANES, larger, load, mix, store
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.signals import AMBIENT, CAP
@@ -415,7 +416,13 @@ def land_impurity(model: Any, hto_lanes: Any, step: int, reach: int, scratch: An
 
 @kernel(inline=True)
 def make_offers(
-    model: Any, hto_lanes: Any, at: tuple[int, int, Terms], tried: Any, standby: Any, work: Any
+    model: Any,
+    hto_lanes: Any,
+    at: tuple[int, int, Terms],
+    tried: Any,
+    standby: Any,
+    work: Any,
+    holding: Any,
 ) -> tuple[int, float, bool]:
     """Fill the offers of one temperature. Returns the highest, as `_offer_production` does."""
     grid, (step, row, terms), (reach, wishes) = model[2], at, tried
@@ -430,6 +437,8 @@ def make_offers(
         )
         if node > top:
             top, top_share, capped = node, share, cut
+    if holding is not None:
+        credit_offers(model, step, row, (top, top_share, capped), work[1], holding)
     return top, top_share, capped
 
 
@@ -439,7 +448,7 @@ def _top_node(highest: Any) -> float:
 
 
 @kernel(inline=True)
-def from_standstill(model: Any, row: int, highest: Any, scratch: Any) -> Any:
+def from_standstill(model: Any, row: int, highest: Any, scratch: Any, holding: Any) -> Any:
     """The best offer that the ramps allow after a step without production."""
     unit, _, grid, nodes, curves, _, _ = model
     offers = grid.temperatures * grid.flows
@@ -447,6 +456,8 @@ def from_standstill(model: Any, row: int, highest: Any, scratch: Any) -> Any:
     if unit.power_ramped:
         top, stack_mw = _top_node(highest), curves[row, :, 2]
         return larger(best, _best_offer_after(unit, grid, nodes, stack_mw, scratch, top, 0))
+    if holding is not None:
+        return larger(best, best_offer(model, row, 0, highest, scratch, holding.terms))
     for node in range(1, min(grid.up, highest[0]) + 1):
         best = larger(best, load(scratch, offers + node))
     return best
@@ -454,23 +465,34 @@ def from_standstill(model: Any, row: int, highest: Any, scratch: Any) -> Any:
 
 @kernel(inline=True)
 def choose_offers(
-    model: Any, at: tuple[int, int, int], highest: Any, stopped: Any, dead_end: float, work: Any
+    model: Any,
+    at: tuple[int, int, int],
+    highest: Any,
+    stopped: Any,
+    dead_end: float,
+    work: Any,
+    holding: Any,
 ) -> Any:
     """Value a unit that is on, by its last flow. Returns `from_standstill`."""
-    first = from_standstill(model, at[1], highest, work[1])
+    first = from_standstill(model, at[1], highest, work[1], holding)
     best = larger(first, stopped)
     if model[0].power_ramped:
         _choose_within_power_ramps(model, work, at, _top_node(highest), (best, stopped), dead_end)
+    elif holding is not None:
+        choose_with_room(model, work, at, highest, stopped, dead_end, holding.terms)
     else:
         _choose_within_ramps(model[2], work, at[0], at[2], highest[0], highest[2], best, dead_end)
     return first
 
 
 @kernel()
-def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work: Any) -> None:
+def fill_values(
+    model: Any, hto_lanes: Any, dead_end: float, breach: float, work: Any, holding: Any
+) -> None:
     """Fill ``values`` for every step but the first, which the forward pass does not need.
 
     Each step that breaks a pin costs ``breach``, which unlike `FORBIDDEN` leaves values precise.
+    ``holding`` is ``None`` without reserves, whose code is then not compiled.
     """
     unit, _, grid, _, _, signals, values = model
     memories, tabulated = grid.memories, (1e9, 0)
@@ -490,11 +512,13 @@ def fill_values(model: Any, hto_lanes: Any, dead_end: float, breach: float, work
             start_c, standby = grid.first_c + row * grid.step_k, lanes.spread(FORBIDDEN)
             if signals[CAP, step] >= unit.auxiliary_mw:
                 standby = _standby_value(model, terms, step, row, work[7]) - pause_cost
-            highest = make_offers(model, hto_lanes, (step, row, terms), tried, standby, work)
+            highest = make_offers(
+                model, hto_lanes, (step, row, terms), tried, standby, work, holding
+            )
             here = value_index(grid, step, row)
             stopped = value_at(grid, values, free_step, rested_c + row * rested_step_k, memories)
             started = choose_offers(
-                model, (here, row, slots), highest, stopped - stop_cost, dead_end, work
+                model, (here, row, slots), highest, stopped - stop_cost, dead_end, work, holding
             )
             waiting_c = passive_response(unit, start_c, signals[AMBIENT, step]).end_c
             waiting = value_at(grid, values, step + 1, waiting_c, memories) - rest_cost

@@ -8,9 +8,11 @@ from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.actions import NODE_ADDED, NODE_FLOW, NODE_KEPT, WISHES, act
 from plants.methods.dp.pricing.backward import after_rest, after_start_up, value_index
 from plants.methods.dp.pricing.earnings import Terms, earning, terms_of
+from plants.methods.dp.pricing.holding import room_earning, set_terms
 from plants.methods.dp.pricing.lanes import LANES
 from plants.methods.dp.pricing.layers import is_new_day, is_spent, leading_to
 from plants.methods.model import step as step_model
+from plants.methods.model.room import Start
 from plants.methods.model.rules import own_cost, rests_clear_of_frost
 from plants.methods.model.signals import (
     AMBIENT,
@@ -46,6 +48,7 @@ class _Position(NamedTuple):
     start_mw: float
     cap_mw: float
     last_mw: float
+    last_flow: float
     terms: Terms
 
 
@@ -96,7 +99,9 @@ def _wear_between(unit: Any, curves: Array, row: Any, node: Any, end_c: float) -
 
 
 @kernel(inline=True)
-def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[float, float]:
+def _appraise(
+    model: Any, at: _Position, flow: float, wish: float, holding: Any
+) -> tuple[float, float]:
     """The worth of producing ``flow``, from the tables, and its excess over the limits (MW)."""
     unit, limits_mw, grid, nodes, curves, signals, values = model
     node = min(int(flow / grid.flow_step + 1e-9), grid.flows - 2)
@@ -129,8 +134,10 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
         higher = _value(unit, grid, values, at.step + 1, end_c, hto, slot + 1)
         future = _blend(future, higher, share)
     earned = earning(at.terms, flow, power_mw + at.start_mw)
+    stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
+    if holding is not None:
+        earned += room_earning(holding.terms, stack_mw)
     if unit.ruled:
-        stack_mw = response.stack_mw + response.stack_per_mw * heat_mw
         earned -= unit.move_cost * abs(stack_mw - at.last_mw)
         earned -= _wear_between(unit, curves, (row, row_share), (node, share), end_c)
     return future + earned + at.terms.production_bonus, excess_mw
@@ -138,7 +145,7 @@ def _appraise(model: Any, at: _Position, flow: float, wish: float) -> tuple[floa
 
 @kernel()
 def _best_production(
-    model: Any, at: _Position, lowest: float, highest: float
+    model: Any, at: _Position, lowest: float, highest: float, holding: Any
 ) -> tuple[float, float, float, bool]:
     """The best worth, its flow and wish, and whether that flow stands at a power limit."""
     unit, grid, signals = model[0], model[2], model[5]
@@ -154,7 +161,7 @@ def _best_production(
             flow, end = max(lowest, node * grid.flow_step), best_flow + 2 * grid.flow_step
         last_worth, slope, limited = 0.0, _NONE, False
         while True:
-            worth, excess_mw = _appraise(model, at, flow, wish)
+            worth, excess_mw = _appraise(model, at, flow, wish, holding)
             if excess_mw > 0 and not limited:
                 if last_flow >= 0:
                     flow = _blend(last_flow, flow, last_excess_mw / (last_excess_mw - excess_mw))
@@ -177,7 +184,7 @@ def _best_production(
             flow = min((int(flow / grid.flow_step + 1e-9) + 1) * grid.flow_step, highest)
     if best > _NONE:
         for wish in _FINE_WISHES:
-            worth, excess_mw = _appraise(model, at, best_flow, wish)
+            worth, excess_mw = _appraise(model, at, best_flow, wish, holding)
             if worth > best and excess_mw <= (1e-3 if at_limit else 0.0):
                 best, best_wish = worth, wish
             elif wish < 0 and actions.wish_count(unit, signals, at.step) == 2:
@@ -287,28 +294,38 @@ def _produce(
 
 @kernel(inline=True)
 def _best_within_bends(
-    model: Any, surface: Array, at: _Position, lowest: float, highest: float
+    model: Any, surface: Array, at: _Position, lowest: float, highest: float, holding: Any
 ) -> tuple[tuple[float, float, float, bool], _Position]:
     """`_best_production`, which also tries the loads at which a cut or a move begins to charge."""
     unit, signals = model[0], model[5]
-    best, where = _best_production(model, at, lowest, highest), at
+    if holding is not None:
+        celsius, ambient_c, most_mw = (
+            at.temperature_c,
+            signals[AMBIENT, at.step],
+            signals[STACK_CAP, at.step],
+        )
+        start = Start(
+            celsius, celsius, at.hto, at.last_flow, at.last_mw, ambient_c, most_mw, at.step
+        )
+        set_terms(model, at.step, start, holding)
+    best, where = _best_production(model, at, lowest, highest, holding), at
     bend_mw = signals[CUT_FROM, at.step] - at.start_mw
     if signals[CUT_PRICE, at.step] > 0 and bend_mw < at.cap_mw:
-        step, celsius, hto, start_mw, _, last_mw, terms = at
-        under = _Position(step, celsius, hto, start_mw, bend_mw, last_mw, terms)
-        found = _best_production(model, under, lowest, highest)
+        step, celsius, hto, start_mw, _, last_mw, last_flow, terms = at
+        under = _Position(step, celsius, hto, start_mw, bend_mw, last_mw, last_flow, terms)
+        found = _best_production(model, under, lowest, highest, holding)
         if found[0] > best[0]:
             best, where = found, under
     if unit.move_cost > 0 and at.last_mw > 0:
         held = step_model.flow_at_stack(unit, surface, at.last_mw, at.temperature_c)
         if lowest <= held <= highest:
-            found = _best_production(model, at, held, held)
+            found = _best_production(model, at, held, held, holding)
             best, where = (found, at) if found[0] > best[0] else (best, where)
     return best, where
 
 
 @kernel()
-def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any) -> int:
+def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any, holding: Any) -> int:
     """Fill ``trajectory``. Returns the step at which no action was allowed, or -1 if none.
 
     ``layers`` is ``None`` for a unit without operating rules, whose code is then not compiled.
@@ -322,7 +339,7 @@ def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any) ->
     for step in range(signals.shape[1]):
         start_mw, terms = 0.0 if on else unit.start_mw, terms_of(signals, step)
         cap_mw = signals[CAP, step] - start_mw
-        at = _Position(step, temperature_c, hto, start_mw, cap_mw, last_mw, terms)
+        at = _Position(step, temperature_c, hto, start_mw, cap_mw, last_mw, last_flow, terms)
         if not on:
             ready_step = step + unit.start_up_steps
         idle = standby = production = _NONE
@@ -364,7 +381,7 @@ def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any) ->
         if may_run and may_produce and signals[STACK_CAP, step] > 0:
             lowest, highest = flow_range(unit, surface, temperature_c, hto, last_flow, last_mw)
             if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
-                found, at = _best_within_bends(making, surface, at, lowest, highest)
+                found, at = _best_within_bends(making, surface, at, lowest, highest, holding)
                 production, flow, wish, at_limit = found
                 # What a stop would cost is credited here, and not charged to the other two.
                 production += unit.move_cost * last_mw - unit.entry_cost * (not producing)

@@ -13,11 +13,12 @@ from plants.arrays import Array
 from plants.methods.dp.pricing import actions
 from plants.methods.dp.pricing.backward import HTO_VECTORS, fill_hto_lanes, fill_values, workspace
 from plants.methods.dp.pricing.forward import follow_values, value_offers
+from plants.methods.dp.pricing.holding import TERMS, Holding, fill_floors
 from plants.methods.dp.pricing.lanes import LANES
 from plants.methods.dp.pricing.layers import Layers
 from plants.methods.dp.pricing.ruled import MORE_SLOTS, STANDBY_SLOT, fill_ruled_values
 from plants.methods.model import rules
-from plants.methods.model.signals import PRICE, REVENUE
+from plants.methods.model.signals import PRICE, REVENUE, ROOM_PRICES
 from plants.methods.model.step import STATE, hto_step, production_response, stack_at, thermostat
 from plants.methods.model.tables import Tables
 
@@ -45,7 +46,12 @@ class Programme:
     """Finds a unit's most profitable trajectory for any price, penalty and cap on its power."""
 
     def __init__(
-        self, tables: Tables, ambient_c: Array, thermal_dynamics: bool, resolution: Resolution
+        self,
+        tables: Tables,
+        ambient_c: Array,
+        thermal_dynamics: bool,
+        resolution: Resolution,
+        tiers: Array | None = None,
     ) -> None:
         """``tables`` holds this unit alone."""
         grid = _make_grid(tables.constants[0], ambient_c, thermal_dynamics, resolution)
@@ -56,7 +62,11 @@ class Programme:
         own = tables.constants, tables.surfaces[0], grid, nodes, curves, hto_lanes
         _tabulate_grid(*own)
         self._tables = (*own, tables.limits_mw[0])
-        self._shape = (rows, flows, slots)
+        self._shape, self._holding = (rows, flows, slots), None
+        if tiers is not None:
+            floors = np.empty(len(tiers) * rows * LANES, np.float32)
+            self._holding = Holding(tiers, floors, tables.surfaces[0], np.empty((0, TERMS)))
+            fill_floors(tables.constants, tables.limits_mw[0], grid, self._holding)
 
     def starting_from(self, tables: Tables) -> Self:
         """The same grid for the same unit in another initial state."""
@@ -66,13 +76,18 @@ class Programme:
 
     def respond(self, signals: Array, trajectory: Array) -> int:
         """Write the best trajectory. Returns the step at which none could go on, or else -1."""
+        holding = self._holding
+        if holding is not None:
+            holding = holding._replace(terms=np.empty((len(holding.tiers), TERMS)))
         if not self._ruled:
-            return _optimise(self._tables, signals, self._work(signals, 1), trajectory, None)
+            return _optimise(
+                self._tables, signals, self._work(signals, 1), trajectory, None, holding
+            )
         # Layers multiply the work, so a rule gets its own only once the best plan has broken it.
         unit, layers = self._tables[0][0], Layers()
         while True:
             _workspace.layers, work = layers, self._work(signals, layers.size)
-            if (stuck := _optimise(self._tables, signals, work, trajectory, layers)) >= 0:
+            if (stuck := _optimise(self._tables, signals, work, trajectory, layers, holding)) >= 0:
                 return stuck
             broken = rules.broken_rules(unit, signals, trajectory[STATE])
             if (more := layers.obeying(unit, broken)) == layers:
@@ -166,13 +181,17 @@ def _tabulate_grid(
 
 
 @kernel()
-def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array, layers: Any) -> int:
+def _optimise(
+    tables: Any, signals: Array, work: Any, trajectory: Array, layers: Any, holding: Any
+) -> int:
     constants, surface, grids, nodes, curves, hto_lanes, limits_mw = tables
     unit = constants[0]
     model = (unit, limits_mw, grids[0], nodes, curves, signals, work[0])
     turnover = 1e-6
     for step in range(signals.shape[1]):
         revenue, price = signals[REVENUE, step], signals[PRICE, step]
+        for row in range(ROOM_PRICES, len(signals)):
+            price = abs(price) + abs(signals[row, step])
         turnover = max(turnover, abs(revenue) * unit.top_flow + abs(price) * unit.rectifier_mw)
     turnover += unit.move_cost * unit.rectifier_mw
     if unit.wears:
@@ -182,10 +201,12 @@ def _optimise(tables: Any, signals: Array, work: Any, trajectory: Array, layers:
     for dead_end in (0.3 * turnover, 5 * turnover, 1e4 * turnover):
         # numba compiles only the branch that the type of ``layers`` leads to.
         if layers is None:
-            fill_values(model, hto_lanes, dead_end, max(dead_end, breach), work)
+            fill_values(model, hto_lanes, dead_end, max(dead_end, breach), work, holding)
         else:
-            fill_ruled_values(model, hto_lanes, dead_end, max(dead_end, breach), layers, work)
-        stuck = follow_values(model, surface, trajectory, layers)
+            fill_ruled_values(
+                model, hto_lanes, dead_end, max(dead_end, breach), layers, work, holding
+            )
+        stuck = follow_values(model, surface, trajectory, layers, holding)
         if stuck < 0:
             break
     return stuck

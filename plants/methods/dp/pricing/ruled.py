@@ -29,7 +29,13 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 @kernel()
 def fill_ruled_values(
-    model: Any, hto_lanes: Any, dead_end: float, breach: float, layers: Layers, work: Any
+    model: Any,
+    hto_lanes: Any,
+    dead_end: float,
+    breach: float,
+    layers: Layers,
+    work: Any,
+    holding: Any,
 ) -> None:
     """As `fill_values`."""
     unit, signals = model[0], model[5]
@@ -47,7 +53,9 @@ def fill_ruled_values(
         for number in range(counts):
             at = step, number // (layers.entries + 1), number % (layers.entries + 1)
             _fill_halting(model, layers, at, slip, breach, work[1])
-            _fill_producing(model, hto_lanes, layers, at, (tried, slots), dead_end, slip, work)
+            _fill_producing(
+                model, hto_lanes, layers, at, (tried, slots), dead_end, slip, work, holding
+            )
         for number in range(counts):
             at = step, number // (layers.entries + 1), number % (layers.entries + 1)
             _fill_stopped(model, layers, at, slip, breach, work[1])
@@ -119,6 +127,7 @@ def _fill_producing(
     dead_end: float,
     slip: float,
     work: Any,
+    holding: Any,
 ) -> None:
     """The offers that leave some steps owed serve the states that owe one more, or none at all."""
     (step, starts, entries), (tried, slots) = at, sizes
@@ -130,17 +139,23 @@ def _fill_producing(
         backward.land_impurity(following, hto_lanes, step, tried[0], work[1])
         for row in range(grid.temperatures):
             highest = backward.make_offers(
-                model, hto_lanes, (step, row, terms), tried, barred, work
+                model, hto_lanes, (step, row, terms), tried, barred, work, holding
             )
             place = value_index(grid, step, row)
             halting = load(values, free + place + grid.standby)
             for owed in range(left + 1 if left else 0, min(left + 1, layers.run - 1) + 1):
                 here = layer_offset(model, layers, starts, entries, owed) + place
                 backward.choose_offers(
-                    model, (here, row, slots), highest, halting - slip * owed, dead_end, work
+                    model,
+                    (here, row, slots),
+                    highest,
+                    halting - slip * owed,
+                    dead_end,
+                    work,
+                    holding,
                 )
             if left == layers.run - 1:
-                entering = backward.from_standstill(model, row, highest, work[1])
+                entering = backward.from_standstill(model, row, highest, work[1], holding)
                 store(values, free + place + grid.memories + _ENTERING, entering)
 
 

@@ -19,7 +19,7 @@ from plants.methods.model.counted import has_dynamics
 from plants.methods.model.problem import FIRMNESS
 from plants.replay.verdict import Replay
 
-_MOST_UNITS_UNSPLIT = 160
+MOST_UNITS_UNSPLIT = 160
 
 # The MILP's most kinds of unit times steps, and its nodes at effort 1. To keep a promise that the
 # first attempt missed, it may have so many times more of both.
@@ -54,7 +54,7 @@ class Recovery:
             relaxation.enough()
             yield from self._count(relaxation, blend, math.ceil(room * _NODES * search.effort))
             return
-        if used > _MOST_UNITS_UNSPLIT:
+        if used > MOST_UNITS_UNSPLIT:
             if relaxation.provisional:
                 return
             relaxation.enough()
@@ -86,7 +86,7 @@ class Recovery:
             limit_s = None if math.isinf(seconds) else seconds
             return Options(gap=relaxation.options.gap / 2, time_limit_s=limit_s, max_nodes=most)
 
-        if blend.used.sum() <= _MOST_UNITS_UNSPLIT or math.isfinite(relaxation.seconds_left()):
+        if blend.used.sum() <= MOST_UNITS_UNSPLIT or math.isfinite(relaxation.seconds_left()):
             sweeps = affordable_sweeps(plant, relaxation, max(int(blend.used.sum()), 1), workers=1)
             search.rank(moves.plain_start(plant, blend, sweeps).candidate)
             yield search.plans()

@@ -67,6 +67,7 @@ class Exact:
                 # Ruled out in one step, straying tends to move to another.
                 group.split = group.split | (steps.any() if refinement else steps)
             quote = plant.coupling.quote(np.nan_to_num(found.prices), found.solution[-1].data)
+            quote = plant.coupling.decided(quote)
             best = plant.better(best, trajectories, quote, may_refit=False)
             gap = decomp.relative_gap(best.profit, bound, maximize=True) if best else math.inf
             if not astray or gap <= 2 * self._limits().gap or self._stopped():

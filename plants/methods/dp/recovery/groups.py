@@ -25,12 +25,14 @@ from plants.units.unit import IDLE, PRODUCTION
 # Running units per group. A share of a site with choices is not in whole units, so each such group
 # leaves the gap of a plant of its size.
 _GROUP_SIZE, _SITE_GROUP_SIZE = 16, 48
+_KEPT = 0.98
 
 
 class _Group(NamedTuple):
     case: Case
     tables: Tables
     blend: Blend
+    site: dict[str, Array]
 
 
 def in_groups(
@@ -50,6 +52,7 @@ def in_groups(
             sub_case(case, units, case.site.portion(*own)),
             plant.tables.part(units),
             blend.part(units, own[1]),
+            plant.coupling.by_name(own[1] * blend.quote.point),
         )
         for units, own in zip(groups, portions, strict=True)
     ]
@@ -62,8 +65,11 @@ def in_groups(
     joined = judge(case, set_points, trace)
     if not joined.verdict.passed:
         return None
+    # The groups know of no least bid, and their sum may be under it.
+    if plant.rows.tiers and joined.verdict.reserve_revenue < _KEPT * sum(own[4] for own in answers):
+        return None
     trajectories = np.concatenate([answer[2] for answer in answers])[back]
-    return joined, plant.plans(trajectories, np.sum([answer[3] for answer in answers], axis=0))
+    return joined, plant.plans(trajectories, plant.coupling.joined([own[3] for own in answers]))
 
 
 def _rounded(plant: Plant, blend: Blend) -> Blend:
@@ -112,19 +118,30 @@ def share_supply(plant: Plant, blended: Array, groups: Sequence[Indices]) -> Arr
     return np.array([own_mw[units].sum(axis=0) for units in groups])
 
 
-def _schedule_group(settings: tuple[float, int], group: _Group) -> tuple[Any, Any, Array, Array]:
-    (firmness, sweeps), (case, tables, blend) = settings, group
+def _schedule_group(
+    settings: tuple[float, int], group: _Group
+) -> tuple[Any, Any, Array, Any, float]:
+    (firmness, sweeps), (case, tables, blend, site) = settings, group
     plant = Plant(case, firmness, tables)
+    blend = blend._replace(quote=plant.coupling.fitted(blend.quote, site))
     candidate = moves.plain_start(plant, blend, sweeps).candidate
     candidate = candidate or moves.plain_start(plant, blend, moves.THOROUGH_SWEEPS).candidate
     if candidate is None:
         # Settling may still make it fit, and if not, goes on with less load.
         candidate = plant.candidate(plant.fit(blend.draw(None), blend.quote), blend.quote)
     outcome = settle_best(case, plant, [candidate], blend.quote)
-    return outcome.set_points, outcome.trace, candidate.trajectories, candidate.quote.point
+    site = plant.coupling.by_name(candidate.quote.point)
+    return (
+        outcome.set_points,
+        outcome.trace,
+        candidate.trajectories,
+        site,
+        outcome.verdict.reserve_revenue,
+    )
 
 
 def _join(parts: Sequence[Any], order: Indices) -> Any:
-    """Dataclasses of arrays by unit, as one."""
+    """Dataclasses of arrays that end in (unit, step), as one."""
     columns = ([getattr(part, field.name) for part in parts] for field in fields(parts[0]))
-    return type(parts[0])(*(np.concatenate(column)[order] for column in columns))
+    joined = (None if own[0] is None else np.concatenate(own, -2)[..., order, :] for own in columns)
+    return type(parts[0])(*joined)

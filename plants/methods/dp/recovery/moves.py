@@ -88,22 +88,39 @@ def plain_start(
 ) -> Attempt:
     """Anneal all units from their blended loads, the busiest first.
 
+    With reserves, the plain start is each unit's heaviest plan, if those fit.
+
     Args:
         sweeps: All but the last few use the coarse grid, unless they are to be thorough.
         rounding: If given, units are drawn to the blend's numbers that are on and that produce,
             rounded after adding this. No single unit sees what a whole number gains.
     """
+    if plant.rows.tiers and rounding is None and sweeps == PLAIN_SWEEPS:
+        found = plant.complete(blend.draw(None), blend.quote, may_refit=False)
+        if found is not None and not plant.coupling.missed(found.quote.point):
+            return Attempt(found, _polish_work(plant, np.flatnonzero(blend.used)))
     trajectories = blend.mean()
     units = _by_energy(trajectories, _worth_moving(plant, blend.used, np.random.default_rng(0)))
     penalties = np.geomspace(7, 0.8 / sweeps, sweeps)[::-1]
     coarse_sweeps = 0 if sweeps == THOROUGH_SWEEPS else (sweeps + 1) // 2
     counts = None
     if rounding is not None:
-        counts = np.round(blend.counts() + rounding), _PULL * plant.turnover
+        # Room is worth nothing unless it lasts a block, which its prices do not tell one unit.
+        pull = 1.0 if plant.rows.tiers else _PULL
+        counts = np.round(blend.counts() + rounding), pull * plant.turnover
     biases = [None] * sweeps
     _anneal(plant, trajectories, units, blend.quote, penalties, 1.0, biases, coarse_sweeps, counts)
     work = units.size * (sweeps - coarse_sweeps // 2) + _polish_work(plant, units)
     return Attempt(plant.complete(trajectories, blend.quote), work)
+
+
+def first_start(plant: Plant, prices: Array) -> Candidate | None:
+    """Anneal all units from their answers to guessed prices, before there is a relaxation."""
+    trajectories = np.array([block.price_roughly(prices).data for block in plant.blocks])
+    units, quote = plant.merit_order, plant.coupling.quote(prices, None)
+    if (trajectories[:, POWER].sum(axis=0) > plant.available_mw).any():
+        _anneal(plant, trajectories, units, quote, [0.3, 1.5, 7.0], 1.0, [None] * 3, 3)
+    return plant.complete(trajectories, quote, may_refit=False)
 
 
 def random_start(plant: Plant, blend: Blend, random: np.random.Generator) -> Attempt:
@@ -353,6 +370,7 @@ def _polish_work(plant: Plant, units: Indices) -> int:
         if plant.problem.shared is None
         else 0.5 * units.size + 4 + 12 * bool(plant.rows.hydrogen_steps)
     )
+    site += 1.5 * len(plant.rows.tiers) * (units.size + 10)
     return round((1.3 * units.size + site) * max(plant.available_mw.size / 96, 1.0) ** 0.6)
 
 

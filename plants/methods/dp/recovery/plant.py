@@ -12,7 +12,7 @@ from plants.case.case import Case
 from plants.case.pins import Pins
 from plants.case.subsets import first_equals
 from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
-from plants.methods.dp.polish.interior import BRISK, PATIENT, Polished, polish
+from plants.methods.dp.polish.interior import BRISK, MEASURED, PATIENT, Polished, polish
 from plants.methods.dp.recovery.charges import (
     LOAD,
     MADE,
@@ -25,6 +25,7 @@ from plants.methods.dp.recovery.charges import (
 from plants.methods.dp.recovery.coupling import Coupling, Quote, SiteCoupling
 from plants.methods.model import signals as signal_rows
 from plants.methods.model.problem import FIRMNESS, firm_price, linked_problem, site_programme
+from plants.methods.model.room import tiers_of
 from plants.methods.model.rules import add_own_costs, keep_rules
 from plants.methods.model.signals import (
     AMBIENT,
@@ -86,7 +87,7 @@ class Plant:
         self.available_mw = case.available_mw + constants["most_output_mw"].sum()
         self.auxiliary_mw: Array = constants["auxiliary_mw"].copy()
         self.unit_mw = float(constants["rectifier_mw"].mean())
-        self.rows, self.firmness = case.site.rows, firmness
+        self.rows, self.firmness, self.tiers = case.site.rows, firmness, tiers_of(case)
         self._ruled = bool(constants["ruled"].any())
         self._pins = Pins(self.signals[:, LEAST_STATE], self.signals[:, STACK_CAP])
         programme = site_programme(case, self.tables, firmness)
@@ -99,6 +100,8 @@ class Plant:
         self.typical_price = float(
             max(full_revenue / self.unit_mw, np.abs(self.signals[0, PRICE]).mean() / 2, 1e-9)
         )
+        held = sum(np.abs(own.price_per_mw_h).mean() for own in case.site.reserves)
+        self.typical_price = max(self.typical_price, float(held) * case.horizon.step_hours / 2)
         # A site whose power and sales have no price still has its promises to go by.
         promised = programme is not None and programme.firm.any()
         self._least_price = _LEAST_PRICE * firm_price(case, FIRMNESS) * promised
@@ -196,6 +199,7 @@ class Plant:
             own, block = trajectories[unit], self.blocks[unit]
             signals = self.signals[unit] + (0.0 if bias is None else bias[position])
             own_cap_mw = signals[CAP].copy()
+            signals[signal_rows.ROOM_PRICES :].flat[:] = prices[rows.room]
             if zones is not None:
                 charge_hydrogen(constants, unit, zones, made_mw, own[FLOW], signals)
             add_unit(constants, unit, own, -1.0, totals)
@@ -227,8 +231,9 @@ class Plant:
         the polish would wander. A small price there makes it settle on the least power.
         """
         load_mw, flat = trajectories[:, POWER].sum(axis=0), self._flat_steps(quote)
-        start, pace = quote, BRISK
-        for _ in range(4):
+        # Best responses to the prices of room lie at its ends, far from where the plant fits.
+        start, pace = quote, MEASURED if self.rows.tiers and not settings else BRISK
+        for _ in range(4 + 2 * bool(self.rows.tiers)):
             links, upper = self.coupling.links(quote, load_mw, reserve)
             signals, tilt = self.signals, _TILT * self.typical_price * flat
             if flat.any():
@@ -243,12 +248,19 @@ class Plant:
                 cutoff=least,
                 least_price=self._least_price,
                 pace=pace,
+                tiers=self.tiers,
                 **settings,
             )
-            quote = self.coupling.read(links, upper)
+            before, quote = quote, self.coupling.read(links, upper, quote)
             lost = not (polished.fits or polished.cut_off or polished.converged)
-            if lost and start.point.size and pace is BRISK:
+            if lost and start.point.size and pace is not PATIENT:
                 flat, quote, pace = flat | self._flat_steps(quote), start, PATIENT
+            elif polished.cut_off:
+                break
+            elif (
+                rounded := self.coupling.with_whole_bids(before, quote, polished.fits)
+            ) is not None:
+                quote = rounded
             elif not (polished.fits and self.coupling.wasteful(quote)):
                 break
         return polished, quote
@@ -273,6 +285,7 @@ class Plant:
             return None
         if self._ruled and not keep_rules(self.tables.constants, self.signals, trajectories):
             return None
+        quote = quote._replace(bidding=None) if may_refit else quote
         for last_try in (not may_refit, True):
             cutoff = to_beat - self._fixed_profit(trajectories)
             polished, found = self.polish(trajectories, quote, cutoff=cutoff)

@@ -271,6 +271,7 @@ def _kind(candidate: Candidate) -> bytes:
 def _pricing_work(plant: Plant) -> float:
     """What a round of pricing in a node costs, in best responses."""
     site = 0 if plant.problem.shared is None else 8 + 24 * bool(plant.rows.hydrogen_steps)
+    site += 25 * len(plant.rows.tiers)
     return 2.2 * len(set(plant.blocks)) + 3 + site
 
 

@@ -19,6 +19,7 @@ from plants.methods.dp.polish.stages import (
 )
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import BROKEN_PROMISE, Candidate, Plant
+from plants.methods.dp.recovery.shares import room_for_calls, with_shares
 from plants.methods.model import step as model
 from plants.methods.model.problem import firm_price
 from plants.methods.model.signals import AMBIENT
@@ -36,6 +37,7 @@ _REPAIRS = 6
 _FOLLOWING_STEPS = 24
 _FIRST_MARGIN, _COOLING_MARGINS = 4e-6, 8
 _QUICK_SUBSTEP_S = 300.0
+_ROOM_MARGIN, _LOSS = 2e-5, 0.01
 # Of the last decimal of a set-point: what binary fractions may be off by.
 _HAIR = 1e-5
 
@@ -61,6 +63,10 @@ def settle_best(case: Case, plant: Plant, candidates: Sequence[Candidate], quote
         if best_score >= candidate.profit:
             break
         outcome, repaired = _settle_or_repair(case, plant, candidate)
+        # Whole calls can cost one candidate far more room than another.
+        repaired |= plant.tiers is not None and outcome.worth < candidate.profit - _LOSS * abs(
+            candidate.profit
+        )
         if improves(outcome) and rank == 0 and not repaired and not outcome.missed_nm3:
             break
     if best is None and candidates:
@@ -118,6 +124,7 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
     all. Returns the last replay, which is not clean if that does not happen.
     """
     corrections = np.zeros((len(case.units), stages.CORRECTION_ROWS, case.horizon.steps))
+    given, first_quote = trajectories, quote
     first = outcome = _quick_replay(case, plant, trajectories, quote)
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
@@ -126,19 +133,42 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
         # No trimming of set-points can hold back a thermostat, so its power has a margin too.
         cooled = outcome.trace.thermostat_mw > 0
         corrections[:, COOLING_SHIFT] += _COOLING_MARGINS * margin * plant.unit_mw * cooled
+        reserve = _reserve(plant, outcome, margin)
+        if plant.tiers is not None:
+            reserve[plant.rows.room] = _lost_room_mw(case, plant, trajectories, outcome, quote)
         polished, quote = plant.polish(
-            trajectories, quote, _reserve(plant, outcome, margin),
+            trajectories, quote, reserve,
             accuracy=1e-7, corrections=corrections, margin=margin,
         )  # fmt: skip
         if not np.isfinite(trajectories := polished.trajectories).all():
             break
-        before, outcome = outcome, replay(case, set_points(case, trajectories))
+        before, outcome = outcome, _replay(case, plant, trajectories, quote)
         # A polish that does not quite converge still gains from the wider margin.
         stuck = not polished.fits and _summed_excess(outcome) > 0.8 * _summed_excess(before)
         kept = not outcome.missed_nm3 or plant.coupling.missed(quote.point)
         if (outcome.is_clean and kept) or (attempt > 0 and stuck):
             break
-    return replay(case, first.set_points) if outcome is first else outcome
+    return _replay(case, plant, given, first_quote) if outcome is first else outcome
+
+
+def _replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
+    points = set_points(case, trajectories)
+    if plant.tiers is None or (planned := plant.coupling.flows(quote.point)) is None:
+        return replay(case, points)
+    return with_shares(case, plant.tables, points, simulate(case, points), planned)
+
+
+def _lost_room_mw(
+    case: Case, plant: Plant, trajectories: Array, outcome: Replay, quote: Quote
+) -> Array:
+    """By row, how much less room whole calls leave than the step model counts on."""
+    planned = plant.coupling.flows(quote.point)
+    assert planned is not None
+    real_mw = room_for_calls(case, plant.tables, outcome.set_points, outcome.trace, planned)
+    pairs = zip(plant.blocks, trajectories, strict=True)
+    model_mw = np.sum([block.room_mw(own) for block, own in pairs], axis=0)
+    real_mw = real_mw.sum(axis=1)
+    return ((model_mw - real_mw + _ROOM_MARGIN * real_mw) * (real_mw > 0)).ravel()
 
 
 def _quick_replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
