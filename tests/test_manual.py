@@ -106,6 +106,9 @@ def keys_in(name, title, column=0):
         ("site.md", "Hydrogen", "hydrogen"),
         ("site.md", "Storage", "storage"),
         ("site.md", "Demands", "demand"),
+        ("reserves.md", "Products", "reserve"),
+        ("contracts.md", "Matching", "matching"),
+        ("contracts.md", "The battery", "battery"),
         ("rolling.md", "A value for the final state", "final_value"),
     ],
 )
@@ -133,7 +136,8 @@ def test_the_result_reference_has_the_columns_and_keys_of_the_files():
     assert keys_in("results.md", "summary.json") == {*whole.summary, *rolled.summary}
     assert keys_in("milp.md", "Repair") == set(whole.summary["repair"])
     assert keys_in("rolling.md", "Settlement") == set(rolled.summary["rolling"])
-    assert keys_in("rolling.md", "Tomorrow's initial state") == set(whole.final_state)
+    saved = {key for keys in TABLES.values() for key in getattr(keys, "saved_as", ())}
+    assert keys_in("rolling.md", "Tomorrow's initial state") == {*whole.final_state, *saved}
     assert [k for k in whole.summary["breakdown"] if f"`{k}`" not in read("results.md")] == []
 
 

@@ -1,8 +1,6 @@
 """Plants on Belgian wind and PV, with the forecasts of the day before, or on generated series."""
 
 from datetime import datetime
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ import pandas as pd
 
 from decomp.problem import Array
 from experiments.framework import cases
+from experiments.framework.markets import market_folder, read_market
 from experiments.framework.study import Settings
 from plants.examples import profiles
 
@@ -57,24 +56,17 @@ def period(
 
 
 def _series(settings: Settings, kind: str, start: datetime, steps: int) -> tuple[Array, ...]:
-    folder = settings.data.series and settings.data.series.parent / "markets"
-    if folder is None or not folder.is_dir():
+    if (folder := market_folder(settings)) is None:
         shape, seed = profiles.pv_pu if kind == "pv" else profiles.wind_pu, start.toordinal()
         real_pu, other_pu = (shape(steps, cases.STEP_MINUTES, seed + k) for k in range(2))
         prices = profiles.price_per_mwh(steps, cases.STEP_MINUTES, seed)
         return real_pu, 0.7 * real_pu + 0.3 * other_pu, prices
     times = pd.date_range(start, periods=steps, freq=f"{cases.STEP_MINUTES}min")
     power, market = (
-        _read(folder / f"{name}.csv").reindex(times)
+        read_market(folder / f"{name}.csv").reindex(times)
         for name in (_FILES[kind], "be_prices_2024_2025")
     )
     return tuple(
         np.array(own, float)
         for own in (power["actual_pu"], power["forecast_pu"], market.iloc[:, 0])
     )
-
-
-@cache
-def _read(file: Path) -> pd.DataFrame:
-    table = pd.read_csv(file, index_col="time")
-    return table.set_axis(pd.to_datetime(table.index, utc=True))

@@ -1,0 +1,1 @@
+"""Published cases of one electrolyzer that sells Danish reserves."""
