@@ -40,7 +40,8 @@ class Response(NamedTuple):
 @kernel(inline=True)
 def locate(position: float, nodes: int) -> tuple[int, float]:
     """The cell of an even grid that holds a position, and the share of it below the position."""
-    inside = min(max(position, 0.0), nodes - 1.0)
+    # Unlike ``max``, this also keeps what is no number inside the arrays.
+    inside = min(position if position > 0.0 else 0.0, nodes - 1.0)
     cell = min(int(inside), nodes - 2)
     return cell, inside - cell
 

@@ -8,7 +8,7 @@ from builders import make_case, running, set_points
 from plants.examples import profiles
 from plants.methods.dp.block import UnitBlock
 from plants.methods.dp.pricing.programme import Resolution
-from plants.methods.model.step import FLOW, HEAT, STACK, STATE, TEMPERATURE
+from plants.methods.model.step import FLOW, HEAT, STACK, STATE, TEMPERATURE, locate
 from plants.methods.model.tables import tabulate
 from plants.replay.verdict import replay
 from plants.units.unit import IDLE, PRODUCTION, STANDBY
@@ -111,3 +111,7 @@ def test_first_quarter_hour_is_held_to_the_ramp():
     case = make_case([9.0] * 8, initial_temperature_c=90.0, start_cost=0.0)
     trajectory = UnitBlock(case, tabulate(case), 0).price(np.zeros(8)).data
     assert trajectory[FLOW, :2] == pytest.approx([400, 800], abs=0.1)
+
+
+def test_a_position_that_is_no_number_stays_on_the_grid():
+    assert locate(float("nan"), 5) == (0, 0.0)

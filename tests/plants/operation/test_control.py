@@ -307,7 +307,7 @@ def test_the_referee_accepts_a_real_day_that_loses_little(reference, tmp_path):
 
 def test_a_whole_plan_leaves_nothing_for_the_garbage_collector():
     def blocks():
-        return sum(isinstance(own, UnitBlock) for own in gc.get_objects())
+        return sum(type(own) is UnitBlock for own in gc.get_objects())
 
     controller = plants.Controller(windy(), commit_hours=0.5)
     gc.collect()

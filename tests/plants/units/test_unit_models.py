@@ -14,7 +14,6 @@ from plants.case.subsets import sub_case, window
 from plants.examples import EXAMPLES, write_example
 from plants.methods.milp.breakpoints import best_breakpoints
 from plants.operation.validation import contradictions
-from plants.replay.simulate import SetPoints
 from plants.replay.verdict import replay
 from plants.results.state import unit_states
 from plants.units import stack
@@ -41,6 +40,7 @@ def assert_methods_agree(case, share=0.005):
 # The steps of each example that are few enough for one MILP, and hold some decisions.
 WINDOWS = {
     "site-22": slice(0, 8),
+    "reserves-22": slice(48, 52),
     "pem-pressure": slice(0, 24),
     "pem-fuel-cell": slice(60, 82),
     "modular-wind": slice(0, 6),
@@ -64,7 +64,7 @@ def test_examples_replay_clean_from_their_files_and_near_their_bound(name, tmp_p
 @pytest.mark.parametrize("name", WINDOWS)
 def test_examples_agree_with_the_monolithic_model(name):
     case = window(plants.load_example(name), WINDOWS[name])
-    if name == "site-22":
+    if name.endswith("-22"):
         # So many similar units would take the MILP minutes.
         case = sub_case(case, np.array([0, 10, 21]), case.site.portion(3 / 22, 3 / 22))
     assert_methods_agree(case)
@@ -156,7 +156,7 @@ def test_a_split_run_is_judged_as_the_whole_is(split):
         rest = window(case, slice(split, 8))
         (state,) = unit_states(case, whole, split)
         rest = type(rest)(**vars(rest) | {"units": (in_state(case.units[0], state),)})
-        later = replay(rest, SetPoints(*(values[:, split:] for values in vars(points).values())))
+        later = replay(rest, points.part(steps=slice(split, None)))
         assert {violation.limit for violation in whole.verdict.violations} == broken
         assert later.power_mw == pytest.approx(whole.power_mw[:, split:])
         assert later.trace.end_c == pytest.approx(whole.trace.end_c[:, split:], abs=1e-3)

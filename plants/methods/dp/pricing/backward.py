@@ -120,7 +120,7 @@ def _tabulate_actions(
                 if unit.wears:
                     wear[wish, row, node] = actions.wear_at(curves, row, node, end_c)
                 if excess_mw > 0:
-                    limits[wish, row] = node - excess_mw / (excess_mw - last_excess_mw)
+                    limits[wish, row] = node - max(excess_mw / (excess_mw - last_excess_mw), 1e-12)
                     break
                 last_excess_mw = excess_mw
             if start_c < unit.coldest_c - 1e-9:

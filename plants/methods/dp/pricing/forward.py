@@ -378,9 +378,10 @@ def follow_values(model: Any, surface: Array, trajectory: Array, layers: Any, ho
                 standby, standby_wish = _best_standby(pausing, at)
             else:
                 standby, standby_wish = _best_start_up(pausing, at)
+        may_produce &= temperature_c >= unit.coldest_c - 1e-9
         if may_run and may_produce and signals[STACK_CAP, step] > 0:
             lowest, highest = flow_range(unit, surface, temperature_c, hto, last_flow, last_mw)
-            if lowest <= highest and temperature_c >= unit.coldest_c - 1e-9:
+            if lowest <= highest:
                 found, at = _best_within_bends(making, surface, at, lowest, highest, holding)
                 production, flow, wish, at_limit = found
                 # What a stop would cost is credited here, and not charged to the other two.
