@@ -26,6 +26,9 @@ from plants.tables.series import Power, PowerPrice, series_of
 # Set-points are rounded, so a bid that lacks this much of the least one reaches it.
 BID_ROUNDING_MW = 4e-7
 
+# What an interior point leaves of a bid that is none.
+_TRACE_MW = 1e-4
+
 # By whether it is up.
 SIDES = ("down", "up")
 
@@ -142,6 +145,11 @@ class Reserve(Part):
 
     def bid_mw(self, flows: Flows) -> Array:
         return np.where(self.is_open, flows[self.flow], self.sold_mw)
+
+    def whole_mw(self, flows: Flows) -> Array:
+        """What a plan holds, without the open bids that are clearly under the least."""
+        held_mw = flows[self.flow]
+        return held_mw * ~(self.is_open & (held_mw < 0.5 * max(self.min_bid_mw, _TRACE_MW)))
 
     def lost_nm3_h(self, flows: Flows) -> Array:
         """The hydrogen that is expected not to be made."""

@@ -5,19 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 import decomp
-from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.subsets import sub_case
 from plants.dispatch.prices import shadow_prices
+from plants.methods.dp import with_reserves
 from plants.methods.dp.pricing.layers import check_layers
 from plants.methods.dp.recovery.choice import MOST_UNITS_UNSPLIT, Recovery
-from plants.methods.dp.recovery.moves import first_start
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.search import Search
 from plants.methods.dp.recovery.settle import penalised_worth
 from plants.methods.interrupts import stop_requests
 from plants.methods.model.problem import FIRMER, FIRMNESS
-from plants.methods.model.step import FLOW
 from plants.methods.run import Run
 from plants.results.result import Result
 
@@ -34,10 +32,6 @@ _LARGE, _SAMPLE = 200, 32
 # From there it is the blend that has most to gain, which a higher penalty hastens. The bound hardly
 # moves meanwhile, and that is no stall.
 _LARGE_RESIDUAL, _LARGE_PENALTY, _LARGE_PATIENCE = 0.008, 3.0, 20
-
-# With reserves a round is dear, and whole calls cost more than a closer bound would show.
-_MOST_ROUNDS = 80
-_LOOSER, _TOLERANCES = 3.0, ("tolerance", "first_tolerance", "residual_tolerance")
 
 
 def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
@@ -72,12 +66,8 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             options = replace(options, rough_tolerance=None)
         start = decomp.Start(plant.first_prices() if prices is None else prices)
         if plant.rows.tiers and len(plant.blocks) <= MOST_UNITS_UNSPLIT:
-            options = replace(
-                options,
-                **{k: v and _LOOSER * v for k, v in vars(options).items() if k in _TOLERANCES},
-            )
-            options = replace(options, max_iterations=min(options.max_iterations, _MOST_ROUNDS))
-            start = _polished_start(plant, search, np.asarray(start.prices))
+            options = with_reserves.tuned(options, search)
+            start = with_reserves.polished_start(plant, search, np.asarray(start.prices))
         if plant.problem.shared is not None:
             # The first plans may all be idle, and then say nothing of the problem's scale.
             options = replace(options, penalty=options.penalty or plant.turnover)
@@ -118,18 +108,6 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
     # The search broke a promise for a gain, as by a standby that saves a start. Idling kept it.
     firmer = solve_by_dp(replace(run, firmness=FIRMER * FIRMNESS, checkpoint=None), effort, seed)
     return max(result, firmer, key=lambda own: (not own.replay.missed_nm3, own.replay.worth))
-
-
-def _polished_start(plant: Plant, search: Search, prices: Array) -> decomp.Start:
-    """Reserves bring many rows, whose prices one polish finds faster than many rounds do."""
-    if (found := first_start(plant, prices)) is None or plant.coupling.missed(found.quote.point):
-        return decomp.Start(prices)
-    search.rank(found)
-    # In a step without production, the polish could give any price.
-    rows, prices = plant.rows, prices.copy()
-    known = np.flatnonzero(np.resize(found.trajectories[:, FLOW].any(axis=0), rows.room.stop))
-    prices[known] = found.quote.prices[known]
-    return decomp.Start(prices, [plant.plans(found.trajectories, found.quote.point)])
 
 
 def _solve_sample(

@@ -88,7 +88,7 @@ def plain_start(
 ) -> Attempt:
     """Anneal all units from their blended loads, the busiest first.
 
-    With reserves, the plain start is each unit's heaviest plan, if those fit.
+    With reserves, the plain start is one plan of the blend for each unit, if those fit.
 
     Args:
         sweeps: All but the last few use the coarse grid, unless they are to be thorough.
@@ -96,7 +96,7 @@ def plain_start(
             rounded after adding this. No single unit sees what a whole number gains.
     """
     if plant.rows.tiers and rounding is None and sweeps == PLAIN_SWEEPS:
-        found = plant.complete(blend.draw(None), blend.quote, may_refit=False)
+        found = plant.complete(_nearest(plant, blend), blend.quote, may_refit=False)
         if found is not None and not plant.coupling.missed(found.quote.point):
             return Attempt(found, _polish_work(plant, np.flatnonzero(blend.used)))
     trajectories = blend.mean()
@@ -112,6 +112,19 @@ def plain_start(
     _anneal(plant, trajectories, units, blend.quote, penalties, 1.0, biases, coarse_sweeps, counts)
     work = units.size * (sweeps - coarse_sweeps // 2) + _polish_work(plant, units)
     return Attempt(plant.complete(trajectories, blend.quote), work)
+
+
+def _nearest(plant: Plant, blend: Blend) -> Array:
+    """The plans whose summed usage is nearest to the blend's, as far as single changes find."""
+    pairs = zip(plant.blocks, blend.trajectories, strict=True)
+    usages = [np.array([block.plan(own).usage for own in plans]) for block, plans in pairs]
+    picks = [int(weights.argmax()) for weights in blend.weights]
+    off = sum(own[k] - w @ own for own, k, w in zip(usages, picks, blend.weights, strict=True))
+    for _, unit in np.ndindex(4, len(picks)):
+        choices = off + usages[unit] - usages[unit][picks[unit]]
+        picks[unit] = int((choices**2).sum(axis=1).argmin())
+        off = choices[picks[unit]]
+    return np.array([plans[k] for plans, k in zip(blend.trajectories, picks, strict=True)])
 
 
 def first_start(plant: Plant, prices: Array) -> Candidate | None:

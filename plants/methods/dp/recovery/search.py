@@ -46,6 +46,8 @@ _LONG_STEPS = 400
 # The work worth spending at effort 1, by the gap that is left: a small gap leaves little to find.
 _GAPS = (5e-4, 8e-4, 1.5e-3, 3e-3)
 _WORK = (0, 600, 1800, 3500)
+# With reserves, whole calls cost more than so many times those gaps, and a task is far dearer.
+_LOOSER = 3.0
 # The search also ends after this share of that work without a gain of this share of the profit.
 _PATIENCE, _GAIN = 0.55, 5e-5
 # Past this gap, the first try is not trusted to have had good prices.
@@ -103,6 +105,7 @@ class Search:
         least = 0.0 if plant.problem.shared is None else 0.25
         self._effort = effort * max(min(units / 3, 1.0) * min(steps / 48, 1.0), least)
         self._effort *= min(_LONG_STEPS / steps, 1.0)
+        self._looser = _LOOSER if plant.rows.tiers and effort <= 1 and not open_ended else 1.0
         self._tries = math.ceil(_TRIES * min(_LONG_STEPS / steps, 1.0))
         self.leaders: list[Candidate] = []
         self.cut_short, self.open_ended = False, open_ended
@@ -175,18 +178,23 @@ class Search:
         """With room for a bound that is too low."""
         doubt = _DOUBT * self._plant.turnover
         profit = self.leaders[0].profit if self.leaders else -relaxation.bound - doubt
-        return relative_gap(profit, max(relaxation.bound, profit) + doubt, maximize=True)
+        gap = relative_gap(profit, max(relaxation.bound, profit) + doubt, maximize=True)
+        # Where nothing pays, no share of the profit means anything.
+        idle = self.leaders and not self.leaders[0].trajectories[:, STATE].any()
+        settled = idle and self.effort <= 1 and relaxation.bound - profit < doubt
+        return 0.0 if settled and self._keeps_promises() else gap / self._looser
 
     def _budget(self, relaxation: Relaxation) -> float:
         if self.open_ended and self._keeps_promises():
             return math.inf
         # More effort also goes after smaller gaps.
         gap = self._gap(relaxation) * max(self.effort, 1.0) ** 2
-        return self._effort * float(np.interp(gap, _GAPS, _WORK))
+        return self._effort / self._looser * float(np.interp(gap, _GAPS, _WORK))
 
     def _is_spent(self, relaxation: Relaxation) -> bool:
         budget = self._budget(relaxation)
-        if self._wants_better_prices(relaxation) or (budget > 0 and self._started < _LEAST_TASKS):
+        too_few = budget > 0 and self._started < _LEAST_TASKS / self._looser
+        if self._wants_better_prices(relaxation) or too_few:
             return False
         patient = self.effort > 1 or not self._keeps_promises()
         return self._work >= min(budget, math.inf if patient else self._gained + _PATIENCE * budget)

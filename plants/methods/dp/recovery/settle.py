@@ -17,9 +17,10 @@ from plants.methods.dp.polish.stages import (
     LIMIT_SHIFT,
     STACK_SHIFT,
 )
+from plants.methods.dp.recovery.allowances import Allowances
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import BROKEN_PROMISE, Candidate, Plant
-from plants.methods.dp.recovery.shares import room_for_calls, with_shares
+from plants.methods.dp.recovery.shares import with_shares
 from plants.methods.model import step as model
 from plants.methods.model.problem import firm_price
 from plants.methods.model.signals import AMBIENT
@@ -32,12 +33,13 @@ from plants.site.rows import MW_PER_NM3_H
 from plants.units import balances, stack, wear
 from plants.units.unit import IDLE, PRODUCTION, UNLIMITED, Fleet
 
-_ROUNDS = 7
+_ROUNDS, _BIDDING_ROUNDS = 7, 3
 _REPAIRS = 6
 _FOLLOWING_STEPS = 24
 _FIRST_MARGIN, _COOLING_MARGINS = 4e-6, 8
 _QUICK_SUBSTEP_S = 300.0
-_ROOM_MARGIN, _LOSS = 2e-5, 0.01
+# Shares of the profit that whole calls take: worth another polish, and another candidate.
+_NOTABLE, _LOSS = 0.003, 0.01
 # Of the last decimal of a set-point: what binary fractions may be off by.
 _HAIR = 1e-5
 
@@ -126,16 +128,25 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
     corrections = np.zeros((len(case.units), stages.CORRECTION_ROWS, case.horizon.steps))
     given, first_quote = trajectories, quote
     first = outcome = _quick_replay(case, plant, trajectories, quote)
+    allowances = None if plant.tiers is None else Allowances(case, plant)
+    passed: list[Replay] = []
+    hoped = -np.inf if allowances is None else plant.candidate(trajectories, quote).profit
     for attempt in range(_ROUNDS):
         _correct(plant, outcome, corrections)
-        _correct_for_wear(case, outcome, corrections)
+        corrections[:, LIMIT_SHIFT] = _shift_by_wear_mw(case, outcome)
         margin = _FIRST_MARGIN * 3.0**attempt
         # No trimming of set-points can hold back a thermostat, so its power has a margin too.
         cooled = outcome.trace.thermostat_mw > 0
         corrections[:, COOLING_SHIFT] += _COOLING_MARGINS * margin * plant.unit_mw * cooled
         reserve = _reserve(plant, outcome, margin)
-        if plant.tiers is not None:
-            reserve[plant.rows.room] = _lost_room_mw(case, plant, trajectories, outcome, quote)
+        if allowances is not None and (planned := plant.coupling.flows(quote.point)) is not None:
+            changed = allowances.learn(trajectories, outcome, planned)
+            if passed and not changed:
+                break
+            reserve[plant.rows.room] = allowances.lost_mw
+            corrections[:, LIMIT_SHIFT] -= allowances.clear_mw
+            # A bid that was dropped for the room that it cost would come back with that room.
+            quote = plant.coupling.decided(quote) if passed else quote
         polished, quote = plant.polish(
             trajectories, quote, reserve,
             accuracy=1e-7, corrections=corrections, margin=margin,
@@ -146,8 +157,14 @@ def settle(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repla
         # A polish that does not quite converge still gains from the wider margin.
         stuck = not polished.fits and _summed_excess(outcome) > 0.8 * _summed_excess(before)
         kept = not outcome.missed_nm3 or plant.coupling.missed(quote.point)
-        if (outcome.is_clean and kept) or (attempt > 0 and stuck):
+        if outcome.is_clean and kept:
+            passed.append(outcome)
+            if len(passed) == _BIDDING_ROUNDS or outcome.worth >= hoped - _NOTABLE * abs(hoped):
+                break
+        elif attempt > 0 and stuck:
             break
+    if passed:
+        return max(passed, key=lambda own: own.worth)
     return _replay(case, plant, given, first_quote) if outcome is first else outcome
 
 
@@ -156,19 +173,6 @@ def _replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Repl
     if plant.tiers is None or (planned := plant.coupling.flows(quote.point)) is None:
         return replay(case, points)
     return with_shares(case, plant.tables, points, simulate(case, points), planned)
-
-
-def _lost_room_mw(
-    case: Case, plant: Plant, trajectories: Array, outcome: Replay, quote: Quote
-) -> Array:
-    """By row, how much less room whole calls leave than the step model counts on."""
-    planned = plant.coupling.flows(quote.point)
-    assert planned is not None
-    real_mw = room_for_calls(case, plant.tables, outcome.set_points, outcome.trace, planned)
-    pairs = zip(plant.blocks, trajectories, strict=True)
-    model_mw = np.sum([block.room_mw(own) for block, own in pairs], axis=0)
-    real_mw = real_mw.sum(axis=1)
-    return ((model_mw - real_mw + _ROOM_MARGIN * real_mw) * (real_mw > 0)).ravel()
 
 
 def _quick_replay(case: Case, plant: Plant, trajectories: Array, quote: Quote) -> Replay:
@@ -246,13 +250,13 @@ def _correct(plant: Plant, outcome: Replay, corrections: Array) -> None:
         owed = np.where(producing[:, step], wanted[:, step], owed)
 
 
-def _correct_for_wear(case: Case, outcome: Replay, corrections: Array) -> None:
+def _shift_by_wear_mw(case: Case, outcome: Replay) -> Array | float:
     """The tables are those of the first step, but a worn stack reaches its voltage limit sooner."""
-    if any(map(wear.wears, case.units)):
-        trace = outcome.trace
-        celsius = trace.coldest_c.clip(stack.COLDEST_C, stack.HOTTEST_C)
-        worn_mw = stack.power_limit_mw(Fleet(case.units, wear_uv=trace.end_wear_uv), celsius)
-        corrections[:, LIMIT_SHIFT] = worn_mw - stack.power_limit_mw(Fleet(case.units), celsius)
+    if not any(map(wear.wears, case.units)):
+        return 0.0
+    celsius = outcome.trace.coldest_c.clip(stack.COLDEST_C, stack.HOTTEST_C)
+    worn_mw = stack.power_limit_mw(Fleet(case.units, wear_uv=outcome.trace.end_wear_uv), celsius)
+    return worn_mw - stack.power_limit_mw(Fleet(case.units), celsius)
 
 
 @kernel()

@@ -191,6 +191,7 @@ def room_for_calls(
     hto = np.c_[units["initial_hto"], trace.end_hto_percent[:, :-1]]
     rows = points.state, np.abs(trace.hydrogen_nm3_h), points.stack_mw, points.heating_mw, first_c
     seen = np.stack([*rows, trace.end_c, hto, case.ambient_c, case.bounds.most_stack_mw], axis=1)
+    planned = Flows(planned.hours, planned | {own.flow: own.whole_mw(planned) for own in reserves})
     least_mw, own = _LEAST_BID * units["rectifier_mw"].min(), tiers_of(case)
     offered = [sum(planned[reserves[k].flow] for k in tier.members) > least_mw for tier in tiers]
     assert own is not None
@@ -245,11 +246,13 @@ def _floors_mw(
         low = high = unit.least_flow
         if not (offered[first] and seen[_STATE, first] == PRODUCTION):
             continue
-        if not _is_safe(unit, seen, first, low, steps, (flows, tail[1])):
+        # A product that is not held as a call begins does not prolong it.
+        then = flows, tail[1] * (tail[0][first] > 0)
+        if not _is_safe(unit, seen, first, low, steps, then):
             high = seen[_FLOW, first]
             for _ in range(20):
                 middle = (low + high) / 2
-                safe = _is_safe(unit, seen, first, middle, steps, (flows, tail[1]))
+                safe = _is_safe(unit, seen, first, middle, steps, then)
                 low, high = (low, middle) if safe else (middle, high)
         if high >= seen[_FLOW, first]:
             floors_mw[first] = np.inf
