@@ -135,7 +135,7 @@ class UnitBlock:
             own, charged = signals.copy(), beyond & (trajectory[POWER] < to_mw)
             own[PRICE] += cut_price * charged
             own[CAP] = np.where((cut_price > 0) & ~beyond, np.minimum(own[CAP], from_mw), own[CAP])
-            if (polished := polish_alone(self._tables, own, trajectory)) is None:
+            if (polished := polish_alone(self._tables, own, trajectory, self._tiers)) is None:
                 return
             yield (trajectory := polished)
             if not (crossed := charged & (trajectory[POWER] < from_mw)).any():

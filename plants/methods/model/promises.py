@@ -92,7 +92,7 @@ def proven_shortfall(case: Case) -> str | None:
     )
     if found.status != 0 or found.fun < 1e-6 * max(size.draw_mw, 1.0):
         return None
-    return shortfall_words(case, programme.flows(found.x[: cost.size]), "at least ")
+    return shortfall_words(case, programme.flows(found.x), "at least ")
 
 
 def _ceiling(case: Case, tables: Tables) -> tuple[Array, Array]:

@@ -21,8 +21,9 @@ from plants.methods.model.step import FLOW, STACK, STATE, TEMPERATURE
 from plants.methods.model.tables import Tables
 from plants.units.unit import IDLE, PRODUCTION, UNLIMITED
 
-# The columns of an array of tiers: 1 if up and -1 if down, the steps it lasts, and its seconds.
-SIGN, STEPS, SECONDS = range(3)
+# The columns of an array of tiers: 1 if up and -1 if down, the steps it lasts, and its seconds;
+# then for each step whether its pay more than doubles there.
+SIGN, STEPS, SECONDS, OPENS = range(4)
 
 # The bounds. The first is the least safe flow, or else the rectifier with any pin. The second is
 # the floor of a call that began a step earlier.
@@ -60,8 +61,11 @@ class Bound(NamedTuple):
 
 def tiers_of(case: Case) -> Array | None:
     """By (tier, column); ``None`` if there are no reserves."""
-    tiers, minutes = case.site.rows.tiers, case.horizon.step_minutes
-    rows = [(2 * tier.up - 1, tier.minutes / minutes, min(tier.seconds, 1e9)) for tier in tiers]
+    rows = []
+    for tier in case.site.rows.tiers:
+        pay = np.max([case.site.reserves[k].price_per_mw_h for k in tier.members], axis=0)
+        steps, seconds = tier.minutes / case.horizon.step_minutes, min(tier.seconds, 1e9)
+        rows.append((2 * tier.up - 1, steps, seconds, False, *(pay[1:] > 2 * pay[:-1])))
     return np.array(rows, float) if rows else None
 
 
@@ -98,7 +102,10 @@ def _minds_hto(unit: Any) -> bool:
 def has_bound(unit: Any, tier: Array, bound: int, at: Start) -> bool:
     up, after_production = tier[SIGN] > 0, at.last_flow > 0
     if bound == EARLIER:
-        return up and after_production and at.step > 0 and tier[STEPS] > 1 and _minds_hto(unit)
+        # Before better pay there may be no bid, and so no call. Settling allows for any there is.
+        opens = OPENS + at.step < tier.size and tier[OPENS + at.step] > 0
+        runs_on = at.step > 0 and tier[STEPS] > 1 and not opens
+        return up and after_production and runs_on and _minds_hto(unit)
     if bound == FLOW_RAMP:
         return (unit.ramp_down if up else unit.ramp_up) < unit.top_flow and (
             after_production or not up

@@ -363,3 +363,23 @@ def test_the_example_is_reported_and_controlled(tmp_path):
 def test_wrong_products_are_refused(reserve, more, words):
     with pytest.raises(plants.InputError, match=words):
         market(reserve, **more)
+
+
+def cold_plant(steps, price, fcr, mfrr=0.5):
+    long = UP | {"price_per_mw_h": mfrr, "block_hours": 1, "min_bid_mw": 0.2}
+    short = BOTH | {"price_per_mw_h": fcr, "block_hours": 4, "endurance_minutes": 30}
+    units = {"model": "alkaline-5mw", "count": 6, "voltage_factor": {"from": 0.98, "to": 1.02}}
+    grid, hydrogen = {"import_limit_mw": 39}, {"price_per_kg": 5}
+    start = "2025-01-01T00:00:00+01:00"
+    return market([short, long], units, price, steps, 15, start, grid, hydrogen=hydrogen)
+
+
+def test_settling_keeps_the_bids_of_a_plant_that_starts_cold():
+    result = solve(cold_plant(32, 160, 250))
+    assert result.verdict.passed
+    assert result.profit > 0.98 * result.history[-1].objective
+
+
+def test_the_bound_allows_for_a_block_with_no_call_before_it():
+    result = solve(cold_plant(32, 170, [0] * 16 + [270] * 16))
+    assert 0 < result.profit <= result.bound

@@ -41,7 +41,10 @@ class Allowances:
         more_mw, real_mw = self._overload_mw(outcome, real_mw, planned), real_mw.sum(axis=1)
         pairs = zip(plant.blocks, trajectories, strict=True)
         model_mw = np.sum([block.room_mw(own) for block, own in pairs], axis=0)
-        margin_mw = _ROOM_MARGIN * real_mw + _LEAST_BID_MARGIN * self._least_bids_mw(planned)
+        margin_mw = _ROOM_MARGIN * real_mw
+        # Without a temperature, the step model knows the room exactly.
+        if any(unit.thermal_dynamics for unit in case.units):
+            margin_mw += _LEAST_BID_MARGIN * self._least_bids_mw(planned)
         lost_mw = ((model_mw - real_mw + margin_mw) * (real_mw > 0)).ravel()
         changed = more_mw.any() or (self.lost_mw - lost_mw).max() > _NOTABLE * plant.unit_mw
         self.lost_mw, self.clear_mw = lost_mw, self.clear_mw + more_mw

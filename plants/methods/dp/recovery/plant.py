@@ -12,7 +12,7 @@ from plants.case.case import Case
 from plants.case.pins import Pins
 from plants.case.subsets import first_equals
 from plants.methods.dp.block import POWER_SLACK_MW, UnitBlock
-from plants.methods.dp.polish.interior import BRISK, MEASURED, PATIENT, Polished, polish
+from plants.methods.dp.polish.interior import BRISK, MEASURED, PATIENT, Pace, Polished, polish
 from plants.methods.dp.recovery.charges import (
     LOAD,
     MADE,
@@ -223,6 +223,7 @@ class Plant:
         quote: Quote,
         reserve: Array | float = 0.0,
         cutoff: float = -np.inf,
+        pace: Pace = BRISK,
         **settings: Any,
     ) -> tuple[Polished, Quote]:
         """Polish the whole plant with its site, which starts from ``quote``.
@@ -231,8 +232,7 @@ class Plant:
         the polish would wander. A small price there makes it settle on the least power.
         """
         load_mw, flat = trajectories[:, POWER].sum(axis=0), self._flat_steps(quote)
-        # Best responses to the prices of room lie at its ends, far from where the plant fits.
-        start, pace = quote, MEASURED if self.rows.tiers and not settings else BRISK
+        start = quote
         for _ in range(4 + 2 * bool(self.rows.tiers)):
             links, upper = self.coupling.links(quote, load_mw, reserve)
             signals, tilt = self.signals, _TILT * self.typical_price * flat
@@ -286,9 +286,11 @@ class Plant:
         if self._ruled and not keep_rules(self.tables.constants, self.signals, trajectories):
             return None
         quote = quote._replace(bidding=None) if may_refit else quote
+        # Best responses to the prices of room lie at its ends, far from where the plant fits.
+        pace = MEASURED if self.rows.tiers else BRISK
         for last_try in (not may_refit, True):
             cutoff = to_beat - self._fixed_profit(trajectories)
-            polished, found = self.polish(trajectories, quote, cutoff=cutoff)
+            polished, found = self.polish(trajectories, quote, cutoff=cutoff, pace=pace)
             if polished.fits:
                 return self.candidate(polished.trajectories, found)
             if last_try or polished.cut_off or not np.isfinite(polished.trajectories).all():
