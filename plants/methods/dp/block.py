@@ -72,6 +72,12 @@ class UnitBlock:
     def price_counted(self, prices: Array, charges: Charges) -> Plan:
         return self._best_plan(self.fine, prices, charges)
 
+    def price_in_states(self, prices: Array, trajectory: Array) -> Plan:
+        """The best plan that keeps the states of a trajectory."""
+        signals = self.priced(prices)
+        found = [trajectory, *(self._polished(signals, trajectory) if trajectory[STATE].any() else ())]
+        return self.plan(max(found, key=lambda own: self._worth(signals, own)))
+
     def price_closely(self, prices: Array, charges: Charges | None) -> Plan:
         """On a finer grid, whose programme is not kept: a large plant uses it once.
 

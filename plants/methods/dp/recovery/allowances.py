@@ -14,10 +14,11 @@ from plants.site.part import Flows
 from plants.units.unit import Fleet
 
 _ROOM_MARGIN, _LEAST_BID_MARGIN = 2e-5, 2e-3
-# The share of its size that a unit sheds for a volt, and a little more than the excess in volts.
-_SIZE_PER_V, _MORE_V = 2.5, 1e-3
-# A smaller change of room, in a unit's size, is no reason to polish again.
-_NOTABLE = 0.1
+# The share of its size that a unit sheds for a volt. Shares still shift when the replay refuses
+# some, so a call that comes within the first of these volts of the limit is moved off by both.
+_SIZE_PER_V, _NEAR_V, _MORE_V = 2.5, 3e-3, 2e-3
+# A smaller gain of room, as a share of the most, is no reason to polish again.
+_NOTABLE = 0.003
 
 
 class Allowances:
@@ -46,7 +47,7 @@ class Allowances:
         if any(unit.thermal_dynamics for unit in case.units):
             margin_mw += _LEAST_BID_MARGIN * self._least_bids_mw(planned)
         lost_mw = ((model_mw - real_mw + margin_mw) * (real_mw > 0)).ravel()
-        changed = more_mw.any() or (self.lost_mw - lost_mw).max() > _NOTABLE * plant.unit_mw
+        changed = more_mw.any() or (self.lost_mw - lost_mw).max() > _NOTABLE * real_mw.max()
         self.lost_mw, self.clear_mw = lost_mw, self.clear_mw + more_mw
         return bool(changed)
 
@@ -69,7 +70,7 @@ class Allowances:
         over_v = np.zeros_like(self.clear_mw)
         called = replace(outcome.set_points, shares_mw=shares_mw)
         for _, span, _, excess in simulated_calls(case, called, trace):
-            over_v[:, span] = np.nan_to_num(excess["call_voltage"]).clip(0, 0.1)
+            over_v[:, span] = np.nan_to_num(excess["call_voltage"] + _NEAR_V).clip(0, 0.1)
         over_v += _MORE_V * (over_v > 0)
         minutes = max(own.endurance_minutes for own in case.site.reserves)
         later_v = np.zeros_like(over_v)
