@@ -14,6 +14,10 @@ from decomp.options import Options
 from decomp.problem import Block, BlockError, Hints, Plan, Problem, Start
 from decomp.recovery.relaxation import Relaxation
 from decomp.result import Iteration, Result, Status, relative_gap
+from decomp.stages.extensive import solve_extensive
+from decomp.stages.hedging import Hedging
+from decomp.stages.problem import Scenario, TwoStage
+from decomp.stages.rounds import Relaxed
 
 __all__ = [
     "Block",
@@ -23,6 +27,7 @@ __all__ = [
     "CheckpointError",
     "Executor",
     "ExecutorError",
+    "Hedging",
     "Hints",
     "Iteration",
     "MilpBlock",
@@ -32,17 +37,21 @@ __all__ = [
     "Problem",
     "RayExecutor",
     "Relaxation",
+    "Relaxed",
     "Result",
+    "Scenario",
     "SerialExecutor",
     "SolverError",
     "Start",
     "Status",
     "ThreadExecutor",
+    "TwoStage",
     "kernel",
     "linear_prices",
     "read",
     "relative_gap",
     "solve",
+    "solve_extensive",
     "solve_monolithic",
     "write",
 ]

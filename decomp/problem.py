@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,6 +61,15 @@ class Start:
 
     prices: ArrayLike | None = None
     plans: Sequence[Sequence[Plan]] = ()
+
+
+class Pull(NamedTuple):
+    """A cost of ``slope * x + stiffness / 2 * (x - target) ** 2`` on some shared variables."""
+
+    columns: Any
+    slope: Array
+    stiffness: Array
+    target: Array
 
 
 class Block(Protocol):

@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from decomp.milp.block import MilpBlock
 from decomp.pool import Pool
-from decomp.problem import Array, Plan, Problem
+from decomp.problem import Array, Plan, Problem, Pull
 
 _ACCURACY = 1e-9
 _MOST_ITERATIONS = 60
@@ -56,13 +56,16 @@ class Shared:
         )
         self._rhs = np.r_[problem.rhs, np.zeros(rows)]
 
-    def blend(self, pool: Pool, centre: Array, steps: Array, enough: float) -> tuple[Array, Plan]:
+    def blend(
+        self, pool: Pool, centre: Array, steps: Array, enough: float, pull: Pull | None = None
+    ) -> tuple[Array, Plan]:
         """Minimise the augmented Lagrangian, and set the other blocks' weights in the pool.
 
         It may stop short of the minimum by ``enough``.
 
         Returns:
             The trial prices, and the shared block's best plan at them, with a proven bound.
+            That counts the slope of a ``pull``, and is loose unless its stiffness is none.
         """
         problem, links, counts = self._problem, centre.size, pool.counts[:-1]
         filled = np.arange(pool.costs.shape[1]) < counts[:, None]
@@ -75,9 +78,15 @@ class Shared:
         lower[-links:] = np.where(problem._price_ceiling == 0, -reach, 0.0)
         free, point = upper - lower > 1e-10, lower.copy()
         give = np.r_[1 / steps, np.zeros(self._rhs.size - links)]
+        cost, stiffness, from_target = self._cost.copy(), np.zeros(lower.size), lower.copy()
+        if pull is not None:
+            cost[pull.columns] += pull.slope
+            stiffness[pull.columns] = pull.stiffness
+            from_target[pull.columns] -= pull.target
+        slopes = cost + stiffness * from_target
         inner = _Inner(
             (counts, costs, usages),
-            (self._cost[free], self._matrix[:, free], (upper - lower)[free]),
+            (slopes[free], stiffness[free], self._matrix[:, free], (upper - lower)[free]),
             (self._rhs - self._matrix @ lower, np.pad(centre, (0, give.size - links)), give),
         )
         with _blas().limit(limits=1), np.errstate(all="ignore"):
@@ -89,7 +98,7 @@ class Shared:
         shares[shares < _LEAST_WEIGHT] = 0.0
         pool.weights[:-1] = shares / shares.sum(axis=1, keepdims=True)
         duals[:links] = np.clip(duals[:links], problem._price_floor, problem._price_ceiling)
-        reduced = self._cost + self._matrix.T @ duals
+        reduced = cost + self._matrix.T @ duals
         least = float(np.minimum(reduced * self._lower, reduced * self._upper).sum())
         plan = self.relaxed._plan(point[: len(self.relaxed.variables)])
         return duals[:links], replace(plan, bound=problem._sign * least + self.relaxed._milp.offset)
@@ -109,12 +118,13 @@ def _activity(matrix: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
 class _Inner:
     """Weights on simplices and variables in ``[0, widths]``, whose rows give way to their price.
 
+    A variable costs ``cost * x + bend / 2 * x ** 2``.
     Each row holds ``usage + matrix @ x - rhs = give * (dual - centre)``.
     """
 
     def __init__(self, plans: Any, columns: Any, rows: tuple[Array, Array, Array]) -> None:
         self._counts, self._plan_costs, self._usages = plans
-        self._costs, self._matrix, self._widths = columns
+        self._costs, self._bends, self._matrix, self._widths = columns
         self._rhs, self._centre, self._give = rows
         self._firsts = np.cumsum(self._counts) - self._counts
         self._plans, self._links = self._usages.shape
@@ -130,7 +140,7 @@ class _Inner:
         # The weights, then each variable's distance from its lower bound and from its upper one.
         room = np.r_[np.repeat(1 / self._counts, self._counts), self._widths / 2, self._widths / 2]
         duals = self._centre.copy()
-        by_plan, by_column = self._reduced(duals)
+        by_plan, by_column = self._reduced(duals, self._widths / 2)
         by_plan = by_plan - np.repeat(np.minimum.reduceat(by_plan, self._firsts), self._counts)
         pull = np.r_[by_plan, np.maximum(by_column, 0), np.maximum(-by_column, 0)]
         scale = np.maximum.reduceat(np.abs(self._plan_costs), self._firsts).sum()
@@ -153,9 +163,9 @@ class _Inner:
             duals, unmet = duals + length * moves[2], unmet * (1 - length)
         return room[:plans], np.minimum(room[plans : plans + count], self._widths), duals
 
-    def _reduced(self, duals: Array) -> tuple[Array, Array]:
+    def _reduced(self, duals: Array, above: Array) -> tuple[Array, Array]:
         by_plan = self._plan_costs + self._usages @ duals[: self._links]
-        return by_plan, self._costs + self._transposed @ duals
+        return by_plan, self._costs + self._bends * above + self._transposed @ duals
 
     def _centred(self, values: Array) -> Array:
         """Less each block's weighted mean, which keeps the sum of its weights."""
@@ -166,13 +176,14 @@ class _Inner:
         """A function from the products wanted of room and pull to the moves of all three."""
         plans, links, end = self._plans, self._links, self._plans + self._widths.size
         stiffness = pull / room
-        plan_ease, ease = 1 / stiffness[:plans], 1 / (stiffness[plans:end] + stiffness[end:])
+        plan_ease = 1 / stiffness[:plans]
+        ease = 1 / (stiffness[plans:end] + stiffness[end:] + self._bends)
         totals = np.add.reduceat(plan_ease, self._firsts)
         self._means.data = plan_ease / np.repeat(totals, self._counts)
         spread, root = self._centred(self._usages), np.sqrt(plan_ease)
         spread *= root[:, None]
         solve = self._factorise(spread, ease)
-        by_plan, by_column = self._reduced(duals)
+        by_plan, by_column = self._reduced(duals, room[plans:end])
         residual = self._by_row @ room[plans:end] - self._rhs - self._give * (duals - self._centre)
         residual[:links] += room[:plans] @ self._usages
 

@@ -11,15 +11,19 @@ if TYPE_CHECKING:
     from plants.methods.milp.options import MilpOptions
     from plants.methods.solve import solve
     from plants.operation.batch import solve_batch
+    from plants.operation.bidding.backtest import backtest
+    from plants.operation.bidding.bid import bid
     from plants.operation.control.controller import Controller
     from plants.operation.rolling.roll import roll
     from plants.replay.verdict import Verdict, Violation
     from plants.replay.verify import verify
+    from plants.results.bids import Bids
     from plants.results.errors import NoScheduleError
     from plants.results.result import Result
     from plants.units.unit import Unit
 
 __all__ = [
+    "Bids",
     "Case",
     "Controller",
     "InputError",
@@ -29,6 +33,8 @@ __all__ = [
     "Unit",
     "Verdict",
     "Violation",
+    "backtest",
+    "bid",
     "build_case",
     "load_case",
     "load_example",
@@ -40,6 +46,7 @@ __all__ = [
 
 # Names are imported on first use, so that the command answers --help without loading numba.
 _HOMES = {
+    "Bids": "results.bids",
     "Case": "case.case",
     "Controller": "operation.control.controller",
     "InputError": "errors",
@@ -49,6 +56,8 @@ _HOMES = {
     "Unit": "units.unit",
     "Verdict": "replay.verdict",
     "Violation": "replay.verdict",
+    "backtest": "operation.bidding.backtest",
+    "bid": "operation.bidding.bid",
     "build_case": "case.loading",
     "load_case": "case.loading",
     "load_example": "examples",

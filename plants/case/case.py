@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from plants.arrays import Array, Indices, Mask
 from plants.case.final_value import FinalValue
 from plants.case.frost import frost_floor_c
+from plants.case.market import Market
 from plants.case.pins import Pins
 from plants.site.rows import MW_PER_NM3_H
 from plants.site.site import Site
@@ -31,6 +33,7 @@ class Case:
         notes: What the readers of its files inferred, filled, clipped or left out.
         pins: The states and caps that an operator has fixed, if any.
         tripped: Where a unit stops at once, whatever its ramps, by unit and step; if anywhere.
+        market, scenarios: For a bid: its rules, and how the series may turn out.
     """
 
     horizon: Horizon
@@ -44,6 +47,8 @@ class Case:
     notes: tuple[str, ...] = ()
     pins: Pins | None = None
     tripped: Mask | None = None
+    market: Market = Market()  # noqa: RUF009
+    scenarios: "Scenarios | None" = None
 
     @cached_property
     def bounds(self) -> Pins:
@@ -172,3 +177,11 @@ class Case:
             f"Case({len(self.units)} units, {horizon.steps} steps of {horizon.step_minutes} min "
             f"from {horizon.start.isoformat()})"
         )
+
+
+class Scenarios(NamedTuple):
+    """Cases that differ only in their series, and the one with the mean of each series."""
+
+    cases: tuple[Case, ...]
+    probabilities: Array
+    mean: Case

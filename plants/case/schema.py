@@ -15,6 +15,17 @@ _SPREAD = {
     "additionalProperties": False,
 }
 
+_UNCERTAIN = {
+    "scenarios": {
+        "description": "For a bid: columns of the file, or else the series themselves",
+        "type": "array",
+    },
+    "actual": {
+        "description": "For a bid: the column, or the series, with the outcome of this forecast",
+        "type": ["string", "integer", "object"],
+    },
+}
+
 
 def case_schema() -> dict[str, Any]:
     """It holds names, types and ranges. Only loading a case checks keys against each other."""
@@ -35,6 +46,9 @@ def case_schema() -> dict[str, Any]:
                 own.setdefault("allOf", []).append(rule)
         if name in (*MOST_TABLES, "electrolyzer"):
             tables[name] = {"anyOf": [tables[name], {"type": "array", "items": tables[name]}]}
+    for own in (definitions["FileKeys"], definitions["PowerFileKeys"]):
+        own["properties"] |= _UNCERTAIN
+        own["anyOf"] = [{"required": [key]} for key in (own.pop("required")[0], "scenarios")]
     group = definitions["GroupKeys"]
     del group["additionalProperties"]
     group["allOf"] = [_parameters(*preset, group["properties"]) for preset in PRESETS.items()]

@@ -18,6 +18,7 @@ def sub_case(case: Case, units: Indices, site: Site) -> Case:
         names=tuple(case.names[unit] for unit in units),
         units=tuple(case.units[unit] for unit in units),
         site=site,
+        scenarios=None,
         **_by_unit_and_step(case, units),
     )
 
@@ -30,6 +31,7 @@ def window(case: Case, steps: slice) -> Case:
         case,
         horizon=replace(horizon, start=start, steps=len(range(horizon.steps)[steps])),
         site=case.site.window(steps),
+        scenarios=None,
         forecast=case.forecast and case.forecast.window(steps),
         **_by_unit_and_step(case, np.s_[:, steps]),
     )

@@ -59,6 +59,8 @@ class Programme(Draft):
         self.gain, self.lower, self.upper, firm = map(
             np.concatenate, zip(*self._groups, strict=True)
         )
+        for columns, gain in self._credits:
+            self.gain[columns] += gain
         self.firm: Mask = firm > 0
         self.owed = np.zeros(firm.size)
         for columns, _, owed in self.promises:

@@ -1,6 +1,6 @@
 """Judge a simulated schedule: which limits it breaks, and what it earns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -194,6 +194,14 @@ def judge(case: Case, set_points: SetPoints, trace: Trace, flows: Flows | None =
     if (storage := case.site.storage) is not None and storage.starts_outside:
         delay_cost = float(delay_prices(case) @ storage.outside_nm3(flows)) * MW_PER_NM3_H / hours
     return Replay(verdict, set_points, trace, power_mw, excess | over_margins, flows, delay_cost)
+
+
+def with_account(case: Case, outcome: Replay) -> Replay:
+    """The replay in a case that has another position or other prices of power, and no more."""
+    account, old = case.site.money(outcome.flows), outcome.verdict
+    gain = account.power_revenue - old.power_revenue - (account.power_cost - old.power_cost)
+    power = {"power_revenue": account.power_revenue, "power_cost": account.power_cost}
+    return replace(outcome, verdict=replace(old, profit=old.profit + gain, **power))  # type: ignore[arg-type]
 
 
 def _qualifying_share(case: Case, flows: Flows, hydrogen_nm3_h: Array) -> float | None:

@@ -86,6 +86,7 @@ class Draft:
         self.promises: list[tuple[Indices, Indices, Any]] = []
         self._flows: dict[str, tuple[Indices, float]] = {}
         self._groups: list[tuple[Array, ...]] = []
+        self._credits: list[tuple[Indices, Array]] = []
         self._entries: list[Sequence[Array]] = []
         self.linking_rhs = np.zeros(rows.size)
         self._rhs, ends = [self.linking_rhs], np.array(rows.share_ends, int)
@@ -127,6 +128,10 @@ class Draft:
     def add_constant(self, name: str, gain: float) -> None:
         """Money that no choice changes."""
         self.add(name, gain, 1.0, 1.0)
+
+    def credit(self, columns: Indices, gain: Array) -> None:
+        """Let columns of an earlier part earn more."""
+        self._credits.append((columns, gain))
 
     def upper_of(self, columns: Indices) -> Array:
         return np.concatenate([group[2] for group in self._groups])[columns]

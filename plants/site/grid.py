@@ -18,6 +18,9 @@ from plants.tables.series import Power, PowerPrice, SignedPower, forecast_of
 # Published prices of the two sides cross by rounding. The long one then counts as the short one.
 _PRICE_TICK = 1.0
 
+_IMBALANCE = "short_price_per_mwh", "long_price_per_mwh"
+NO_POSITION = "grid: without position_mw, the imbalance prices count only in p2h bid"
+
 
 @dataclass(frozen=True, eq=False)
 class Import(Supply):
@@ -39,6 +42,7 @@ class Grid(Part):
     """As a part it sells, and its `source` buys.
 
     With a position, both trade at the prices of an imbalance, and `Position` makes up the rest.
+    Without one, those prices are only kept for a bid.
     """
 
     import_limit_mw: Array
@@ -56,12 +60,14 @@ class Grid(Part):
     def import_per_mwh(self) -> Array:
         """The price of power beyond any position, without the tariff."""
         short = self.short_price_per_mwh
-        return self.buy_price_per_mwh if short is None else short
+        return self.buy_price_per_mwh if short is None or self.position_mw is None else short
 
     @property
     def export_per_mwh(self) -> Array:
         long = self.long_price_per_mwh
-        return self.sell_price_per_mwh if long is None else np.minimum(long, self.import_per_mwh)
+        if long is None or self.position_mw is None:
+            return self.sell_price_per_mwh
+        return np.minimum(long, self.import_per_mwh)
 
     def source(self, number: int) -> Import:
         price = self.import_per_mwh + self.tariff_per_mwh
@@ -104,14 +110,19 @@ class GridKeys(_Series):
     forecast: Annotated[dict, forecast_of(_Series)] | None = declare("What roll expects", None)
 
     def part(self) -> Grid:
-        self._check_position()
-        for way, trade in (("import", "buy"), ("export", "sell")) * (self.position_mw is None):
-            limit, price = f"{way}_limit_mw", f"{trade}_price_per_mwh"
-            if getattr(self, limit).any() and price not in self.model_fields_set:
-                raise InputError(f"grid: the key {price!r} is missing, and {limit} is above 0")
-            if price in self.model_fields_set and limit not in self.model_fields_set:
-                raise InputError(f"grid: {price} is given, so give {limit} too")
-        return Grid(**{n: getattr(self, n) for n in (*_Series.model_fields, "position_mw")})
+        given, own = self.model_fields_set, dict(self)
+        if self.position_mw is not None or {*_IMBALANCE} & {*given, *(self.forecast or ())}:
+            self._check_imbalance()
+            if self.position_mw is None and "sell_price_per_mwh" not in given:
+                own["sell_price_per_mwh"] = self.buy_price_per_mwh
+        else:
+            for way, trade in (("import", "buy"), ("export", "sell")):
+                limit, price = f"{way}_limit_mw", f"{trade}_price_per_mwh"
+                if own[limit].any() and price not in given:
+                    raise InputError(f"grid: the key {price!r} is missing, and {limit} is above 0")
+                if price in given and limit not in given:
+                    raise InputError(f"grid: {price} is given, so give {limit} too")
+        return Grid(**{name: own[name] for name in (*_Series.model_fields, "position_mw")})
 
     def peak(self, bought: str, saved: Saved) -> Peak | None:
         """``bought`` names the flow of imports."""
@@ -121,22 +132,20 @@ class GridKeys(_Series):
             return None
         return Peak(self.peak_price_per_mw, saved.get(self.peak_so_far_mw, "peak_mw"), bought)
 
-    def _check_position(self) -> None:
-        given, series = self.model_fields_set, self._place.series
-        prices = "short_price_per_mwh", "long_price_per_mwh"
-        if self.position_mw is None:
-            for key in set(prices) & {*given, *(self.forecast or ())}:
-                raise InputError(f"grid: {key} is given, so give position_mw too")
-            return
+    def _check_imbalance(self) -> None:
+        given, series, prices = self.model_fields_set, self._place.series, _IMBALANCE
+        cause = "an imbalance price" if self.position_mw is None else "position_mw"
         for key in ("buy_price_per_mwh", *prices):
             if key not in given:
-                raise InputError(f"grid: the key {key!r} is missing, and position_mw is given")
+                raise InputError(f"grid: the key {key!r} is missing, and {cause} is given")
         if not given & {"import_limit_mw", "export_limit_mw"}:
-            raise InputError("grid: position_mw is given, so give import_limit_mw too")
+            raise InputError(f"grid: {cause} is given, so give import_limit_mw too")
         for place, own in (("grid", {}), ("grid.forecast", self.forecast or {})):
             short, long = (own.get(key, getattr(self, key)) for key in prices)
             if (over := long - short).max() > _PRICE_TICK:
                 time = series.horizon.local(series.horizon.edges_s[over.argmax()]).isoformat()
                 raise InputError(f"{place}: {prices[1]} exceeds {prices[0]} at {time}")
-        if "sell_price_per_mwh" in given:
+        if self.position_mw is None:
+            series.notes.append(NO_POSITION)
+        elif "sell_price_per_mwh" in given:
             series.notes.append("grid.sell_price_per_mwh: has no effect beside position_mw")

@@ -48,6 +48,7 @@ class Reserve(Part):
         dip: How far under their steady least flow the units can go for the endurance, as a share.
         real_activation: What following meets, if that is given.
         called_mw: The activation that the set-points already include.
+        is_common: Whether its bids are shared with other scenarios, and so may be made at a loss.
         energy_price_per_mwh: That of the purchase which an activation departs from.
     """
 
@@ -69,6 +70,7 @@ class Reserve(Part):
     nm3_per_mwh: float = 0.0
     dip: float = 0.0
     number: int = field(default=0, compare=False)
+    is_common: bool = False
 
     sized = ("max_bid_mw", "sold_mw", "called_mw")
 
@@ -109,7 +111,7 @@ class Reserve(Part):
         gain = np.add.reduceat(hours * gain, firsts)
         # A bid that earns nothing, and moves no hydrogen, is not made.
         moves = np.add.reduceat(np.abs(self.expected_activation), firsts) > 0
-        most_mw = most_mw * ((gain > 0) | moves | ~self.is_open[firsts])
+        most_mw = most_mw * ((gain > 0) | moves | ~self.is_open[firsts] | self.is_common)
         bids = draft.add(self.flow, gain, most_mw)
         held = draft.name_flow(self.flow, bids[self.bid_of_step])
         fixed = hours * sold_mw @ (activated - penalty) + self._settled(hours)

@@ -16,6 +16,7 @@ from plants.site.matching import Matching
 from plants.site.part import Flows, Money, Part
 from plants.site.peak import Peak
 from plants.site.position import Position
+from plants.site.purchase import Purchase
 from plants.site.reserve import Reserve, tiers_of
 from plants.site.rows import Rows
 from plants.site.sales import Sales
@@ -40,6 +41,7 @@ class Site:
     peak: Peak | None = None
     matching: Matching | None = None
     reserves: tuple[Reserve, ...] = ()
+    purchase: Purchase | None = None
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -48,7 +50,7 @@ class Site:
         position = None if grid.position_mw is None else Position(grid.position_mw, grid, bought)
         parts = (
             *self.reserves, self.base_load, self.battery, self.storage, self.sales, *self.demands,
-            grid, *self.sources, position, self.peak, self.share, self.matching,
+            grid, *self.sources, self.purchase or position, self.peak, self.share, self.matching,
             StandingBy(self.reserves, grid, bought) if self.reserves else None,
         )  # fmt: skip
         return tuple(filter(None, parts))

@@ -75,7 +75,10 @@ class UnitBlock:
     def price_in_states(self, prices: Array, trajectory: Array) -> Plan:
         """The best plan that keeps the states of a trajectory."""
         signals = self.priced(prices)
-        found = [trajectory, *(self._polished(signals, trajectory) if trajectory[STATE].any() else ())]
+        found = [
+            trajectory,
+            *(self._polished(signals, trajectory) if trajectory[STATE].any() else ()),
+        ]
         return self.plan(max(found, key=lambda own: self._worth(signals, own)))
 
     def price_closely(self, prices: Array, charges: Charges | None) -> Plan:

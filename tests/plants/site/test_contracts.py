@@ -243,7 +243,7 @@ def test_all_parts_hold_across_windows_and_steps(seed, follow):
     ("tables", "words"),
     [
         ({"grid": grid(50, position_mw=1)}, "'short_price_per_mwh' is missing"),
-        ({"grid": grid(50, long_price_per_mwh=1)}, "so give position_mw too"),
+        ({"grid": grid(50, long_price_per_mwh=1)}, "'short_price_per_mwh' is missing"),
         (
             {"grid": grid(50, position_mw=1, short_price_per_mwh=5, long_price_per_mwh=9)},
             "exceeds short_price",

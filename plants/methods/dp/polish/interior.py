@@ -40,8 +40,11 @@ BRISK, MEASURED, PATIENT = Pace(1e-4, 50), Pace(5e-3, 60), Pace(3e-2, 100)
 # The following are relative to the money that a unit turns over in a step.
 _ACCURACY = 1e-6
 _OVERDRAW_PRICE = 300.0
-_DAMPING = 2e-3  # with reserves; it grows once the last barrier brings no more gain
+_DAMPING = 2e-3  # it grows once the last barrier brings no more gain
 _GIVE = 1e-9  # lets limits that contradict each other by a hair yield, rather than jam the method
+
+# Without reserves, damping begins only after so many iterations at the last barrier.
+_UNDAMPED = 8
 
 
 class Reach(NamedTuple):
@@ -303,7 +306,7 @@ def _iterate(
     scratch, trails = np.empty((4, VARIABLES, VARIABLES)), np.empty((2, 3, steps))
     linking.start_columns(links, barrier, size_mw)
     last_profit, violation, iteration, final_iterations = np.inf, np.inf, 0, 0
-    shortfall, damping = 1.0, _DAMPING * turnover
+    shortfall, damping = 1.0, 0.0 if rooms is None else _DAMPING * turnover
     while True:
         usage[:] = 0.0
         first_barrier = 0.0 if iteration else barrier
@@ -341,7 +344,7 @@ def _iterate(
             and hope + 0.1 * abs(profit - last_profit) < cutoff
         ):
             return True, np.inf, False
-        if barrier <= last_barrier:
+        if barrier <= last_barrier and (damping > 0 or (reach and final_iterations > _UNDAMPED)):
             gaining = profit - last_profit > 0.5 * last_barrier * rows
             damping = min(
                 max(damping * (0.5 if gaining else 4.0), _DAMPING * turnover), 10 * turnover
@@ -373,7 +376,7 @@ def _iterate(
 
         # The convexified curvature can make full steps circle the optimum.
         final_iterations += barrier <= last_barrier
-        most = 1.0 if final_iterations <= 4 or rooms is not None else 0.5
+        most = 1.0 if final_iterations <= 4 or damping > 0 else 0.5
         products, cut_mw = linking.take_step(links, barrier, ceiling)
         shortfall, on_steps = 0.0, 0
         for i in range(units):

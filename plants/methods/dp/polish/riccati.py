@@ -16,6 +16,7 @@ from plants.arrays import Array, Indices
 from plants.methods.dp.polish import rooms as rooming
 from plants.methods.dp.polish.links import flush
 from plants.methods.dp.polish.stages import (
+    COOLING,
     FLOW,
     HEATING,
     HTO,
@@ -71,6 +72,17 @@ def _add_thermostat_bend(unit: Any, stage: Any, by_stack: float, by_end: float) 
     for i in range(VARIABLES):
         for j in range(VARIABLES):
             stage.factor[i, j] += per_mw * stage.cooling_bend * gradient[i] * gradient[j]
+
+
+@kernel(inline=True)
+def _damp(unit: Any, stage: Any, cost: float) -> None:
+    """Charge a ``cost`` on the square of each control's move, as a share of the unit's size.
+
+    Some bends are left out of the Hessian, so undamped steps can circle the optimum.
+    """
+    stage.factor[FLOW, FLOW] += cost / unit.top_flow**2
+    for control in (HEATING, COOLING):
+        stage.factor[control, control] += cost / unit.rectifier_mw**2
 
 
 @kernel()
@@ -130,7 +142,8 @@ def factorise(
             more = rooming.eliminate(rooms[index, step], stage, barrier)
             by_stack, by_start = by_stack + more[0], by_start + more[1]
             by_first_hto = more[2]
-            rooming.damp(unit, stage, damping)
+        if damping > 0:
+            _damp(unit, stage, damping)
         if stage.producing:
             _add_curvature(unit, stage, (by_stack, by_end, by_hto), hessian)
         if stage.cooling_bend > 0:

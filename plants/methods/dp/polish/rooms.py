@@ -13,9 +13,7 @@ from decomp import kernel
 from plants.arrays import Array
 from plants.methods.dp.polish.links import longest
 from plants.methods.dp.polish.stages import (
-    COOLING,
     FLOW,
-    HEATING,
     HTO,
     LAST_FLOW,
     TEMPERATURE,
@@ -165,17 +163,6 @@ def eliminate(rooms: Any, stage: Any, barrier: float) -> tuple[float, float, flo
                 for j in range(VARIABLES):
                     stage.factor[i, j] += weighted * (room.gradient[row, j] - room.usage[j])
     return by_stack, by_start, by_hto
-
-
-@kernel(inline=True)
-def damp(unit: Any, stage: Any, cost: float) -> None:
-    """Charge a ``cost`` on the square of each control's move, as a share of the unit's size.
-
-    The bounds' own bends are left out of the Hessian, so undamped steps can circle the optimum.
-    """
-    stage.factor[FLOW, FLOW] += cost / unit.top_flow**2
-    for control in (HEATING, COOLING):
-        stage.factor[control, control] += cost / unit.rectifier_mw**2
 
 
 @kernel(inline=True)

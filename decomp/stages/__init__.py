@@ -1,0 +1,1 @@
+"""Problems with scenarios, which share some decisions."""

@@ -1,0 +1,1 @@
+"""Day-ahead bids under uncertainty, and their back-test."""

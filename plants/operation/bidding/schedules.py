@@ -1,0 +1,133 @@
+"""One scenario's share of the bound, and its verified schedule once the bids are fixed.
+
+These run on the workers.
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+import decomp
+from plants.arrays import Array, Indices
+from plants.case.case import Case
+from plants.case.pins import Pins
+from plants.dispatch.prices import ShadowPrices, shadow_prices
+from plants.methods.choice import Method
+from plants.methods.dp.recovery import moves
+from plants.methods.dp.recovery.moves import Blend
+from plants.methods.dp.recovery.plant import Plant
+from plants.methods.dp.recovery.settle import settle_best
+from plants.methods.run import Run
+from plants.methods.warmup import load_kernels
+from plants.operation.bidding.fleets import Fleets
+from plants.operation.bidding.terms import Offer
+from plants.replay.verdict import Replay
+from plants.results.errors import NoScheduleError
+from plants.site.part import GRACE
+
+_SWEEPS = 3
+
+
+class Lead(NamedTuple):
+    """What hedging has left of a scenario, whose blocks were ``groups`` of units."""
+
+    relaxed: decomp.Relaxed
+    groups: list[Indices]
+
+
+class Task(NamedTuple):
+    """With a ``lead``, the whole method is used only if that gives no schedule."""
+
+    number: int
+    offer: Offer
+    lead: Lead | None
+    method: Method
+    options: decomp.Options
+
+
+class Schedule(NamedTuple):
+    """A clean replay, which may miss a promise, with the pins and trips that it took.
+
+    ``bound`` is that of the scenario with its bids fixed, if the whole method was used.
+    """
+
+    replay: Replay
+    shadow: ShadowPrices
+    pins: Pins | None
+    tripped: np.ndarray | None
+    bound: float | None = None
+
+
+def share_of_bound(fleets: Fleets, task: tuple[int, Array, float]) -> float:
+    """Every unit of a scenario is priced, given `Relaxed.bound_prices` and `Relaxed.rest`."""
+    number, prices, rest = task
+    blocks = fleets.plant(fleets.terms.open_case(number, lumps=False)).blocks
+    plans = {block: block.price(prices) for block in dict.fromkeys(blocks)}
+    return rest + sum(plans[own].objective - float(prices @ plans[own].usage) for own in blocks)
+
+
+def schedule(fleets: Fleets, task: Task) -> Schedule:
+    """From the task's lead, or else by the whole method.
+
+    Raises:
+        NoScheduleError: The scenario has no schedule that keeps the units' limits.
+    """
+    case = fleets.terms.fixed_case(task.number, task.offer)
+    load_kernels(case)
+    if task.lead is not None:
+        found = _from_lead(fleets, case, task.number, task.lead)
+        if found is not None and not _misses_more_than_bids(case, found.replay):
+            return found
+    run = Run(case, task.options, decomp.SerialExecutor(), None, None, None, time.perf_counter())
+    try:
+        result = task.method.attempt(run)
+        if _misses_more_than_bids(case, result.replay):
+            result = task.method.insist(run, result)
+    except NoScheduleError as error:
+        raise NoScheduleError(f"in scenario {task.number + 1}, {error}", error.proven) from None
+    bound = result.bound if result.bound is not None and math.isfinite(result.bound) else None
+    return Schedule(result.replay, result.shadow, result.case.pins, result.case.tripped, bound)
+
+
+def _misses_more_than_bids(case: Case, outcome: Replay) -> bool:
+    """Bids that cannot be held are cut, and may be what made another promise fail."""
+    lacks = (own.lack_mw(outcome.flows) > GRACE * own.sold_mw for own in case.site.reserves)
+    return bool(outcome.missed_nm3) and not any(map(np.any, lacks))
+
+
+def _from_lead(fleets: Fleets, case: Case, number: int, lead: Lead) -> Schedule | None:
+    plant = fleets.plant(case)
+    blend = _blend(fleets, plant, number, lead)
+    sweeps = moves.PLAIN_SWEEPS if plant.rows.tiers else _SWEEPS
+    try:
+        if (found := moves.plain_start(plant, blend, sweeps).candidate) is None:
+            return None
+        outcome = settle_best(case, plant, [found], blend.quote)
+    except (decomp.BlockError, NoScheduleError):
+        return None
+    prices = found.quote.prices[: plant.rows.size]
+    return Schedule(outcome, shadow_prices(case, prices), case.pins, case.tripped)
+
+
+def _blend(fleets: Fleets, plant: Plant, number: int, lead: Lead) -> Blend:
+    """Each unit has the plans of its group, and the prices are those of the fixed case."""
+    relaxed, group_of = lead.relaxed, np.empty(len(plant.blocks), int)
+    for group, units in enumerate(lead.groups):
+        group_of[units] = group
+    trajectories = [np.array([plan.data for plan in own]) for own in relaxed.plans[:-1]]
+    opened = fleets.programme(number)
+    point = {name: relaxed.plans[-1][0].data[own] for name, own in opened.columns.items()}
+    prices = relaxed.prices + opened.own_prices - plant.coupling.programme.own_prices  # type: ignore[attr-defined]
+    return Blend(
+        plant.coupling.quote(prices, plant.coupling.joined([point])),
+        [trajectories[group] for group in group_of],
+        [relaxed.weights[group] for group in group_of],
+    )
+
+
+def with_states(case: Case, found: Schedule) -> Case:
+    """The case of which it is a schedule."""
+    return replace(case, pins=found.pins, tripped=found.tripped)
