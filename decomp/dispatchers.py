@@ -1,14 +1,13 @@
 """The numba dispatchers behind a kernel, with less to compile and to load than the usual ones."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.runtime import rtsys
+
+from decomp.kernel_cache import KernelCache
 
 # What `_SourceLibrary` replaces. With a numba that has other names, compiling only takes longer.
 _STAGES = ("_optimize_final_module", "_finalize_final_module")
@@ -17,8 +16,7 @@ _STAGES = ("_optimize_final_module", "_finalize_final_module")
 def entry(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
     """For calls from Python. Its cache holds the code of all its callees too."""
     dispatcher = numba.njit(**settings)(function)
-    with contextlib.suppress(RuntimeError):  # no writable cache folder
-        dispatcher._cache = _Cache(function)
+    dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
@@ -70,11 +68,3 @@ class _Unloaded:
 
     def set_env(self, *_: Any) -> None:
         pass
-
-
-class _Cache(FunctionCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Without first importing all that numba can compile, which takes half a second."""
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)

@@ -1,4 +1,4 @@
-"""Compile numeric kernels with numba, with a disk cache that cannot go stale."""
+"""Compile numeric kernels with numba, with a disk cache that cannot go stale or do harm."""
 
 import hashlib
 import sys
