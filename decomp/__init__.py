@@ -18,10 +18,12 @@ from decomp.stages.extensive import solve_extensive
 from decomp.stages.hedging import Hedging
 from decomp.stages.problem import Scenario, TwoStage
 from decomp.stages.rounds import Relaxed
+from decomp.stopping import Cancelled, stop_requests
 
 __all__ = [
     "Block",
     "BlockError",
+    "Cancelled",
     "Charges",
     "Checkpoint",
     "CheckpointError",
@@ -53,5 +55,6 @@ __all__ = [
     "solve",
     "solve_extensive",
     "solve_monolithic",
+    "stop_requests",
     "write",
 ]

@@ -11,12 +11,14 @@ from decomp.branching.node import Node, blocks_can
 from decomp.checkpoint import Checkpoint, Store
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
+from decomp.milp.sessions import releasing_licences
 from decomp.options import Options
 from decomp.problem import Plan, Problem, Start
 from decomp.recovery.default import recover
 from decomp.recovery.relaxation import Recovery, Relaxation
 from decomp.result import Iteration, Phase, Result, Status
 from decomp.standing import Standing
+from decomp.stopping import Cancelled, stop_requested
 
 # Nodes when neither they nor the time are limited, and the most that memory should hold.
 _USUAL_NODES, _MOST_NODES = 200, 20_000
@@ -25,6 +27,7 @@ _RESERVED_ROUNDS = 15
 _FIRST_TRY = "first_tolerance"
 
 
+@releasing_licences()
 def solve(
     problem: Problem,
     options: Options | None = None,
@@ -50,6 +53,7 @@ def solve(
     Raises:
         BlockError: A block has no plan.
         CheckpointError: The checkpoint is damaged, or belongs to another problem.
+        KeyboardInterrupt: Ctrl-C came a second time, or before each block had a plan.
     """
     options, executor = options or Options(), executor or SerialExecutor()
     run = _Run(problem, options, executor, callback, checkpoint, appraise)
@@ -97,7 +101,9 @@ class _Run:
     def attempt(self, stage: Callable[..., None], *arguments: Any) -> None:
         try:
             stage(*arguments)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as error:
+            if not isinstance(error, Cancelled) and (self.interrupted or stop_requested()):
+                raise
             self.interrupted = True
 
     def begin(self, start: Start) -> None:
@@ -110,9 +116,10 @@ class _Run:
     def find_bound(self) -> None:
         dual = self._dual
         self._end_round()
-        while not self.interrupted:
+        while (owed := dual.iterations < self._options.least_iterations) or not self.interrupted:
             began_s, reason = self._seconds(), dual.stop_reason()
-            if not reason and began_s + self._round_s > self._bound_until_s:
+            spare_s = self._limit_s - self._options.recovery_rounds * self._round_s
+            if not (reason or owed) and began_s + self._round_s > min(self._bound_until_s, spare_s):
                 reason = "time_limit"
             if not reason and self._first_tolerance and dual.expects_under(self._first_tolerance):
                 reason = _FIRST_TRY
@@ -236,8 +243,13 @@ class _Run:
             self._standing.true_objective(), self._standing.gap(), **step,
         )  # fmt: skip
         self._history.append(line)
-        if self._callback is not None and self._callback(line) is True:
-            self.interrupted = True
+        try:
+            ends = self._callback is not None and self._callback(line) is True
+        except KeyboardInterrupt:
+            if stop_requested():
+                raise
+            ends = True
+        self.interrupted |= ends or stop_requested()
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._started

@@ -1,11 +1,16 @@
 """Where the work runs. Every executor gives the same results in the same order."""
 
-import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
+
+from decomp.cores import usable_cores
+from decomp.stopping import stop_requested
+
+# On Windows, Ctrl-C does not end a wait that has no timeout.
+POLL_S = 0.05
 
 State = TypeVar("State")
 Task = TypeVar("Task")
@@ -29,6 +34,18 @@ class Executor(ABC):
 
         A state travels to each remote worker once; after that only tasks and answers do.
         """
+
+    def each(
+        self, function: Callable[[State, Task], Answer], state: State, tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Answer]]:
+        """For long tasks: yield each one's position and answer as soon as it is there.
+
+        After a request to stop, no task is begun and none is waited for.
+        """
+        for first in range(0, len(tasks), self.workers):
+            if not stop_requested():
+                answers = self.map(function, state, tasks[first : first + self.workers])
+                yield from enumerate(answers, first)
 
     def close(self) -> None:  # noqa: B027
         """Release the workers."""
@@ -83,12 +100,25 @@ class ThreadExecutor(Executor):
             work()
         finally:
             cancelled.set()
-            wait(helpers)
+            while wait(helpers, POLL_S).not_done:
+                pass
         for helper in helpers:
             helper.result()
         if errors:
             raise errors[min(errors)]
         return answers
+
+    def each(
+        self, function: Callable[[State, Task], Answer], state: State, tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Answer]]:
+        due = {self._threads.submit(function, state, task): n for n, task in enumerate(tasks)}
+        try:
+            while due and not stop_requested():
+                for future in sorted(wait(due, POLL_S, FIRST_COMPLETED).done, key=due.__getitem__):
+                    yield due.pop(future), future.result()
+        finally:
+            for future in due:
+                future.cancel()
 
     def close(self) -> None:
         self._threads.shutdown()
@@ -97,8 +127,7 @@ class ThreadExecutor(Executor):
 def worker_count(workers: int | None) -> int:
     """The workers asked for, or else the cores this process may use."""
     if workers is None:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        return usable_cores()
     if workers < 1:
         raise ValueError(f"workers must be at least 1, not {workers}")
     return workers

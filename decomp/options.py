@@ -18,6 +18,10 @@ class Options:
         time_limit_s: Stop after about this long. The bound gets half of it, recovery the rest.
         grace_s: The time that recovery gets after an interruption, if there is no solution yet.
         max_iterations: Most pricing rounds after the first.
+        least_iterations: So many are made in spite of the time limit or an interruption, where
+            recovery is of no use with the first prices.
+        recovery_rounds: Recovery takes at least as long as so many rounds of pricing. The bound
+            gets less than half of the time limit if that is needed to leave them.
         tolerance: The bound has converged when the gain it can expect is under this fraction of
             it (epsilon), and the residual is small too.
         residual_tolerance: Small residual, per block and as a share of each row's scale.
@@ -58,6 +62,8 @@ class Options:
     pool_size: int = 24
     max_nodes: int | None = None
     first_tolerance: float | None = None
+    least_iterations: int = 0
+    recovery_rounds: float = 0.0
 
     def __post_init__(self) -> None:
         least, most = self.penalty_range
@@ -67,6 +73,8 @@ class Options:
             "time_limit_s": (self.time_limit_s is None or self.time_limit_s > 0, "above 0"),
             "grace_s": (self.grace_s >= 0, "at least 0"),
             "max_iterations": (self.max_iterations >= 0, "at least 0"),
+            "least_iterations": (self.least_iterations >= 0, "at least 0"),
+            "recovery_rounds": (self.recovery_rounds >= 0, "at least 0"),
             "tolerance": (self.tolerance >= 0, "at least 0"),
             "residual_tolerance": (self.residual_tolerance >= 0, "at least 0"),
             "rough_tolerance": ((self.rough_tolerance or 0) >= 0, "at least 0, or None"),

@@ -11,6 +11,7 @@ from decomp.milp.matrices import Milp
 from decomp.milp.sessions import open_session
 from decomp.milp.solvers import Limits, Session, SolverName
 from decomp.problem import Array, BlockError, Hints, Plan
+from decomp.stopping import Cancelled
 
 
 class MilpBlock:
@@ -120,20 +121,16 @@ class MilpBlock:
         point = start if outcome.point is None else outcome.point
         if outcome.status == "stopped" and point is None:
             # The method cannot go on without some plan, however poor.
-            outcome = outcome._replace(point=self._any_point(), status="solved")
-            point = outcome.point
+            first = self._session.minimise(np.zeros_like(cost), Limits())
+            outcome, point = outcome._replace(status=first.status), first.point
         if outcome.status == "interrupted":
-            raise KeyboardInterrupt
+            raise Cancelled
         if outcome.status == "unbounded":
             raise BlockError(f"block {self.name!r} is unbounded; give its variables finite bounds")
         if point is None:
             raise BlockError(f"block {self.name!r} is infeasible")
         plan = self._plan(point)
         return Plan(plan.objective, plan.usage, plan.data, sign * outcome.bound + self._milp.offset)
-
-    def _any_point(self) -> Array | None:
-        assert self._session is not None
-        return self._session.minimise(np.zeros_like(self._milp.objective), Limits()).point
 
     def _plan(self, point: Array) -> Plan:
         point = np.where(self._milp.integer, point.round(), point) + 0.0

@@ -1,8 +1,9 @@
 """Gurobi, through gurobipy."""
 
+import atexit
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -22,52 +23,85 @@ except ImportError:
 
 _STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.INTERRUPTED)
 
+# Each environment takes a licence, and serves one thread at a time. So blocks borrow them.
+_idle: list[Any] = []
+
+
+def release_licences() -> None:
+    with suppress(IndexError):
+        while True:
+            _idle.pop().dispose()
+
+
+atexit.register(release_licences)
+
 
 class GurobiSession:
-    """A `Session`, with an environment of its own as threads must not share one."""
+    """A `Session`. It holds no licence between solves, so its model is made anew for each."""
 
     def __init__(self, milp: Milp, threads: int) -> None:
-        self._milp = milp
+        self._milp, self._threads = milp, threads
         equal = milp.row_lower == milp.row_upper
         upper = np.flatnonzero(np.isfinite(milp.row_upper))
         lower = np.flatnonzero(np.isfinite(milp.row_lower) & ~equal)
         self._rows = np.r_[upper, lower]
-        senses = np.r_[np.where(equal[upper], "=", "<"), np.full(lower.size, ">")]
-        with self._explained():
-            settings = {"OutputFlag": 0, "Threads": threads, "DualReductions": 1}
-            model = self._model = gurobipy.Model(env=gurobipy.Env(params=settings))
-            kinds = np.where(milp.integer, GRB.INTEGER, GRB.CONTINUOUS)
-            self._point: Any = model.addMVar(kinds.size, milp.lower, milp.upper, vtype=kinds)
-            sides = np.r_[milp.row_upper[upper], milp.row_lower[lower]]
-            model.addMConstr(sparse.csr_matrix(milp.matrix[self._rows]), self._point, senses, sides)
+        self._matrix = sparse.csr_matrix(milp.matrix[self._rows])
+        self._senses = np.r_[np.where(equal[upper], "=", "<"), np.full(lower.size, ">")]
+        self._sides = np.r_[milp.row_upper[upper], milp.row_lower[lower]]
 
     def minimise(
         self, cost: Array, limits: Limits, start: Array | None = None, watch: Watcher | None = None
     ) -> Outcome:
-        model, mixed = self._model, bool(self._milp.integer.any())
-
-        def on_progress(_: Any, where: int) -> None:
-            if watch and where == GRB.Callback.MIP:
-                best = model.cbGet(GRB.Callback.MIP_OBJBST)
-                if watch(_unbounded(best), _unbounded(model.cbGet(GRB.Callback.MIP_OBJBND))):
-                    model.terminate()
-
         with self._explained():
-            model.reset(1)
-            self._point.Obj = cost
-            if start is not None:
-                self._point.Start = np.where(np.isnan(start), GRB.UNDEFINED, start)
-            model.Params.TimeLimit = min(max(limits.seconds, 1e-3), GRB.INFINITY)
-            model.Params.MIPGap, model.Params.MIPGapAbs = limits.gap, limits.absolute_gap
-            model.Params.NodeLimit = limits.nodes or GRB.INFINITY
-            cancelled = run_interruptibly(
-                lambda: model.optimize(on_progress if watch else None), model.terminate
+            try:
+                environment = _idle.pop()
+            except IndexError:
+                environment = gurobipy.Env(params={"OutputFlag": 0})
+            model = gurobipy.Model(env=environment)
+            self._fill(model, cost, limits, start)
+            latest = [Outcome("stopped")]
+
+            def on_progress(_: Any, where: int) -> None:
+                if where == GRB.Callback.MIPSOL:
+                    latest[0] = Outcome("stopped", np.array(model.cbGetSolution(model.getVars())))
+                elif watch and where == GRB.Callback.MIP:
+                    best = model.cbGet(GRB.Callback.MIP_OBJBST)
+                    if watch(_unbounded(best), _unbounded(model.cbGet(GRB.Callback.MIP_OBJBND))):
+                        model.terminate()
+
+            # If this raises or is abandoned, the environment goes with the last reference to it.
+            cancelled, abandoned = run_interruptibly(
+                lambda: model.optimize(on_progress if watch else None),
+                model.terminate,
+                limits.seconds,
             )
-        status = model.Status
-        if status == GRB.INF_OR_UNBD and cost.any():
-            feasible = self.minimise(0 * cost, limits).point is not None
+            outcome = latest[0] if abandoned else self._outcome(model)
+            if not abandoned:
+                model.dispose()
+                _idle.append(environment)
+        if outcome is None:
+            feasible = cost.any() and self.minimise(0 * cost, limits).point is not None
             return Outcome("unbounded" if feasible else "infeasible")
-        if status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.UNBOUNDED):
+        return outcome._replace(status="interrupted") if cancelled else outcome
+
+    def _fill(self, model: Any, cost: Array, limits: Limits, start: Array | None) -> None:
+        milp = self._milp
+        kinds = np.where(milp.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        point = model.addMVar(kinds.size, milp.lower, milp.upper, cost, kinds)
+        model.addMConstr(self._matrix, point, self._senses, self._sides)
+        if start is not None:
+            point.Start = np.where(np.isnan(start), GRB.UNDEFINED, start)
+        model.Params.Threads = self._threads
+        model.Params.TimeLimit = min(max(limits.seconds, 1e-3), GRB.INFINITY)
+        model.Params.MIPGap, model.Params.MIPGapAbs = limits.gap, limits.absolute_gap
+        model.Params.NodeLimit = limits.nodes or GRB.INFINITY
+
+    def _outcome(self, model: Any) -> Outcome | None:
+        """``None`` if it is either infeasible or unbounded."""
+        status, mixed = model.Status, bool(self._milp.integer.any())
+        if status == GRB.INF_OR_UNBD:
+            return None
+        if status in (GRB.INFEASIBLE, GRB.UNBOUNDED):
             return Outcome("unbounded" if status == GRB.UNBOUNDED else "infeasible")
         solved = status == GRB.OPTIMAL
         if not solved and status not in _STOPPED:
@@ -75,10 +109,9 @@ class GurobiSession:
         duals = None
         if solved and not mixed:
             duals = np.bincount(self._rows, model.getAttr("Pi"), self._milp.row_lower.size)
-        cancelled = cancelled or status == GRB.INTERRUPTED
         return Outcome(
-            "interrupted" if cancelled else "solved" if solved else "stopped",
-            np.array(self._point.X) if model.SolCount else None,
+            "interrupted" if status == GRB.INTERRUPTED else "solved" if solved else "stopped",
+            np.array(model.getAttr("X")) if model.SolCount else None,
             _unbounded(model.ObjBound) if mixed else model.ObjVal if solved else -math.inf,
             None if duals is None else duals.astype(float),
         )

@@ -17,20 +17,54 @@ _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit,
 _DOUBTFUL = (_Status.kInfeasible, _Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
 
 
+class _Solver:
+    """A loaded HiGHS, and what it has told of its present solve."""
+
+    def __init__(self, milp: Milp, threads: int) -> None:
+        self.highs = _load(milp)
+        self.highs.setOptionValue("threads", threads)
+        self.highs.cbMipInterrupt.subscribe(self._on_progress)
+        self.highs.cbMipImprovingSolution.subscribe(self._on_solution)
+        self.begin(None)
+
+    def begin(self, watch: Watcher | None) -> None:
+        self._watch, self.cancelled = watch, False
+        self.point: Array | None = None
+        self.bound = -math.inf
+
+    def run(self) -> None:
+        try:
+            self.highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+
+    def cancel(self) -> None:
+        self._watch, self.cancelled = None, True
+
+    def _on_solution(self, event: Any) -> None:
+        self.point = np.array(event.data_out.mip_solution)
+
+    def _on_progress(self, event: Any) -> None:
+        progress, watch = event.data_out, self._watch
+        self.bound = progress.mip_dual_bound
+        if watch and watch(progress.mip_primal_bound, self.bound):
+            self.cancelled = True
+        event.interrupt(self.cancelled)
+
+
 class HighsSession:
     """A `Session`. Each solve has a fresh thread, and so a scheduler with its own thread count."""
 
     def __init__(self, milp: Milp, threads: int) -> None:
-        self._milp, self._highs = milp, _load(milp)
-        self._highs.setOptionValue("threads", threads)
-        self._watch: Watcher | None = None
-        self._cancelled, self._presolves = False, True
-        self._highs.cbMipInterrupt.subscribe(self._on_progress)
+        self._milp, self._threads, self._presolves = milp, threads, True
+        self._solver: _Solver | None = _Solver(milp, threads)
 
     def minimise(
         self, cost: Array, limits: Limits, start: Array | None = None, watch: Watcher | None = None
     ) -> Outcome:
-        highs, mixed = self._highs, bool(self._milp.integer.any())
+        solver, self._solver = self._solver or _Solver(self._milp, self._threads), None
+        highs, mixed = solver.highs, bool(self._milp.integer.any())
+        highs.setOptionValue("presolve", "choose" if self._presolves else "off")
         highs.clearSolver()
         highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
         # The clock runs on from one linear solve to the next.
@@ -42,8 +76,13 @@ class HighsSession:
         if start is not None and mixed:
             given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
             highs.setSolution(given.size, given, start[given])
-        self._watch, self._cancelled = watch, False
-        run_interruptibly(self._run, self._cancel)
+        solver.begin(watch)
+        cancelled, abandoned = run_interruptibly(solver.run, solver.cancel, limits.seconds)
+        if abandoned:
+            # While it completes a start, its bound is that of the rest alone.
+            bound = solver.bound if start is None else -math.inf
+            return Outcome("interrupted" if cancelled else "stopped", solver.point, bound)
+        self._solver = solver
 
         status, info = highs.getModelStatus(), highs.getInfo()
         # Presolve can take bounds near its tolerances for a contradiction, or fail on them.
@@ -64,7 +103,7 @@ class HighsSession:
         # After a linear solve the MIP bound reads 0, which would pass for a real one.
         linear_bound = info.objective_function_value if solved else -math.inf
         return Outcome(
-            "interrupted" if self._cancelled else "solved" if solved else "stopped",
+            "interrupted" if solver.cancelled else "solved" if solved else "stopped",
             np.array(solution.col_value) if found else None,
             info.mip_dual_bound if mixed else linear_bound,
             np.array(solution.row_dual) if solved and not mixed else None,
@@ -72,27 +111,10 @@ class HighsSession:
 
     def _without_presolve(self, *arguments: Any) -> Outcome:
         self._presolves = False
-        self._highs.setOptionValue("presolve", "off")
         try:
             return self.minimise(*arguments)
         finally:
             self._presolves = True
-            self._highs.setOptionValue("presolve", "choose")
-
-    def _run(self) -> None:
-        try:
-            self._highs.run()
-        finally:
-            highspy.Highs.resetGlobalScheduler(True)
-
-    def _cancel(self) -> None:
-        self._cancelled = True
-
-    def _on_progress(self, event: Any) -> None:
-        progress = event.data_out
-        if self._watch and self._watch(progress.mip_primal_bound, progress.mip_dual_bound):
-            self._cancelled = True
-        event.interrupt(self._cancelled)
 
 
 def _quiet() -> Any:

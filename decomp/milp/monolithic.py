@@ -11,13 +11,15 @@ import scipy
 from decomp.executors import worker_count
 from decomp.milp.block import MilpBlock
 from decomp.milp.matrices import Milp
-from decomp.milp.sessions import open_session
+from decomp.milp.sessions import open_session, releasing_licences
 from decomp.milp.solvers import Limits, Outcome, Watcher
 from decomp.options import Options
 from decomp.problem import Array, Plan, Problem
 from decomp.result import Iteration, Result, Status, relative_gap
+from decomp.stopping import Cancelled
 
 _REPORT_INTERVAL_S = 1.0
+_LEAST_SETTLING_S = 0.5
 
 Values = Sequence[Mapping[str, float]]
 
@@ -86,6 +88,7 @@ class Monolith:
         return np.clip(prices, problem._price_floor, problem._price_ceiling)
 
 
+@releasing_licences()
 def linear_prices(problem: Problem, time_limit_s: float | None = None) -> Array | None:
     """The row prices of the linear relaxation of a problem of `MilpBlock`s: a good `Start`.
 
@@ -93,9 +96,12 @@ def linear_prices(problem: Problem, time_limit_s: float | None = None) -> Array 
     """
     whole = Monolith(problem)
     outcome = whole.minimise(Limits(seconds=time_limit_s or math.inf), linear=True)
+    if outcome.status == "interrupted":
+        raise Cancelled
     return None if outcome.duals is None else whole.prices(outcome)
 
 
+@releasing_licences()
 def solve_monolithic(
     problem: Problem,
     options: Options | None = None,
@@ -134,9 +140,14 @@ def solve_monolithic(
         history.append(now)
         return callback is not None and callback(now) is True
 
+    building_s = time.perf_counter() - started
     nodes = None if options.max_nodes is None else max(options.max_nodes, 1)
     outcome = whole.minimise(
-        Limits(seconds=options.time_limit_s or math.inf, gap=options.gap, nodes=nodes),
+        Limits(
+            seconds=max((options.time_limit_s or math.inf) - building_s, 1e-3),
+            gap=options.gap,
+            nodes=nodes,
+        ),
         fixed=None if fixed is None else whole.point(fixed),
         start=None if start is None else whole.point(start),
         threads=worker_count(threads),
@@ -148,8 +159,10 @@ def solve_monolithic(
     point, prices = outcome.point, np.full_like(problem.rhs, np.nan)
     if point is not None and outcome.status != "interrupted":
         integers = np.where(whole.milp.integer, point.round(), np.nan)
-        settled = whole.minimise(Limits(), fixed=integers, linear=True)
-        point, prices = point if settled.point is None else settled.point, whole.prices(settled)
+        left_s = (options.time_limit_s or math.inf) - (time.perf_counter() - started)
+        limits = Limits(seconds=max(left_s, _LEAST_SETTLING_S))
+        settled = whole.minimise(limits, fixed=integers, linear=True)
+        point, prices = point if settled.duals is None else settled.point, whole.prices(settled)
     cost = math.inf if point is None else sign * float(whole.milp.objective @ point)
     last = line(cost, math.inf if outcome.status == "infeasible" else min(outcome.bound, cost))
     statuses = {"solved": Status.WITHIN_GAP, "stopped": Status.TIME_LIMIT}

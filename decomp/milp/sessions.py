@@ -1,5 +1,9 @@
 """Choose a solver by its name. Each is imported only when it is asked for."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from decomp.milp.matrices import Milp
 from decomp.milp.solvers import Session
 
@@ -15,3 +19,13 @@ def open_session(milp: Milp, solver: str, threads: int = 1) -> Session:
 
         return GurobiSession(milp, threads)
     raise ValueError(f"solver must be 'highs' or 'gurobi', not {solver!r}")
+
+
+@contextmanager
+def releasing_licences() -> Iterator[None]:
+    """At the end of this, no licence is held that no solve is using."""
+    try:
+        yield
+    finally:
+        if release := getattr(sys.modules.get("decomp.milp.gurobi"), "release_licences", None):
+            release()

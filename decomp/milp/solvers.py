@@ -2,11 +2,19 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
+from decomp.executors import POLL_S
 from decomp.problem import Array
+from decomp.stopping import stop_requested
+
+# After a request to stop a solve may take this long in all, as a schedule may need some short ones.
+_WHILE_STOPPING_S = 1.0
+# How long a solver is waited for once it should have ended.
+_OVERRUN_S = 0.5
 
 SolverName = Literal["highs", "gurobi"]
 
@@ -51,10 +59,23 @@ class Session(Protocol):
         """
 
 
-def run_interruptibly(run: Callable[[], object], cancel: Callable[[], object]) -> bool:
-    """Run a solver on a thread of its own, so that Ctrl-C can cancel it. Returns whether it did."""
+class Ending(NamedTuple):
+    """``abandoned`` means that the solver still runs, and must not be touched."""
+
+    cancelled: bool
+    abandoned: bool
+
+
+def run_interruptibly(
+    run: Callable[[], object], cancel: Callable[[], object], seconds: float
+) -> Ending:
+    """Run a solver on a thread of its own, so that Ctrl-C or a request to stop can cancel it.
+
+    There are stretches of many seconds in which a solver looks neither at that nor at its limit of
+    ``seconds``. It is then left to end by itself.
+    """
     errors: list[BaseException] = []
-    finished, cancelled = threading.Event(), False
+    finished, cancelled, began_s = threading.Event(), False, time.monotonic()
 
     def work() -> None:
         try:
@@ -64,15 +85,24 @@ def run_interruptibly(run: Callable[[], object], cancel: Callable[[], object]) -
         finally:
             finished.set()
 
-    threading.Thread(target=work, daemon=True).start()
-    while not finished.is_set():
+    # Python would crash if it ended under a running solver, so this thread is waited for then.
+    threading.Thread(target=work, daemon=False).start()
+    while True:
         try:
-            finished.wait()
+            if finished.wait(POLL_S):
+                break
+            spent_s = time.monotonic() - began_s
+            if spent_s > seconds + _OVERRUN_S:
+                cancel()
+                return Ending(cancelled, abandoned=True)
+            if cancelled or spent_s < _WHILE_STOPPING_S or not stop_requested():
+                continue
         except KeyboardInterrupt:
-            if cancelled:
+            if cancelled or stop_requested():
+                cancel()
                 raise
-            cancelled = True
-            cancel()
+        cancelled, seconds = True, min(seconds, time.monotonic() - began_s)
+        cancel()
     if errors:
         raise errors[0]
-    return cancelled
+    return Ending(cancelled, abandoned=False)

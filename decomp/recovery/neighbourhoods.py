@@ -13,6 +13,7 @@ from decomp.milp.monolithic import Monolith
 from decomp.milp.solvers import Limits
 from decomp.problem import Array, Plan
 from decomp.recovery.relaxation import Relaxation
+from decomp.stopping import Cancelled
 
 _NODES = 500
 _ROUNDS = 6
@@ -70,5 +71,5 @@ def _solve_neighbourhood(whole: Monolith, task: _Task) -> Array | None:
         start = None
     outcome = whole.minimise(limits, fixed=fixed, start=start)
     if outcome.status == "interrupted":
-        raise KeyboardInterrupt
+        raise Cancelled
     return outcome.point

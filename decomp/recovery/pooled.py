@@ -12,6 +12,7 @@ from decomp.milp.monolithic import Monolith
 from decomp.milp.solvers import Limits
 from decomp.problem import Plan, Problem, Start
 from decomp.recovery.relaxation import Relaxation
+from decomp.stopping import Cancelled
 
 _NODES = 2000
 _DIVES = 5
@@ -38,7 +39,7 @@ def choose_from_pool(
     whole = Monolith(Problem([choice], problem.rhs, problem.senses, shared=problem.shared))
     outcome = whole.minimise(Limits(seconds=seconds, nodes=_NODES))
     if outcome.status == "interrupted":
-        raise KeyboardInterrupt
+        raise Cancelled
     if outcome.point is None:
         return None
     chosen, *shared = whole.plans(outcome.point)
