@@ -3,16 +3,21 @@
 import argparse
 import json
 import math
+import os
+import signal
 import sys
+import time
+from dataclasses import replace
 from typing import Any
 
 import decomp
 
-_FAILED, _BAD_INPUT = 1, 2
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Returns the exit status: 0 with a solution, 1 without, 2 for bad input."""
+    """Returns the exit status: 0 with a solution, 1 without, 2 for bad input, 130 if given up."""
+    started_s = time.perf_counter() - (min(time.process_time(), 2.0) if arguments is None else 0.0)
     parser = argparse.ArgumentParser(prog="python -m decomp", description=__doc__)
     parser.add_argument("model", help="an .mps or .lp file")
     parser.add_argument("dec", help="the rows of each block, in GCG's format")
@@ -27,7 +32,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--quiet", action="store_true", help="print no progress")
     given = parser.parse_args(arguments)
     try:
-        report = _solve(given)
+        report = _solve(given, started_s)
+    except KeyboardInterrupt:
+        print("error: stopped before there was a solution", file=sys.stderr)
+        return _INTERRUPTED
     except ValueError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
@@ -38,20 +46,30 @@ def main(arguments: list[str] | None = None) -> int:
     return _FAILED if report["objective"] is None else 0
 
 
-def _solve(given: argparse.Namespace) -> dict[str, Any]:
+def _solve(given: argparse.Namespace, started_s: float) -> dict[str, Any]:
     options = decomp.Options(gap=given.gap, time_limit_s=given.time_limit)
     problem = decomp.read(
         given.model, given.dec, solver=given.solver, time_limit_s=given.block_time_limit
     )
     callback = None if given.quiet else _show
+
+    def left_s() -> float:
+        return max((given.time_limit or math.inf) - (time.perf_counter() - started_s), 1e-3)
+
+    def limited() -> decomp.Options:
+        return replace(options, time_limit_s=given.time_limit and left_s())
+
+    ray, workers = given.ray, given.workers
     if given.monolithic:
-        result = decomp.solve_monolithic(problem, options, threads=given.workers, callback=callback)
+        result = decomp.solve_monolithic(problem, limited(), threads=workers, callback=callback)
     else:
-        ray, workers = given.ray, given.workers
         with (
-            decomp.RayExecutor(ray, workers) if ray else decomp.ThreadExecutor(workers) as executor
+            decomp.RayExecutor(ray, workers, patience_s=left_s() / 3, apart=True)
+            if ray
+            else decomp.ThreadExecutor(workers) as executor,
+            decomp.stop_requests(),
         ):
-            result = decomp.solve(problem, options, executor=executor, callback=callback)
+            result = decomp.solve(problem, limited(), executor=executor, callback=callback)
     report: dict[str, Any] = {"status": result.status.value}
     for name in ("objective", "bound", "gap", "iterations", "seconds"):
         number = getattr(result, name)
@@ -65,12 +83,22 @@ def _solve(given: argparse.Namespace) -> dict[str, Any]:
 
 def _show(line: decomp.Iteration) -> None:
     objective = "-" if line.objective is None else f"{line.objective:.8g}"
-    print(
-        f"iteration {line.number:>3}   bound {line.bound:<14.8g} objective {objective:<14} "
-        f"{line.seconds:.1f} s",
-        file=sys.stderr,
-    )
+    try:
+        print(
+            f"iteration {line.number:>3}   bound {line.bound:<14.8g} objective {objective:<14} "
+            f"{line.seconds:.1f} s",
+            file=sys.stderr,
+        )
+    except OSError:
+        # That nobody reads the progress any more is no reason to lose the solve.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def _as_interrupt(number: int, frame: Any) -> None:
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(number, frame)
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, _as_interrupt)
     sys.exit(main())

@@ -21,13 +21,17 @@ class Backlog:
 
     Task ``i`` belongs to the same worker every time, so that worker's solver for it stays in use.
 
+    Args:
+        singly: Hand out one task at a time, in their order, so that each answer comes back at once.
+
     Attributes:
         workers: How many should be busy at once.
     """
 
-    def __init__(self, expected_s: Sequence[float], workers: int) -> None:
-        self._expected_s = expected_s
-        self.workers = workers = useful_workers(sum(expected_s), workers)
+    def __init__(self, expected_s: Sequence[float], workers: int, singly: bool = False) -> None:
+        self._expected_s = expected_s = [1.0] * len(expected_s) if singly else expected_s
+        self._singly = singly
+        self.workers = workers = workers if singly else useful_workers(sum(expected_s), workers)
         owned = (range(first, len(expected_s), workers) for first in range(workers))
         self._queues = [deque(sorted(own, key=lambda task: -expected_s[task])) for own in owned]
 
@@ -39,17 +43,13 @@ class Backlog:
         queue = self._queues[worker % self.workers] or max(self._queues, key=self._work_s)
         budget_s, taken = max(self._work_s(queue) / 2, _LEAST_CALL_S), [queue.popleft()]
         budget_s -= self._expected_s[taken[0]]
-        while queue and budget_s >= self._expected_s[queue[0]]:
+        while queue and not self._singly and budget_s >= self._expected_s[queue[0]]:
             budget_s -= self._expected_s[queue[0]]
             taken.append(queue.popleft())
         return taken
 
     def put_back(self, worker: int, tasks: Sequence[int]) -> None:
         self._queues[worker % self.workers].extend(tasks)
-
-    def drop_after(self, task: int) -> None:
-        """Forget the tasks that follow one that failed."""
-        self._queues = [deque(other for other in queue if other < task) for queue in self._queues]
 
     def _work_s(self, queue: deque[int]) -> float:
         return sum(self._expected_s[task] + 1e-9 for task in queue)

@@ -3,10 +3,11 @@
 import importlib.metadata
 import pickle
 import time
+from collections.abc import Callable
 from typing import Any
 
-# An answer or an error, and the seconds it took.
-Outcome = tuple[Any, Exception | None, float]
+# An answer and an error pickled together, and the seconds that it took.
+Outcome = tuple[bytes, float]
 
 
 def version() -> str:
@@ -27,25 +28,34 @@ class Worker:
     def version(self) -> str:
         return version()
 
-    def run(self, key: int, state: bytes | None, live_keys: list[int], work: bytes) -> bytes:
+    def pulse(self) -> None:
+        """That it returns at all shows that the process runs."""
+
+    def run(
+        self, key: int, state: bytes | None, live_keys: list[int], work: bytes, tasks: list[bytes]
+    ) -> list[Outcome]:
         """Run tasks up to the first error, which travels as a value so that it keeps its type."""
         self._states = {live: self._states[live] for live in live_keys if live in self._states}
         if state is not None:
             self._states[key] = pickle.loads(state)
-        function, tasks = pickle.loads(work)
-        outcomes: list[Outcome] = []
-        for task in tasks:
+        function, outcomes = pickle.loads(work), []
+        for task in map(pickle.loads, tasks):
             started = time.perf_counter()
-            try:
-                answer = function(self._states[key], task)
-            except Exception as error:
-                outcomes.append((None, error, 0.0))
+            answer, error = attempt(function, self._states[key], task)
+            outcomes.append((dumps((answer, error)), time.perf_counter() - started))
+            if error is not None:
                 break
-            outcomes.append((answer, None, time.perf_counter() - started))
-        return dumps(outcomes)
+        return outcomes
+
+
+def attempt(function: Callable[..., Any], state: Any, task: Any) -> tuple[Any, Exception | None]:
+    try:
+        return function(state, task), None
+    except Exception as error:
+        return None, error
 
 
 def dumps(value: Any) -> bytes:
-    from ray import cloudpickle
+    import cloudpickle
 
     return cloudpickle.dumps(value, protocol=4)

@@ -74,8 +74,17 @@ def main(folder):
             found["nodes"] = sum(node["Alive"] for node in ray.nodes())
             found["mid_task"] = executor.map(die_once, folder / "died", range(8))
             found["actor"] = solve_with_fault(
-                case, executor, lambda: ray.kill(executor._seats[1].actor), "rough"
+                case, executor, lambda: ray.kill(executor._crew.seats[1].actor), "rough"
             )
+
+            pid = executor.map(lambda *_: os.getpid(), None, [0])[0]
+            try:
+                stop = lambda: os.kill(pid, signal.SIGSTOP)  # noqa: E731
+                found["stopped"] = solve_with_fault(case, executor, stop, "rough")
+                found["silent"] = sum(seat.silent for seat in executor._crew.seats)
+            finally:
+                os.kill(pid, signal.SIGCONT)
+            found["streamed"] = sorted(executor.each(pow, 2, range(4)))
 
             only_here = sys.modules["only_here"] = types.ModuleType("only_here")
             exec("def answer(state, task):\n    return task", vars(only_here))
@@ -85,10 +94,16 @@ def main(folder):
                 case, executor, lambda: cluster.remove_node(second, allow_graceful=False), "bound"
             )
             found["all"] = solve_with_fault(
-                case, executor, lambda: [ray.kill(seat.actor) for seat in executor._seats], "rough"
+                case,
+                executor,
+                lambda: [ray.kill(seat.actor) for seat in executor._crew.seats],
+                "rough",
             )
         with decomp.RayExecutor(cluster.address, workers=1) as executor:
             found["still_running"] = executor.map(pow, 2, [5])
+        with decomp.RayExecutor(cluster.address, workers=1, apart=True) as executor:
+            kill = lambda: cluster.head_node.kill_all_processes(check_alive=False)  # noqa: E731
+            found["head"] = solve_with_fault(case, executor, kill, "rough")
     finally:
         cluster.shutdown()
     print(json.dumps(found))

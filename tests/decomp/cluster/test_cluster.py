@@ -1,14 +1,17 @@
 import ipaddress
 import json
+import os
 import re
 import shutil
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
+import decomp
 from decomp.cluster.backlog import Backlog
 
 SOLVE = [sys.executable, "-m", "plants", "solve", "--example", "pv-4", "--effort", "0.01"]
@@ -22,7 +25,7 @@ def found():
     return json.loads(run.stdout.splitlines()[-1])
 
 
-@pytest.mark.parametrize("lost", ["actor", "node", "all", "driver"])
+@pytest.mark.parametrize("lost", ["actor", "node", "all", "driver", "stopped", "head"])
 def test_a_loss_ends_with_the_undisturbed_profit(found, lost):
     assert found["nodes"] == 2
     assert found[lost] == found["undisturbed"]
@@ -30,6 +33,11 @@ def test_a_loss_ends_with_the_undisturbed_profit(found, lost):
 
 def test_tasks_of_a_worker_that_dies_in_them_are_repeated(found):
     assert found["mid_task"] == list(range(8))
+
+
+def test_a_stopped_worker_is_passed_over_and_later_serves_again(found):
+    assert found["silent"] == 1
+    assert found["streamed"] == [[0, 1], [1, 2], [2, 4], [3, 8]]
 
 
 def test_a_cluster_that_cannot_do_the_work_says_why(found):
@@ -59,6 +67,7 @@ def test_a_local_ray_touches_loopback_only(tmp_path):
     command = [*trace, "-o", tmp_path / "trace", *SOLVE, "--ray", "local", "--out", tmp_path]
     # With none of Ray's settings inherited, the product has to keep to loopback by itself.
     bare = {"PATH": str(Path(shutil.which("strace")).parent), "HOME": str(tmp_path)}
+    bare |= {name: os.environ[name] for name in {"PYTHONPATH"} & set(os.environ)}
     subprocess.run(command, env=bare, check=True, capture_output=True, timeout=400)
     text = (tmp_path / "trace").read_text()
     names = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', text))
@@ -68,9 +77,29 @@ def test_a_local_ray_touches_loopback_only(tmp_path):
     assert "htons(53)" not in text
 
 
-def test_a_process_can_start_a_local_ray_twice():
+def test_a_local_ray_starts_twice_and_silently_under_a_long_temporary_folder(tmp_path):
     twice = "import decomp\n" + 2 * "with decomp.RayExecutor() as e: print(*e.map(pow, 2, [3]))\n"
-    assert subprocess.check_output([sys.executable, "-c", twice], timeout=300).split() == [b"8"] * 2
+    (long := tmp_path / ("x" * 60)).mkdir()
+    environment = os.environ | {"TMPDIR": str(long)}
+    command = [sys.executable, "-c", twice]
+    run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    assert run.stdout.split() == ["8"] * 2, run.stderr
+    assert "token" not in run.stderr
+
+
+def test_the_caller_works_until_a_slow_ray_is_there(monkeypatch):
+    given_up = threading.Event()
+
+    def connect(*_):
+        given_up.wait(60)
+        raise decomp.ExecutorError("no cluster")
+
+    monkeypatch.setattr("decomp.cluster.crew.connect", connect)
+    with decomp.RayExecutor("auto", patience_s=0) as executor:
+        assert executor.map(pow, 2, [3, 4]) == [8, 16]
+        with pytest.raises(ZeroDivisionError):
+            executor.map(divmod, 1, [1, 0, "a"])
+        given_up.set()
 
 
 def test_slow_tasks_go_first_and_idle_workers_take_over():
