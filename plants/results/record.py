@@ -1,5 +1,6 @@
 """The data of a result, and its tables."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,7 @@ import pandas as pd
 import decomp
 from plants.arrays import Array
 from plants.case.case import Case
+from plants.case.fingerprint import digest
 from plants.dispatch.prices import ShadowPrices
 from plants.replay.verdict import Replay, Verdict
 from plants.results.returns import return_notes
@@ -19,6 +21,12 @@ from plants.results.tables import schedule_table, site_columns
 FORMAT_VERSION = 1
 
 _ROWS_AT_ONCE = 50_000
+
+
+def fingerprint(case: Case) -> str:
+    """The same for two cases if the files of a schedule for one serve for the other."""
+    whole = digest(case), case.names, case.horizon.local(case.horizon.edges_s[0]).isoformat()
+    return hashlib.sha256(repr(whole).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +60,7 @@ class Record:
     nodes: int = 0
     bound_check: str | None = None
     expected: Mapping[str, Array] | None = field(default=None, repr=False)
+    run_notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, case: Case, replay: Replay, shadow: ShadowPrices, **run: Any) -> Self:
@@ -89,7 +98,7 @@ class Record:
         note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
         undone = "the bound failed its check on a finer grid; bound and gap include what that found"
         own = [note] * bool(fixed) + [undone] * (self.bound_check == "failed")
-        return [*self.case.notes, *return_notes(self.case, self.replay), *own]
+        return [*self.case.notes, *return_notes(self.case, self.replay), *own, *self.run_notes]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -109,6 +118,7 @@ class Record:
             **({} if self.repair is None else linearised),
             **({} if self.rolling is None else rolled),
             "notes": self.notes,
+            "fingerprint": fingerprint(self.case),
         }
 
     @property

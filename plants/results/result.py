@@ -1,15 +1,15 @@
 """A result as users meet it: printed, plotted and written to files."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from plants.files import write_together
+from plants.files import Content
+from plants.results.folder import json_text, write_run
 from plants.results.record import Record
 from plants.results.report.figures import figures
 from plants.results.report.page import report_html
@@ -44,25 +44,25 @@ class Result(Record):
     def write(self, folder: str | PathLike[str], *, xlsx: bool = False) -> None:
         """Write ``schedule.csv``, ``plant.csv``, ``summary.json``, ``state.json`` and the report.
 
-        ``xlsx`` adds ``results.xlsx``. The folder is created, and earlier files are replaced only
-        once all the new ones are complete.
+        ``xlsx`` adds ``results.xlsx``. The folder is created. The files of an earlier run there
+        are all replaced or removed, and only once the new ones are complete.
         """
-        contents: dict[str, str | bytes | Iterable[str]] = {
-            "schedule.csv": csv_text(self._schedule_parts()),
-            "plant.csv": csv_text([self.plant]),
-            "summary.json": _json(self.summary),
-            "state.json": _json(self.final_state),
-            "report.html": report_html(self),
-        }
-        if xlsx:
-            from plants.results.report.workbook import workbook
-
-            contents["results.xlsx"] = workbook(self)
-        write_together(Path(folder), contents)
+        write_run(Path(folder), result_files(self, xlsx), self.summary)
 
 
-def _json(content: Mapping[str, Any]) -> str:
-    return json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
+def result_files(result: Record, xlsx: bool = False) -> dict[str, Content]:
+    """All but the summary, by name."""
+    files: dict[str, Content] = {
+        "schedule.csv": csv_text(result._schedule_parts()),  # noqa: SLF001
+        "plant.csv": csv_text([result.plant]),
+        "state.json": json_text(result.final_state),
+        "report.html": report_html(result),
+    }
+    if xlsx:
+        from plants.results.report.workbook import workbook
+
+        files["results.xlsx"] = workbook(result)
+    return files
 
 
 def csv_text(tables: Iterable[pd.DataFrame]) -> Iterator[str]:
