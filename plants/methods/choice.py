@@ -27,7 +27,15 @@ METHODS = ("dp", "milp", "monolithic")
 DEFAULT_OPTIONS = decomp.Options(
     tolerance=1e-4, residual_tolerance=3e-3, stall_iterations=8, max_iterations=150
 )
-_DP_OPTIONS = replace(DEFAULT_OPTIONS, first_tolerance=4e-4, rough_tolerance=2e-3)
+# Before about the sixth iteration, the blend says so little that a schedule from it can lose 90%.
+# The next ones cost less than they save in settling.
+_DP_OPTIONS = replace(
+    DEFAULT_OPTIONS,
+    first_tolerance=4e-4,
+    rough_tolerance=2e-3,
+    least_iterations=15,
+    recovery_rounds=14.0,
+)
 _MILP_OPTIONS = replace(DEFAULT_OPTIONS, gap=1e-3)
 
 

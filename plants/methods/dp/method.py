@@ -32,6 +32,8 @@ _LARGE, _SAMPLE = 200, 32
 # From there it is the blend that has most to gain, which a higher penalty hastens. The bound hardly
 # moves meanwhile, and that is no stall.
 _LARGE_RESIDUAL, _LARGE_PENALTY, _LARGE_PATIENCE = 0.008, 3.0, 20
+# Its groups are recovered side by side, as its units are priced.
+_LARGE_RECOVERY_ROUNDS = 7.0
 
 
 def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
@@ -61,6 +63,8 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
                 stall_iterations=max(options.stall_iterations, _LARGE_PATIENCE),
                 rough_tolerance=None,
                 first_tolerance=None,
+                least_iterations=0,
+                recovery_rounds=_LARGE_RECOVERY_ROUNDS,
             )
         elif warm is not None and warm.covers:
             options = replace(options, rough_tolerance=None)
@@ -121,10 +125,16 @@ def _solve_sample(
     # The blocks keep the caps of the whole site. The sample's would leave its lulls unpriced.
     part, blocks = case.site.portion(share, share), tuple(plant.blocks[unit] for unit in sample)
     small = Plant(sub_case(case, sample, part), plant.firmness, plant.tables.part(sample), blocks)
-    limit_s = options.time_limit_s and options.time_limit_s / 4
+    # Good prices save a large plant more time than they cost, so they are found in any case.
     return decomp.solve(
         small.problem,
-        replace(options, time_limit_s=limit_s, max_nodes=0, first_tolerance=None),
+        replace(
+            options,
+            time_limit_s=options.time_limit_s and options.time_limit_s / 4,
+            max_nodes=0,
+            first_tolerance=None,
+            least_iterations=2 * options.least_iterations,
+        ),
         start=decomp.Start(small.first_prices()),
         executor=executor,
         recovery=lambda _: (),

@@ -62,6 +62,8 @@ _DOUBT = 0.05
 
 # Polishing and settling a unit takes about as long as so many best responses.
 _RESPONSES_TO_SETTLE = 12
+# Fewer sweeps save no time, as settling then has more to mend.
+_LEAST_SWEEPS = 4
 
 
 class _RootStart(NamedTuple):
@@ -291,7 +293,7 @@ def affordable_sweeps(plant: Plant, relaxation: Relaxation, units: int, workers:
     signals = block.priced(relaxation.prices)
     response_s = min(timeit.repeat(lambda: block.best_trajectory(signals), number=1, repeat=3))
     sweeps = seconds * workers / (units * response_s) - _RESPONSES_TO_SETTLE
-    return int(np.clip(sweeps, 2, moves.PLAIN_SWEEPS))
+    return int(np.clip(sweeps, _LEAST_SWEEPS, moves.PLAIN_SWEEPS))
 
 
 def blend_of(plant: Plant, relaxation: Relaxation | Node) -> Blend:
