@@ -18,6 +18,8 @@ class Course:
         trajectories: By (unit, row, step).
     """
 
+    _remembered = ("trajectories", "shadow")
+
     def __init__(self, units: int) -> None:
         self.trajectories: Array = np.zeros((units, TRAJECTORY_ROWS, 1))
         self.shadow = ShadowPrices(np.full(1, np.nan), np.full(1, np.nan))

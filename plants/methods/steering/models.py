@@ -27,17 +27,27 @@ _AGEING_UV = 50.0
 class Models:
     """Tabulates the units of a case once, and makes a `Plant` for any of its windows."""
 
+    _remembered = ("_wear_uv",)
+
     def __init__(self, case: Case) -> None:
         self._tabulate(case)
 
     def age_to(self, now: Case) -> None:
         """Keep up with the wear of the units."""
-        pairs = [
-            (own, u.initial_wear_uv) for own, u in zip(self._case.units, now.units, strict=True)
-        ]
-        if any(abs(wear_uv - own.initial_wear_uv) > _AGEING_UV for own, wear_uv in pairs):
-            units = tuple(own.model_copy(update={"initial_wear_uv": uv}) for own, uv in pairs)
-            self._tabulate(replace(self._case, units=units))
+        wear_uv = [unit.initial_wear_uv for unit in now.units]
+        if np.abs(np.subtract(wear_uv, self._wear_uv)).max() > _AGEING_UV:
+            self._wear_uv = wear_uv
+
+    @property
+    def _wear_uv(self) -> list[float]:
+        """That at which the units are tabulated."""
+        return [unit.initial_wear_uv for unit in self._case.units]
+
+    @_wear_uv.setter
+    def _wear_uv(self, wear_uv: list[float]) -> None:
+        pairs = zip(self._case.units, wear_uv, strict=True)
+        units = tuple(own.model_copy(update={"initial_wear_uv": uv}) for own, uv in pairs)
+        self._tabulate(replace(self._case, units=units))
 
     def _tabulate(self, case: Case) -> None:
         self._case, tables = case, tabulate(case)

@@ -13,6 +13,8 @@ from plants.site.site import Site
 class Commitments:
     """Knows them by the time of their step, so that they outlast a revised case."""
 
+    _remembered = ("_sold_mw",)
+
     def __init__(self) -> None:
         self._sold_mw: dict[tuple[int, float], float] = {}
 

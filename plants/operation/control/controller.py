@@ -67,6 +67,11 @@ class Controller:
         InputError: The hours are no whole number of steps.
     """
 
+    _remembered = (
+        "_models", "_planning", "_outlook", "_doubt", "_commitments",
+        "_standings", "_course_s", "_turn_s",
+    )  # fmt: skip
+
     def __init__(
         self,
         case: Case,

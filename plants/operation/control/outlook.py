@@ -42,6 +42,8 @@ class Outlook:
     Errors of power are taken relative to the root of the forecast, so none is carried into a night.
     """
 
+    _remembered = ("_peaks", "_squares")
+
     def __init__(self, forecast: Site, step_hours: float) -> None:
         self._hours = step_hours
         self._peaks: dict[Series, float] = {}

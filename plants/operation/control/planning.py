@@ -1,7 +1,6 @@
 """Keep a plan for the hours ahead, and say what it aims at in the present step."""
 
 import math
-import signal
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from plants.case.case import Case
 from plants.case.final_value import FinalValue
 from plants.methods.choice import Method
 from plants.methods.dp.recovery.plant import Candidate, Plant
+from plants.methods.interrupts import pass_on_interrupt
 from plants.methods.model.step import STATE
 from plants.methods.returns import urged_back, without_explosive
 from plants.methods.run import Run
@@ -54,6 +54,8 @@ class Effort:
 class Planning:
     """``plan`` is the last whole plan, and ``plans`` counts them."""
 
+    _remembered = ("course", "plans", "_planned_s", "_missed", "_producing")
+
     def __init__(self, models: Models, effort: Effort) -> None:
         self.models, self._effort = models, effort
         self._method = Method("dp", effort.effort, effort.seed)
@@ -79,7 +81,7 @@ class Planning:
         self.course.adopt(self.plan)
         if self.plan.status == decomp.Status.INTERRUPTED:
             # The solve has caught a Ctrl-C that was meant for whoever runs the controller.
-            signal.raise_signal(signal.SIGINT)
+            pass_on_interrupt()
         return self.plan
 
     def aim_by_values(self, case: Case, spread_mw: Array, doubt: float) -> Aim:

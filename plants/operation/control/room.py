@@ -23,6 +23,8 @@ class Doubt:
         seen: Twice what they have lately been measured to.
     """
 
+    _remembered = ("seen",)
+
     def __init__(self, case: Case, tables: Tables) -> None:
         self._stated = max(
             unit.voltage_margin_v / unit.cell_voltage_limit_v
