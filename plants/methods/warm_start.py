@@ -30,8 +30,20 @@ class WarmStart(NamedTuple):
     covers: bool
 
 
+class Guide(NamedTuple):
+    """What a warm start needs of a result, by the steps of that result."""
+
+    times_s: Array
+    shadow: ShadowPrices
+    trajectories: Array
+
+
 def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
-    """Line up a result, or its folder, with a case: by time, or else by time of day."""
+    return lined_up(case, guide_of(earlier))
+
+
+def guide_of(earlier: Result | str | PathLike[str]) -> Guide:
+    """Of a result, or its folder."""
     try:
         if isinstance(earlier, Result):
             plant, schedule = earlier.plant, earlier.schedule
@@ -50,6 +62,12 @@ def from_result(case: Case, earlier: Result | str | PathLike[str]) -> WarmStart:
         trajectories = trajectories.reshape(step.TRAJECTORY_ROWS, -1, times_s.size).swapaxes(0, 1)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{earlier}: no earlier result can be read here ({error})") from None
+    return Guide(times_s, ShadowPrices(per_mwh, per_nm3), trajectories)
+
+
+def lined_up(case: Case, guide: Guide) -> WarmStart:
+    """By time, or else by time of day."""
+    times_s, (per_mwh, per_nm3), trajectories = guide
     apart_s = case.horizon.edges_s[:-1] - times_s[0]
     length_s = np.ptp(times_s) + 60 * case.horizon.step_minutes
     within = (apart_s >= 0) & (apart_s < length_s)
