@@ -1,5 +1,15 @@
-"""``python -m plants`` is the ``p2h`` command."""
+"""The ``p2h`` command, which ``python -m plants`` is too."""
 
-from plants.cli import main
+import signal
 
-main()
+
+def main() -> None:
+    # A Ctrl-C during the imports would end in a traceback, or in a background job be lost.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from plants import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -8,6 +8,7 @@ from plants.cli.export import export
 from plants.cli.fit import FitCommand, fit
 from plants.cli.garbage import sparing_imports
 from plants.cli.init import init
+from plants.cli.process import own_process
 from plants.cli.roll import roll
 from plants.cli.schema import schema
 from plants.cli.series import series
@@ -32,5 +33,5 @@ app.command()(warm_up)
 
 def main() -> None:
     """Run the command as a process of its own."""
-    with sparing_imports():
+    with own_process(), sparing_imports():
         app(prog_name="p2h")

@@ -8,10 +8,13 @@ import typer
 
 import plants
 from plants.cli import options, terminal
-from plants.cli.exits import BAD_INPUT, FAILED, exit_on_error
+from plants.cli.exits import BAD_INPUT, FAILED
 from plants.cli.options import Method, Solver, positive_option
+from plants.cli.supervisor import supervised
 from plants.files import check_writable
-from plants.methods.interrupts import termination_as_interrupt
+
+# After a signal, a run that is being written may take this long.
+_STOPPING_S = 3.0
 
 
 def batch(
@@ -28,25 +31,31 @@ def batch(
     workers: options.Workers = None,
     ray: options.Ray = None,
     quiet: options.Quiet = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Skip the runs that are done in this folder.")
+    ] = False,
 ) -> None:
     """Solve many cases or days, spread over the cores or a cluster, with one summary table."""
 
     def show(row: dict[str, Any]) -> None:
-        if row["message"] or not quiet:
-            detail = row["message"] or f"profit {row['profit']:,.2f}"
+        if "profit" not in row or not quiet:
+            profit = [f"profit {row['profit']:,.2f}"] if "profit" in row else []
+            detail = "; ".join(filter(None, [*profit, row["message"]]))
             print(f"{row['run']}: {row['status']}, {detail}", file=sys.stderr, flush=True)
 
-    with exit_on_error():
-        check_writable(out)
-        with (
-            terminal.compiling(quiet),
-            options.open_executor(ray, workers) as executor,
-            termination_as_interrupt(),
-        ):
-            table = plants.solve_batch(
-                cases, out, days=days, executor=executor, callback=show, method=method.value,
-                gap=gap, time_limit_s=time_limit, effort=effort, solver=solver.value,
+    def work() -> Any:
+        with terminal.compiling(quiet):
+            executor = command.prepare(None, ray, workers)
+            command.wait_when_stopped(_STOPPING_S)
+            return plants.solve_batch(
+                cases, out, days=days, executor=executor, callback=show, resume=resume,
+                method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
+                solver=solver.value,
             )  # fmt: skip
+
+    with supervised() as command:
+        check_writable(out)
+        table = command.run(work)
     solved = table["profit"].notna()
     if not quiet:
         terminal.show(

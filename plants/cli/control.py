@@ -8,7 +8,7 @@ import typer
 
 import plants
 from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error
+from plants.cli.supervisor import supervised
 from plants.errors import InputError
 
 
@@ -51,24 +51,31 @@ def control(
     quiet: options.Quiet = False,
 ) -> None:
     """Print safe set-points for the present step, given a measured state and the power now."""
-    with exit_on_error():
+
+    def work() -> "plants.Result":
         by_supply = _numbers("available-mw", available_mw), _numbers("price-per-mwh", price_per_mwh)
         if isinstance(called := _numbers("activation", activation, "reserve"), list):
             raise InputError("--activation: name the reserve, as in fcr=0.2")
         loaded = options.load(case, example, quiet)
-        with terminal.compiling(quiet), options.open_executor(None, workers) as executor:
-            result = plants.Controller(loaded, executor=executor).step(
+        with terminal.compiling(quiet):
+            executor = command.open_executor(None, workers)
+            return plants.Controller(loaded, executor=executor).step(
                 state, time=time, out_of_service=out_of_service or (),
                 available_mw=by_supply[0], price_per_mwh=by_supply[1],
                 import_limit_mw=import_limit_mw, export_limit_mw=export_limit_mw,
                 buy_price_per_mwh=buy_price_per_mwh, sell_price_per_mwh=sell_price_per_mwh,
                 activation=called,
             )  # fmt: skip
+
+    with supervised() as command:
+        result = command.run(work)
+        if command.stop.is_set():
+            raise KeyboardInterrupt
     # These concern the plant's safety, so --quiet does not hide them.
     terminal.show_notes(tuple(result.notes))
     from plants.results.result import csv_text
 
-    print(_json(result) if as_json else "".join(csv_text([result.schedule])), end="")
+    terminal.emit(_json(result) if as_json else "".join(csv_text([result.schedule])))
 
 
 def _json(result: "plants.Result") -> str:

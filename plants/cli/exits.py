@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NoReturn
 
 import typer
@@ -30,18 +29,6 @@ def exit_on_error() -> Iterator[None]:
         if not isinstance(error, decomp.SolverError | decomp.ExecutorError):
             raise
         fail(str(error), BAD_INPUT if isinstance(error, decomp.SolverError) else FAILED)
-
-
-@contextmanager
-def keeping_partial(out: Path, xlsx: bool, what: str) -> Iterator[None]:
-    """Write a schedule that misses a promise apart, where it is not taken for a result."""
-    try:
-        yield
-    except NoScheduleError as error:
-        if error.partial is None:
-            raise
-        error.partial.write(out / "partial", xlsx=xlsx)
-        raise NoScheduleError(f"{error}; {what} is in {out / 'partial'}") from None
 
 
 def fail(message: str, status: int) -> NoReturn:

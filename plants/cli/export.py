@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error
+from plants.cli.supervisor import supervised
 from plants.errors import InputError
 from plants.files import check_writable
 from plants.methods.milp.options import MilpOptions
@@ -24,11 +24,13 @@ def export(
     from plants.methods.milp.plant import MilpPlant
 
     milp = options.planes(flow_planes, temperature_planes, hto_planes)
-    with exit_on_error():
+    with supervised() as command:
         if file.suffix != ".mps":
             raise InputError(f"{file}: the name must end in .mps")
         check_writable(file.parent)
-        problem = MilpPlant(options.load(case, None, quiet=False), milp, "highs").problem
+        problem = command.run(
+            lambda: MilpPlant(options.load(case, None, quiet=False), milp, "highs").problem
+        )
         file.parent.mkdir(parents=True, exist_ok=True)
         decomp.write(problem, file)
     terminal.show({"wrote": f"{file} and {file.with_suffix('.dec')}"})

@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from plants.cli import terminal
-from plants.cli.exits import exit_on_error
+from plants.cli.supervisor import supervised
 from plants.files import check_writable
 
 
@@ -36,9 +36,9 @@ def fit(
     from plants.fitting import files
     from plants.fitting.fit import fit as fit_unit
 
-    with exit_on_error():
+    with supervised() as command:
         check_writable(out)
-        found = fit_unit(spec, logs, test or [])
+        found = command.run(lambda: fit_unit(spec, logs, test or []))
         files.write_fit(found, out)
     scores = [*found.fitted, *found.tested]
     terminal.show_notes(

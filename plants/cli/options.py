@@ -3,7 +3,7 @@
 import math
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,9 +11,6 @@ import plants
 from plants.cli import terminal
 from plants.errors import InputError
 from plants.methods.milp.options import MilpOptions
-
-if TYPE_CHECKING:
-    from decomp import Executor
 
 
 class Method(StrEnum):
@@ -83,9 +80,3 @@ def load(case: Path | None, example: str | None, quiet: bool) -> "plants.Case":
 
 def planes(flow: int, temperature: int, hto: int) -> MilpOptions:
     return MilpOptions(flow_planes=flow, temperature_planes=temperature, hto_planes=hto)
-
-
-def open_executor(ray: str | None, workers: int | None) -> "Executor":
-    import decomp
-
-    return decomp.RayExecutor(ray, workers) if ray else decomp.ThreadExecutor(workers)

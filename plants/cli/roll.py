@@ -6,12 +6,17 @@ from typing import Annotated
 import typer
 
 import plants
-from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error, keeping_partial
+from plants.cli import options, outcome, terminal
 from plants.cli.options import Method, Solver, positive_option
+from plants.cli.supervisor import supervised
 from plants.errors import InputError
 from plants.files import check_writable
-from plants.methods.interrupts import stop_requests, termination_as_interrupt
+from plants.results.errors import NoScheduleError
+
+CHECKPOINT = ".roll-checkpoint.npz"
+
+# What is committed is saved anyway, so after a signal only its files are waited for.
+_STOPPING_S = 10.0
 
 
 def _errors_option(series: str) -> typer.models.OptionInfo:
@@ -54,29 +59,42 @@ def roll(
     ray: options.Ray = None,
     xlsx: options.Xlsx = False,
     quiet: options.Quiet = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from where a run into this folder stopped.")
+    ] = False,
 ) -> None:
     """Run a period on forecasts, step by step or window by window, and write the files of solve."""
-    with exit_on_error():
+    with supervised() as command:
         check_writable(out)
         power, price = _fractions("power", power_errors), _fractions("price", price_errors)
-        loaded = options.load(case, example, quiet)
-        with options.open_executor(ray, workers) as executor, termination_as_interrupt():
-            with (
-                keeping_partial(out, xlsx, "what was committed"),
-                terminal.compiling(quiet),
-                terminal.progress_bar(quiet, "step" if follow else "window") as callback,
-            ):
-                result = plants.roll(
+
+        def work() -> "plants.Result":
+            loaded = options.load(case, example, quiet)
+            with terminal.compiling(quiet):
+                executor = command.prepare(loaded, ray, workers)
+                command.wait_when_stopped(_STOPPING_S)
+                return plants.roll(
                     loaded, window_hours=window_hours, commit_hours=commit_hours,
                     power_errors=power, price_errors=price, seed=seed, foresight=foresight,
                     method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
                     solver=solver.value, executor=executor, callback=callback,
-                    follow=follow, plant=plant,
+                    follow=follow, plant=plant, checkpoint=out / CHECKPOINT, resume=resume,
                 )  # fmt: skip
-            with stop_requests():
-                result.write(out, xlsx=xlsx)
-    if not quiet:
-        terminal.show(terminal.summary(result) | {"files": str(out)})
+
+        with (
+            outcome.keeping_partial(out, xlsx, "what was committed"),
+            terminal.progress_bar(quiet, "step" if follow else "window") as callback,
+        ):
+            try:
+                result = command.run(work)
+            except NoScheduleError as error:
+                # A window without a schedule may get one with more time. Other failures are final.
+                if error.partial and error.partial.status != "incomplete" and not command.signals:
+                    (out / CHECKPOINT).unlink(missing_ok=True)
+                raise
+        outcome.conclude(result, out, xlsx, quiet)
+        if not (foresight and command.stop.is_set()):
+            (out / CHECKPOINT).unlink(missing_ok=True)
 
 
 def _fractions(name: str, text: str) -> list[float]:

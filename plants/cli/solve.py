@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import plants
-from plants.cli import options, terminal
-from plants.cli.exits import exit_on_error, keeping_partial
+from plants.cli import options, outcome, terminal
 from plants.cli.options import Method, Solver, positive_option
+from plants.cli.supervisor import supervised
 from plants.files import check_writable
-from plants.methods.interrupts import stop_requests, termination_as_interrupt
 from plants.methods.milp.options import MilpOptions
+
+if TYPE_CHECKING:
+    from plants.operation.in_time import Solved
 
 
 def solve(
@@ -21,7 +22,9 @@ def solve(
     example: options.Example = None,
     method: options.MethodChoice = Method.DP,
     gap: options.Gap = None,
-    time_limit: Annotated[float | None, positive_option("Most seconds to reach the gap.")] = None,
+    time_limit: Annotated[
+        float | None, positive_option("Most seconds, from the start of the command.")
+    ] = None,
     effort: options.Effort = 1.0,
     workers: options.Workers = None,
     ray: options.Ray = None,
@@ -44,26 +47,31 @@ def solve(
     ] = False,
 ) -> None:
     """Schedule a plant, and write the verified schedule with its account and a report."""
-    with exit_on_error():
+    with supervised(time_limit) as command:
         check_writable(out)
         if checkpoint is not None:
             check_writable(checkpoint.parent)
-        loaded = options.load(case, example, quiet)
         planes = options.planes(flow_planes, temperature_planes, hto_planes)
         milp = replace(planes, block_time_limit_s=block_time_limit, dp_start=dp_start)
+
+        def work() -> "Solved":
+            loaded = options.load(case, example, quiet)
+            command.deadline.reserve_writing(loaded.in_outage.size, xlsx)
+            with terminal.compiling(quiet):
+                from plants.operation.in_time import solve_in_time
+
+                executor = command.prepare(loaded, ray, workers)
+                command.wait_when_stopped()
+                return solve_in_time(
+                    loaded, command.deadline, command.fall_back_on,
+                    method=method.value, gap=gap, effort=effort, solver=solver.value, milp=milp,
+                    warm_start=warm_start, checkpoint=checkpoint, resume=resume,
+                    executor=executor, callback=callback,
+                )  # fmt: skip
+
         with (
-            terminal.compiling(quiet),
+            outcome.keeping_partial(out, xlsx, "the closest schedule"),
             terminal.progress(quiet) as callback,
-            options.open_executor(ray, workers) as executor,
-            termination_as_interrupt(),
-            keeping_partial(out, xlsx, "the closest schedule"),
         ):
-            result = plants.solve(
-                loaded, method=method.value, gap=gap, time_limit_s=time_limit, effort=effort,
-                solver=solver.value, milp=milp, warm_start=warm_start, checkpoint=checkpoint,
-                resume=resume, executor=executor, callback=callback,
-            )  # fmt: skip
-            with stop_requests():
-                result.write(out, xlsx=xlsx)
-    if not quiet:
-        terminal.show(terminal.summary(result) | {"files": str(out)})
+            result, passed_over = command.run(work)
+        outcome.conclude(result, out, xlsx, quiet, command.deadline, passed_over)

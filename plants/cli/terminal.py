@@ -15,6 +15,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from plants.cli.garbage import imports_are_done
+from plants.cli.process import silence
 
 if TYPE_CHECKING:
     from decomp import Iteration
@@ -61,7 +62,7 @@ def progress(quiet: bool) -> Iterator[Callable[["Iteration"], None]]:
 
         def show(line: "Iteration") -> None:
             news = not last or (line.objective is None) != (last[0].objective is None)
-            if news or line.seconds - last[0].seconds >= _PLAIN_INTERVAL_S:
+            if news or abs(line.seconds - last[0].seconds) >= _PLAIN_INTERVAL_S:
                 last[:] = [line]
                 print(_describe(line), file=sys.stderr, flush=True)
 
@@ -181,4 +182,21 @@ def show_notes(notes: tuple[str, ...]) -> None:
 def show(lines: dict[str, str]) -> None:
     """Print labelled lines."""
     for label, text in lines.items():
-        print(f"{label:<10}{text}")
+        say(f"{label:<10}{text}")
+
+
+def say(line: str) -> None:
+    """Print what the files or the exit status also tell, so that losing it is no failure."""
+    try:
+        print(line, flush=True)
+    except OSError:
+        silence(sys.stdout)
+
+
+def emit(text: str) -> None:
+    """Print data. A name that the console cannot spell must not become another, so it is UTF-8."""
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    print(text, end="", flush=True)

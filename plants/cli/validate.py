@@ -8,8 +8,9 @@ import typer
 
 import plants
 from plants.cli import options, terminal
-from plants.cli.exits import FAILED, exit_on_error
+from plants.cli.exits import FAILED
 from plants.cli.options import Solver, positive_option
+from plants.cli.supervisor import supervised
 from plants.methods.milp.options import MilpOptions
 
 
@@ -30,33 +31,37 @@ def validate(
     from plants.operation.validation import comparison, contradictions
 
     milp = options.planes(flow_planes, temperature_planes, hto_planes)
-    results = []
-    with exit_on_error():
-        loaded = options.load(case, example, quiet)
-        with options.open_executor(ray, workers) as executor:
+
+    def work() -> list["plants.Result"]:
+        loaded, results = options.load(case, example, quiet), []
+        with terminal.compiling(quiet):
+            executor = command.prepare(loaded, ray, workers)
             for method in ("dp", "milp", "monolithic"):
                 if not quiet:
                     print(f"solving by {method}", file=sys.stderr)
-                with terminal.compiling(quiet), terminal.progress(quiet) as callback:
-                    result = plants.solve(
-                        loaded, method=method, gap=gap, time_limit_s=time_limit,
-                        solver=solver.value, milp=milp, executor=executor, callback=callback,
-                    )  # fmt: skip
-                if result.status.startswith("interrupted"):
+                result = plants.solve(
+                    loaded, method=method, gap=gap, time_limit_s=time_limit,
+                    solver=solver.value, milp=milp, executor=executor, callback=callback,
+                )  # fmt: skip
+                if command.stop.is_set():
                     raise KeyboardInterrupt
                 results.append(result)
+        return results
+
+    with supervised() as command, terminal.progress(quiet) as callback:
+        results = command.run(work)
     table = comparison(results)
-    print(
+    terminal.say(
         table.apply(lambda row: row.map(lambda value: _cell(row.name, value)), axis=1).to_string()
     )
     found = contradictions(results)
     for line in found:
-        print(f"contradiction: {line}")
+        terminal.say(f"contradiction: {line}")
     if found:
         raise typer.Exit(FAILED)
     unsolved = [result.method for result in results if result.status.endswith("all_idle")]
     caveat = f", but {' and '.join(unsolved)} found no schedule in time" if unsolved else ""
-    print(f"the methods do not contradict each other{caveat}")
+    terminal.say(f"the methods do not contradict each other{caveat}")
 
 
 def _cell(name: str, value: object) -> str:

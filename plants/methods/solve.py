@@ -24,6 +24,9 @@ MOST_STEPS_AT_ONCE = 10_000
 # Who asks for a gap is willing to wait for it.
 _EFFORT_FOR_GAP = 4
 
+# For a schedule that only stands by. It may take this share of a time limit.
+_QUICK_EFFORT, _QUICK_GAP, _QUICK_SHARE = 0.1, 2e-3, 0.5
+
 
 def solve(
     case: Case,
@@ -48,7 +51,8 @@ def solve(
         method: SDM-GS-ALM with ``"dp"`` or ``"milp"`` pricing, or one ``"monolithic"`` MILP.
         gap: Stop within this fraction of the bound, and work harder for it than by default. It
             overrides ``options``.
-        time_limit_s: Work towards the gap for up to about this long. It overrides ``options``.
+        time_limit_s: Work towards the gap until about this long after the call. It overrides
+            ``options``.
         effort: Scales the work that the ``dp`` method spends on choosing unit states.
         seed: Seeds that search. The same seed gives the same schedule on every executor.
         solver: ``"highs"`` or ``"gurobi"``, for the MILP methods.
@@ -67,7 +71,7 @@ def solve(
             its ``partial`` is the closest schedule.
         decomp.SolverError: The MILP solver is missing or not licensed for the model.
     """
-    milp = milp or MilpOptions()
+    called_s, milp = time.perf_counter(), milp or MilpOptions()
     chosen = Method(method, effort, seed, solver, milp)
     chosen = chosen if gap is None else replace(chosen, effort=_EFFORT_FOR_GAP * effort)
     options = chosen.options(options, gap=gap, time_limit_s=time_limit_s)
@@ -84,13 +88,40 @@ def solve(
         saving = decomp.Checkpoint(checkpoint, f"{method}{planes}{digest(case)}", resume)
     warm = None if warm_start is None else from_result(case, warm_start)
     load_kernels(case)
+    if options.time_limit_s is not None:
+        left_s = options.time_limit_s - (time.perf_counter() - called_s)
+        options = replace(options, time_limit_s=max(left_s, 1e-9))
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         run = Run(case, options, executor, callback, warm, saving, time.perf_counter())
+        cleanup.enter_context(decomp.stop_requests())
         try:
             return _solve(replace(run, open_ended=options.time_limit_s is not None), chosen)
         except decomp.CheckpointError as error:
             raise InputError(str(error)) from None
+
+
+def solve_quickly(
+    case: Case, time_limit_s: float | None, executor: decomp.Executor | None, seed: int
+) -> Result | None:
+    """By ``dp`` with little search, to stand in if a MILP method is cut short."""
+    if case.horizon.steps > MOST_STEPS_AT_ONCE:
+        return None
+    method, limit_s = (
+        Method("dp", _QUICK_EFFORT, seed),
+        time_limit_s and _QUICK_SHARE * time_limit_s,
+    )
+    options = method.options(None, gap=_QUICK_GAP, time_limit_s=limit_s, max_nodes=0)
+    load_kernels(case)
+    with ExitStack() as cleanup:
+        executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
+        try:
+            return _solve(
+                Run(case, options, executor, None, None, None, time.perf_counter()), method
+            )
+        except (NoScheduleError, InputError):
+            # The other method may yet find one, or else says why not.
+            return None
 
 
 def _solve(run: Run, method: Method) -> Result:

@@ -1,5 +1,6 @@
 """Compile or load the kernels once, so that it is not counted as solving time."""
 
+import atexit
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -18,6 +19,7 @@ from plants.methods.dp.recovery.charges import Zones, charge_hydrogen
 from plants.methods.dp.recovery.coupling import Quote
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle
+from plants.methods.interrupts import pass_on_interrupt
 from plants.methods.model.step import TRAJECTORY_ROWS
 from plants.methods.model.tables import has_rules
 
@@ -96,7 +98,9 @@ def compile_polish() -> None:
 
 def _iterate_once() -> None:
     problem = decomp.Problem([lambda _: decomp.Plan(0.0, np.ones(1))], [1.0])
-    decomp.solve(problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
+    found = decomp.solve(problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
+    if found.status == decomp.Status.INTERRUPTED:
+        pass_on_interrupt()
 
 
 @contextmanager
@@ -114,7 +118,11 @@ def _polish_compiled_beside() -> Iterator[None]:
             command = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])]
             with suppress(OSError):
                 quiet = subprocess.DEVNULL
-                helpers[0] = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                helpers[0] = own = subprocess.Popen(
+                    command, stdin=quiet, stdout=quiet, stderr=quiet
+                )
+                # A command that is stopped ends without waiting for this thread.
+                atexit.register(own.kill)
 
     try:
         with on_compiling(start):

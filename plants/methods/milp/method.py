@@ -1,6 +1,7 @@
 """Run the ``milp`` and ``monolithic`` methods."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -25,35 +26,39 @@ _MOST_UNIT_STEPS_RELAXED = 5000
 
 # The rest of the time is kept for the repair.
 _SOLVING_SHARE = 0.96
+# What ruling out wasted power may take in any case.
+_HURRIED_S = 0.5
 
 
 def solve_linearised(run: Run, method: str, solver: Any, milp: MilpOptions) -> Result:
     """Solve the linearised model, and repair its solution."""
     case, found, status = run.case, None, decomp.Status.TIME_LIMIT
+    with stop_requests() as stop:
 
-    def check_time() -> None:
-        if run.seconds_left < 0:
-            raise TimeoutError
+        def check_time() -> None:
+            if run.seconds_left < 0 or stop.is_set():
+                raise TimeoutError
 
-    try:
-        plant = MilpPlant(case, milp, solver, check=check_time, firmness=run.firmness)
-        found = _solve_model(run, method, plant)
-        status = found.status
-    except TimeoutError:
-        pass
-    except KeyboardInterrupt:
-        status = decomp.Status.INTERRUPTED
-    except decomp.BlockError as error:
-        raise NoScheduleError(f"no schedule was found: in the linearised model, {error}") from None
-    with stop_requests():
+        try:
+            plant = MilpPlant(case, milp, solver, check=check_time, firmness=run.firmness)
+            found = _solve_model(run, method, plant)
+            status = found.status
+        except TimeoutError:
+            pass
+        except decomp.Cancelled:
+            status = decomp.Status.INTERRUPTED
+        except decomp.BlockError as error:
+            words = f"no schedule was found: in the linearised model, {error}"
+            raise NoScheduleError(words) from None
+        if stop.is_set() and status != decomp.Status.WITHIN_GAP:
+            status = decomp.Status.INTERRUPTED
         if found is None or found.solution is None:
             solution, ending = _all_idle(case, status), "_all_idle"
         else:
             hurry = status == decomp.Status.INTERRUPTED
-            options = replace(run.options, time_limit_s=1.0) if hurry else run.within(1)
-            solution = _without_waste(
-                case, milp, solver, plant, plant.read(found.solution), options
-            )
+            left_s = _HURRIED_S if hurry else max(run.seconds_left / 2, _HURRIED_S)
+            solution = plant.read(found.solution)
+            solution = _without_waste(case, milp, solver, plant, solution, run.options, left_s)
             ending = ""
         prices = np.full(case.site.rows.size, np.nan) if found is None else found.prices
         outcome, changes = repair(case, solution, np.nan_to_num(prices), run.firmness)
@@ -107,17 +112,28 @@ def _without_waste(
     plant: MilpPlant,
     solution: Solution,
     options: decomp.Options,
+    seconds: float,
 ) -> Solution:
     """Where the solution burns power for its heat, add binaries and solve again in the same states.
 
     The model without them is a relaxation, so its bound still holds.
     """
-    options = replace(options, time_limit_s=options.time_limit_s and max(options.time_limit_s, 2.0))
+    until_s = time.perf_counter() + seconds
+
+    def check_time() -> None:
+        if time.perf_counter() > until_s:
+            raise TimeoutError
+
     while (solution.wasting & ~plant.exact).any():
         # Ruled out in one step, the waste tends to move to the next.
         wasting = solution.wasting
         exact = plant.exact | wasting | np.roll(wasting, 1, axis=1) | np.roll(wasting, -1, axis=1)
-        plant = MilpPlant(case, milp, solver, exact, firmness=plant.firmness)
+        try:
+            plant = MilpPlant(case, milp, solver, exact, check_time, plant.firmness)
+        except TimeoutError:
+            break
+        left_s = max(until_s - time.perf_counter(), 1e-3)
+        options = replace(options, time_limit_s=left_s if math.isfinite(left_s) else None)
         states = plant.state_values(solution.trajectories[:, STATE])
         run = decomp.solve_monolithic(plant.problem, options, fixed=states, threads=1)
         if run.solution is None:

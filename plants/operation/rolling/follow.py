@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.subsets import window
 from plants.errors import listed
@@ -15,8 +16,10 @@ from plants.operation.control.controller import Controller
 from plants.operation.control.outlook import uncertain_parts, uncertain_series
 from plants.operation.control.present import as_arguments
 from plants.operation.control.windows import Windows
+from plants.operation.rolling.checkpoint import Checkpoint
 from plants.operation.rolling.forecasts import Errors
 from plants.operation.rolling.ledger import Ledger, Progress
+from plants.operation.rolling.snapshot import restore
 from plants.replay.verdict import Replay
 from plants.results.result import Result
 from plants.results.state import state_record
@@ -24,20 +27,37 @@ from plants.site.site import Site
 
 
 def follow_period(
-    case: Case, real: Case | None, errors: Errors, settings: dict[str, Any], callback: Progress
+    case: Case,
+    real: Case | None,
+    errors: Errors,
+    settings: dict[str, Any],
+    callback: Progress,
+    checkpoint: Checkpoint,
 ) -> Result:
     """``real`` is the case with the real units, if they differ. ``settings`` are `Controller`'s."""
     started, total, status = time.perf_counter(), case.horizon.steps, "feasible"
     run = _Run(case, real, errors, settings)
+    if (saved := checkpoint.load()) is not None:
+        run.resume(saved)
+    started -= run.seconds
     with stop_requests() as stop:
-        for step in range(total):
+        sound = True
+        for step in range(run.ledger.steps, total):
             if (callback is not None and callback(step, total) is True) or stop.is_set():
                 status = "interrupted"
                 break
+            if step:
+                checkpoint.save(run)
+            plans = run.controller.plans
             run.advance()
+            run.seconds = time.perf_counter() - started
+            # A resumed run must not build on a plan that was cut short.
+            sound = not stop.is_set() or run.controller.plans == plans
         else:
             if callback is not None:
                 callback(total, total)
+        if sound and run.ledger.steps:
+            checkpoint.save(run, last=True)
         steps, hours = run.ledger.steps, case.horizon.step_hours
         rolling = {
             "follow": True,
@@ -59,6 +79,11 @@ def follow_period(
 class _Run:
     """The plant and its controller, which is not even given the real series."""
 
+    _remembered = (
+        "controller", "ledger", "forecast_mw", "planned_mw", "seconds",
+        "_state", "_planned_steps", "_plan",
+    )  # fmt: skip
+
     def __init__(
         self, case: Case, real: Case | None, errors: Errors, settings: dict[str, Any]
     ) -> None:
@@ -73,6 +98,13 @@ class _Run:
         )
         self.forecast_mw, self.planned_mw = np.zeros((2, case.horizon.steps))
         self._state, self._planned_steps = None if real is None else _first_state(real), 0
+        self._plan: tuple[Array, Array] | None = None
+        self.seconds = 0.0
+
+    def resume(self, saved: dict[str, Any]) -> None:
+        last = saved["ledger"]["steps"] - 1
+        _issued(self.controller, self._known, self._errors, last - last % self.windows.commit)
+        restore(self, saved)
 
     def advance(self) -> None:
         case, real, step = self._case, self._real, self.ledger.steps
@@ -91,9 +123,11 @@ class _Run:
             self._state = state_record(now, outcome)
         self.ledger.note_reserves(decided.case, decided.replay, 1)
         self.ledger.commit(now, outcome, decided.shadow, 1)
-        if step >= self._planned_steps and (plan := self.controller.plan) is not None:
-            first = int(np.searchsorted(plan.case.horizon.edges_s, now.horizon.edges_s[0]))
-            planned_mw = plan.replay.power_mw[:, first : first + self.windows.commit].sum(axis=0)
+        if (plan := self.controller.plan) is not None:
+            self._plan = plan.case.horizon.edges_s, plan.replay.power_mw.sum(axis=0)
+        if step >= self._planned_steps and self._plan is not None:
+            first = int(np.searchsorted(self._plan[0], now.horizon.edges_s[0]))
+            planned_mw = self._plan[1][first : first + self.windows.commit]
             self._planned_steps = step + planned_mw.size
             self.planned_mw[step : self._planned_steps] = planned_mw
 

@@ -33,6 +33,8 @@ Progress = Callable[[int, int], bool | None] | None
 class Ledger:
     """Keeps only set-points, flows and prices, in arrays that are made once for the horizon."""
 
+    _remembered = ("steps", "_bids_mw", "_columns", "_tripped", "_named_flows", "_unit_states")
+
     def __init__(self, case: Case, followed: bool = False) -> None:
         self._followed, self._bids_mw = (
             followed,
@@ -42,6 +44,22 @@ class Ledger:
         self._columns: dict[str, Array] = {}
         self._tripped = np.zeros(case.in_outage.shape, bool)
         self._flows = Flows(case.horizon.step_hours, {})
+
+    @property
+    def _named_flows(self) -> dict[str, Array]:
+        return dict(self._flows)
+
+    @_named_flows.setter
+    def _named_flows(self, flows: dict[str, Array]) -> None:
+        self._flows = Flows(self._flows.hours, flows)
+
+    @property
+    def _unit_states(self) -> list[dict[str, Any]]:
+        return [{k: v for k, v in vars(u).items() if k.startswith("initial_")} for u in self._units]
+
+    @_unit_states.setter
+    def _unit_states(self, states: list[dict[str, Any]]) -> None:
+        self._units = tuple(map(in_state, self._case.units, states))
 
     def window(self, steps: slice, site: Site) -> Case:
         """The case of the next steps in the present state, given their site without it."""
@@ -91,7 +109,7 @@ class Ledger:
             NoScheduleError: It failed, missed a promise or a pin, or broke a limit.
         """
         if not self.steps:
-            raise NoScheduleError(failure or "no schedule was found: interrupted at once")
+            raise NoScheduleError(failure or "no schedule was found: stopped at once")
         case, outcome, shadow = self._joined()
         if unlike:
             outcome, vented = _vented(case, outcome)

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from operator import methodcaller
 from os import PathLike
+from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -18,13 +20,18 @@ from plants.methods.interrupts import stop_requests
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.tables import tabulate
 from plants.methods.solve import MOST_STEPS_AT_ONCE, solve
+from plants.methods.usefulness import is_idling, with_note
+from plants.methods.warm_start import Guide, guide_of
 from plants.methods.warmup import load_kernels
 from plants.operation.control.commitments import Commitments
 from plants.operation.control.planning import looking_on
 from plants.operation.control.windows import whole_steps
+from plants.operation.deadline import Deadline
+from plants.operation.rolling.checkpoint import Checkpoint, run_key
 from plants.operation.rolling.follow import follow_period
 from plants.operation.rolling.forecasts import Errors
 from plants.operation.rolling.ledger import Ledger, Progress
+from plants.operation.rolling.snapshot import restore
 from plants.operation.rolling.windows import Planner
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
@@ -32,6 +39,8 @@ from plants.site.site import Site
 
 # A forecast is off by far more than a closer gap would gain.
 _GAP = 1e-3
+
+_NO_FORESIGHT = "there is no profit with foresight: the run was stopped before it was found"
 
 
 def roll(
@@ -53,6 +62,8 @@ def roll(
     callback: Progress = None,
     follow: bool = False,
     plant: Case | str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Result:
     """Plan window after window on forecasts, and settle each on the case's real series.
 
@@ -70,9 +81,11 @@ def roll(
         follow: Run a `Controller` step by step instead, with no sight of the future. The hours
             are then its own, and ``callback`` counts steps.
         plant: With ``follow``, the units as they really are: a case, or a file of what differs.
+        checkpoint: A file in which what is committed is saved as the run goes.
+        resume: Go on from that file. The result is that of a run that was never stopped.
 
     Raises:
-        InputError: The hours or the errors are wrong.
+        InputError: The hours or the errors are wrong, or the checkpoint is of no use.
         NoScheduleError: A window had no schedule, a firm promise was missed, or the real units
             broke a limit.
     """
@@ -89,18 +102,31 @@ def roll(
     length = min(max(length, commit + guard), case.horizon.steps)
     if length > MOST_STEPS_AT_ONCE:
         raise InputError(f"window hours: past the limit of {MOST_STEPS_AT_ONCE:,} steps")
+    if resume and checkpoint is None:
+        raise InputError("resuming needs a checkpoint")
+    saving = Checkpoint()
+    if checkpoint is not None:
+        numbers = [window_hours, commit_hours, gap, effort], errors.power, errors.price
+        floats = [[own if own is None else float(own) for own in part] for part in numbers]
+        key = run_key(case, real, (floats, follow, method, seed, solver, chosen.milp))
+        saving = Checkpoint(Path(checkpoint), key, resume)
     load_kernels(case)
     with ExitStack() as cleanup:
+        stop = cleanup.enter_context(stop_requests())
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         planner = Planner(chosen, options, executor, guard)
         if follow:
             settings = {"window_hours": window_hours, "commit_hours": commit_hours, "seed": seed}
             settings |= {"effort": effort, "gap": gap, "time_limit_s": time_limit_s}
-            result = follow_period(case, real, errors, settings | {"executor": executor}, callback)
+            result = follow_period(
+                case, real, errors, settings | {"executor": executor}, callback, saving
+            )
         else:
-            result = _roll(case, planner, errors, length, commit, callback)
+            result = _roll(case, planner, errors, length, commit, callback, saving)
         if not foresight or result.status == "interrupted":
             return result
+        if stop.is_set():
+            return with_note(result, _NO_FORESIGHT)
         return _with_foresight(result, case.site, planner, length, commit, callback)
 
 
@@ -126,62 +152,101 @@ def _guard_steps(case: Case) -> int:
     return min(int(np.ceil(steps.max())), case.horizon.steps)
 
 
+class _Run:
+    """The windows that are done, and what they came to."""
+
+    _remembered = (
+        "ledger", "_commitments", "_guide", "status", "iterations", "gaps", "shed_mwh",
+        "stand_ins", "late_note", "seconds",
+    )  # fmt: skip
+
+    def __init__(self, case: Case, planner: Planner, errors: Errors) -> None:
+        self._case, self._planner, self._errors = case, planner, errors
+        self.ledger, self._commitments = Ledger(case), Commitments()
+        self._guide: Guide | None = None
+        self.status, self.iterations, self.stand_ins, self.seconds = "feasible", 0, 0, 0.0
+        self.gaps: list[float] = []
+        self.shed_mwh: list[float] = []
+        self.late_note: str | None = None
+
+    def advance(self, length: int, commit: int, stop: Event) -> bool:
+        """Returns whether the window was committed, which one that was stopped is not."""
+        case, ledger, planner = self._case, self.ledger, self._planner
+        first, total = ledger.steps, case.horizon.steps
+        span, steps = slice(first, min(first + length, total)), min(commit, total - first)
+        site = self._errors.applied(case.forecast or case.site, span, case.horizon)
+        expected = ledger.window(span, site)
+        if span.stop < total:
+            expected = looking_on(expected, start_share=0.5)
+        site = expected.site.changed(methodcaller("binding", steps))
+        expected = self._commitments.within(replace(expected, site=site))
+        deadline = Deadline(planner.options.time_limit_s)
+        settled = planner.settle(expected, case.site.window(span), steps, self._guide)
+        plan = settled.plan
+        if stop.is_set() or plan.status.startswith("interrupted"):
+            return False
+        if settled.shed_mwh is None:
+            self.late_note = deadline.note() or self.late_note
+        self._commitments.make(case, slice(first, first + steps), settled.outcome.flows)
+        ledger.note_reserves(settled.case, settled.outcome, steps)
+        ledger.commit(settled.case, settled.outcome, plan.shadow, steps)
+        self._guide = guide_of(plan)
+        self.iterations += plan.iterations
+        self.stand_ins += plan.method != planner.method.name
+        self.gaps += [] if plan.gap is None else [plan.gap]
+        self.shed_mwh += [] if settled.shed_mwh is None else [settled.shed_mwh]
+        self.status = "time_limit" if plan.status.startswith("time_limit") else self.status
+        return True
+
+
 def _roll(
-    case: Case, planner: Planner, errors: Errors, length: int, commit: int, callback: Progress
+    case: Case,
+    planner: Planner,
+    errors: Errors,
+    length: int,
+    commit: int,
+    callback: Progress,
+    checkpoint: Checkpoint,
 ) -> Result:
-    started, total, ledger = time.perf_counter(), case.horizon.steps, Ledger(case)
-    firsts, status, failure = range(0, total, commit), "feasible", ""
-    plan, iterations, gaps, shed_mwh = None, 0, [], []
-    commitments = Commitments()
+    run, total, failure = _Run(case, planner, errors), -(-case.horizon.steps // commit), ""
+    if (saved := checkpoint.load()) is not None:
+        restore(run, saved)
+    started, ledger, status = time.perf_counter() - run.seconds, run.ledger, "interrupted"
     with stop_requests() as stop:
-        for done, first in enumerate(firsts):
-            if (callback is not None and callback(done, len(firsts)) is True) or stop.is_set():
-                status = "interrupted"
+        for done in range(-(-ledger.steps // commit), total):
+            if (callback is not None and callback(done, total) is True) or stop.is_set():
                 break
-            span, steps = slice(first, min(first + length, total)), min(commit, total - first)
-            site = errors.applied(case.forecast or case.site, span, case.horizon)
-            expected = ledger.window(span, site)
-            if span.stop < total:
-                expected = looking_on(expected, start_share=0.5)
-            site = expected.site.changed(methodcaller("binding", steps))
-            expected = commitments.within(replace(expected, site=site))
             try:
-                settled = planner.settle(expected, case.site.window(span), steps, plan)
+                if not run.advance(length, commit, stop):
+                    break
             except NoScheduleError as error:
-                start = case.horizon.local(case.horizon.edges_s[first]).isoformat()
-                status, failure = "incomplete", f"in the window from {start}, {error}"
+                if not stop.is_set():
+                    start = case.horizon.local(case.horizon.edges_s[ledger.steps]).isoformat()
+                    status, failure = "incomplete", f"in the window from {start}, {error}"
                 break
-            plan = settled.plan
-            if plan.status.startswith("interrupted"):
-                status = "interrupted"
-                break
-            commitments.make(case, slice(first, first + steps), settled.outcome.flows)
-            ledger.note_reserves(settled.case, settled.outcome, steps)
-            ledger.commit(settled.case, settled.outcome, plan.shadow, steps)
-            iterations += plan.iterations
-            gaps += [plan.gap] * (plan.gap is not None)
-            shed_mwh += [settled.shed_mwh] * (settled.shed_mwh is not None)
-            status = "time_limit" if plan.status.startswith("time_limit") else status
+            run.seconds = time.perf_counter() - started
+            checkpoint.save(run)
         else:
+            status = run.status
             if callback is not None:
-                callback(len(firsts), len(firsts))
-        hours = case.horizon.step_hours
+                callback(total, total)
+        if ledger.steps:
+            checkpoint.save(run, last=True)
+        hours, method = case.horizon.step_hours, planner.method.name
         rolling = {
             "window_hours": length * hours,
             "commit_hours": commit * hours,
             "windows": -(-ledger.steps // commit),
-            "median_window_gap": float(np.median(np.array(gaps))) if gaps else None,
-            "windows_shed": len(shed_mwh),
-            "shed_mwh": float(np.sum(np.array(shed_mwh))),
+            "median_window_gap": float(np.median(np.array(run.gaps))) if run.gaps else None,
+            "windows_shed": len(run.shed_mwh),
+            "shed_mwh": float(np.sum(np.array(run.shed_mwh))),
         }
+        by_dp = f"{run.stand_ins} windows are by dp, as the {method} method ran out of time in them"
+        notes = (by_dp,) * bool(run.stand_ins) + ((run.late_note,) if run.late_note else ())
         return ledger.result(
-            status,
-            failure,
-            started,
-            method=planner.method.name,
-            iterations=iterations,
-            rolling=rolling,
-        )
+            status, failure, started,
+            method=method, iterations=run.iterations, rolling=rolling, run_notes=notes,
+        )  # fmt: skip
 
 
 def _with_foresight(
@@ -193,7 +258,7 @@ def _with_foresight(
     rolling = {**(result.rolling or {}), "foresight": "at_once" if at_once else "rolled"}
     try:
         if not at_once:
-            best = _roll(case, planner, Errors(), length, commit, callback)
+            best = _roll(case, planner, Errors(), length, commit, callback, Checkpoint())
         else:
             limit_s = planner.options.time_limit_s
             best = solve(
@@ -204,8 +269,8 @@ def _with_foresight(
     except (NoScheduleError, InputError) as error:
         notes = (*case.notes, f"there is no profit with foresight: {error}")
         return replace(result, case=replace(result.case, notes=notes))
-    if best.status.startswith("interrupted"):
-        return result
+    if best.status.startswith("interrupted") or is_idling(best):
+        return with_note(result, _NO_FORESIGHT)
     result = replace(result, foresight_profit=best.profit, rolling=rolling)
     called = any(reserve.called_mw.any() for reserve in result.case.site.reserves)
     if best.bound is None or best.model_profit is not None or called:

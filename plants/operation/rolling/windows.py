@@ -9,9 +9,12 @@ from plants.case.case import Case
 from plants.methods.choice import Method
 from plants.methods.model.promises import proven_shortfall
 from plants.methods.run import Run
-from plants.methods.warm_start import from_result
+from plants.methods.solve import solve_quickly
+from plants.methods.usefulness import is_idling, or_stand_in, standing_in
+from plants.methods.warm_start import Guide, guide_of, lined_up
 from plants.operation.rolling.forecasts import as_it_happened, at_worst, differ
 from plants.replay.verdict import Replay, judge
+from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 from plants.site.site import Site
 from plants.units.unit import IDLE
@@ -40,7 +43,7 @@ class Planner:
     executor: decomp.Executor
     guard_steps: int
 
-    def settle(self, expected: Case, real: Site, steps: int, earlier: Result | None) -> Settled:
+    def settle(self, expected: Case, real: Site, steps: int, earlier: Guide | None) -> Settled:
         """If the plan draws more than there was, plan again with the lesser of the two powers."""
         plan, known = self._plan(expected, earlier), steps + self.guard_steps
         if plan.status.startswith("interrupted") or not differ(expected.site, real, known):
@@ -54,16 +57,29 @@ class Planner:
         held = expected.in_outage.copy()
         held[:, :steps] |= first.set_points.state[:, :steps] == IDLE
         poorer = replace(expected, site=at_worst(expected.site, real, known), in_outage=held)
-        plan = self._plan(poorer, plan)
+        plan = self._plan(poorer, guide_of(plan))
         case = replace(case, tripped=plan.case.tripped)
         outcome = judge(case, plan.replay.set_points, plan.replay.trace)
         shed_mw = (first.power_mw - outcome.power_mw)[:, :steps].sum()
         return Settled(case, outcome, plan, float(case.horizon.step_hours * shed_mw))
 
-    def _plan(self, case: Case, earlier: Result | None) -> Result:
-        warm = None if earlier is None else from_result(case, earlier)
+    def _plan(self, case: Case, earlier: Guide | None) -> Result:
+        warm = None if earlier is None else lined_up(case, earlier)
         run = Run(case, self.options, self.executor, None, warm, None, time.perf_counter())
-        result = self.method.attempt(run)
+        stand_in = None
+        if self.method.name != "dp" and self.options.time_limit_s is not None:
+            stand_in = solve_quickly(
+                case, self.options.time_limit_s, self.executor, self.method.seed
+            )
+        try:
+            result = self.method.attempt(run)
+        except NoScheduleError:
+            if stand_in is None:
+                raise
+            return standing_in(stand_in, self.method.name, "time_limit")
         if result.replay.missed_nm3 and not proven_shortfall(case):
             result = self.method.insist(run, result)
+        result = or_stand_in(result, stand_in)
+        if is_idling(result) and not result.status.startswith("interrupted"):
+            raise NoScheduleError(f"no schedule was found other than to idle ({result.status})")
         return result

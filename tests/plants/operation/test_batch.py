@@ -1,9 +1,13 @@
+import signal
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import decomp
 import plants
 from plants.cli import app
+from plants.operation import in_time
 
 CASE = """
 horizon = { start = 2025-01-01T00:00:00Z, step_minutes = 60, steps = 6 }
@@ -53,3 +57,32 @@ def test_days_move_the_horizon_on_any_executor(folder, ray_executor):
 def test_cases_of_one_name_get_folders_of_their_own(folder):
     table = plants.solve_batch([folder / "good.toml"] * 2, folder / "out")
     assert table["run"].tolist() == ["1-good", "2-good"]
+
+
+def test_a_stopped_batch_has_saved_each_run_and_resumes_with_the_rest(folder, monkeypatch):
+    cases, out, solved = [folder / "good.toml"] * 3, folder / "out", []
+    solve = in_time.solve
+    monkeypatch.setattr(in_time, "solve", lambda *a, **k: solved.append(1) or solve(*a, **k))
+
+    def batch(**settings):
+        solved.clear()
+        return plants.solve_batch(cases, out, executor=decomp.SerialExecutor(), **settings)
+
+    def stop(row):
+        assert row["run"] in (out / "batch.csv").read_text()
+        signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt, match="1 of 3"):
+        batch(callback=stop)
+    assert (len(solved), sorted(path.name for path in out.iterdir())) == (
+        1,
+        ["1-good", "batch.csv"],
+    )
+    assert (batch(resume=True)["profit"].nunique(), len(solved)) == (1, 2)
+    (out / "2-good/schedule.csv").unlink()
+    assert (len(batch(resume=True)), len(solved)) == (3, 1)
+
+    with pytest.raises(KeyboardInterrupt):
+        batch(resume=True, effort=0.5, callback=stop)
+    table = pd.read_csv(out / "batch.csv", keep_default_na=False)
+    assert table["message"].tolist() == ["", *["from an earlier batch"] * 2]
