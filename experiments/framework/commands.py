@@ -10,6 +10,7 @@ from typing import Any
 from experiments.framework.cases import named_day
 from experiments.framework.journal import Row
 from experiments.framework.study import Settings, referee
+from plants.results.folder import read_summary
 
 P2H = [sys.executable, "-m", "plants"]
 
@@ -58,10 +59,15 @@ def timed_solve(settings: Settings, **job: Any) -> Row:
             command += [] if job[key] is None else [flag, str(job[key])]
         peak_mb = peak_memory_mb(command)
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+        if summary["method"] != job["method"]:
+            # A schedule of dp stands in. What the method found itself, if anything, is set apart.
+            out, seconds = out / "partial", summary["seconds"]
+            nothing = {"status": "no_solution", "profit": 0.0, "gap": None, "seconds": seconds}
+            summary = read_summary(out) or nothing
         row = {key: summary.get(key) for key in ("status", "profit", "model_profit", "bound")}
         row |= {"gap_percent": None if summary["gap"] is None else 100 * summary["gap"]}
         row |= {"seconds": summary["seconds"], "peak_mb": peak_mb}
         # Repeats give the same schedule, so the first stands for them all.
-        if settings.data.reference is not None and job["repeat"] == 0:
+        if settings.data.reference is not None and job["repeat"] == 0 and out.exists():
             row["accepted"] = not referee(settings.data.reference, case_file, out)["broken"]
     return row | summary.get("repair", {}) | day.labels
