@@ -1,0 +1,1 @@
+"""What signals, deadlines and lost Ray processes do to the command."""
