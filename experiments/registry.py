@@ -39,6 +39,8 @@ STUDIES = {
     "reserves": "experiments.benchmarks.reserves",
     "methods": "experiments.benchmarks.methods",
     "workers": "experiments.benchmarks.workers",
+    "signals": "experiments.benchmarks.stopping.signals",
+    "deadlines": "experiments.benchmarks.stopping.deadlines",
     "scaling": "experiments.benchmarks.scaling",
     "large": "experiments.benchmarks.large",
 }
