@@ -31,6 +31,7 @@ STUDIES = {
     "speed": "experiments.benchmarks.speed",
     "sites": "experiments.benchmarks.sites",
     "promises": "experiments.benchmarks.promises",
+    "soak": "experiments.benchmarks.soak",
     "rolling": "experiments.benchmarks.rolling",
     "follow": "experiments.benchmarks.following.losses",
     "margins": "experiments.benchmarks.following.margins",
