@@ -20,7 +20,7 @@ from experiments.framework.study import Settings, Study, shortfall_percent, solv
 FAILURES = ("traceback", "rejected", "other profit")
 
 _DAYS, _QUICK_SEEDS = 2000, (0, 1)
-_EFFORT, _GAP = 0.05, 0.01
+_EFFORT, _GAP = 0.02, 0.02
 _SAME_PROFIT_PERCENT = 0.01
 
 

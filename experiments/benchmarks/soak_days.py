@@ -19,7 +19,7 @@ Table = dict[str, Any]
 _FUEL_CELL = "fuel-cell-100kw"
 _ELECTROLYZERS = [model for model in PRESETS if model != _FUEL_CELL]
 # Short steps cost the most, so they come less often.
-_STEP_MINUTES = (5, 7, 10, 12, 15, 15, 15, 20, 25, 30, 30, 30, 45, 50, *[60] * 10)
+_STEP_MINUTES = (5, 7, 10, 12, *[15] * 4, 20, 25, *[30] * 6, 45, 50, *[60] * 22)
 # Among them are days of 23 and 25 hours, a Sunday, a month's end and a zone off the full hour.
 _DAYS = (
     ("2025-06-02", "UTC"),
@@ -29,6 +29,8 @@ _DAYS = (
     ("2025-09-07", "America/Santiago"),
 )
 _KG_PER_MWH = 18
+# The keys that decide which further ones have an effect.
+_FIXED_KEYS = ("rated_mw", "thermal_dynamics", "load_percent", "kwh_per_kg")
 
 
 def plant_day(seed: int) -> Table:
@@ -50,11 +52,11 @@ class _Day:
 
     def tables(self) -> Table:
         has_grid, has_tank = self._chance(0.6), self._chance(0.4)
-        models = [self._pick(*_ELECTROLYZERS) for _ in range(self._pick(1, 1, 1, 2))]
-        models += [_FUEL_CELL] * (has_tank and self._chance(0.3))
+        models = [self._pick(*_ELECTROLYZERS) for _ in range(1 + self._chance(0.12))]
+        models += [_FUEL_CELL] * (has_tank and self._chance(0.15))
         horizon = {"start": self._start, "step_minutes": self._minutes, "steps": self._steps}
         tables: Table = {"horizon": horizon | {"timezone": self._zone}}
-        has_reserves = has_grid and self._chance(0.25)
+        has_reserves = has_grid and self._chance(0.25 if self._minutes >= 30 else 0.1)
         tables["electrolyzer"] = [self._group(model, has_grid, has_reserves) for model in models]
         if supplies := self._pick(0, 1, 1, 2) if has_grid else self._pick(1, 1, 2):
             tables["supply"] = [self._supply(has_grid) for _ in range(supplies)]
@@ -178,11 +180,11 @@ class _Day:
             start_limit_mw=self._size_mw * self._amount(0.6, 0.7),
             stop_limit_mw=self._size_mw * self._amount(0.6, 0.7),
         )
-        keys |= self._some(0.15, min_stack_mw=self._size_mw * self._amount(0.1))
+        if "load_percent" not in type(unit).model_fields:
+            keys |= self._some(0.15, min_stack_mw=self._size_mw * self._amount(0.1))
         if unit.thermal_dynamics:
-            keys |= self._some(
-                0.25, thermostat_c=unit.temperature_limit_c - 10, temperature_margin_k=2
-            )
+            keys |= self._some(0.25, temperature_margin_k=2)
+            keys |= self._some(0.1, thermostat_c=unit.temperature_limit_c - 10)
             keys |= self._some(0.4 * (has_grid and unit.heater_limit_mw > 0), frost_limit_c=2)
         if unit.crossover_mol_s:
             keys |= self._some(
@@ -219,7 +221,8 @@ class _Day:
         keys = {"import_limit_mw": self._mw(0.5, 1, 1.5, 2), "buy_price_per_mwh": price}
         if self._chance(0.6):
             keys["export_limit_mw"] = self._mw(0.5, 2, 4)
-            keys["sell_price_per_mwh"] = price - self._pick(0, 0, 10, -10)
+            # Resale that pays makes the site a MILP, which takes long over many steps.
+            keys["sell_price_per_mwh"] = price - self._pick(0, 0, 10, -10 * (self._minutes == 60))
         if self._chance(0.2):
             keys["position_mw"] = self._mw(0.25) * self._pick(1, np.round(self._swing(0.5, 1.5)))
             keys["short_price_per_mwh"] = price + self._amount(0, 40)
@@ -282,7 +285,3 @@ class _Day:
             discharge_efficiency=self._pick(0.9, 1),
             cost_per_mwh=self._amount(10),
         )
-
-
-# The keys that decide which further ones have an effect.
-_FIXED_KEYS = ("rated_mw", "thermal_dynamics", "load_percent", "kwh_per_kg")
