@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +11,11 @@ from typing import Any, Literal, get_args, get_origin
 from plants.case.groups import preset_of
 from plants.errors import InputError, suggest
 from plants.tables.formulas import from_text
-from plants.tables.records import find_records, key_of
+from plants.tables.records import find_records
 from plants.tables.sheets import read_sheets
 from plants.tables.source import SheetKeys
 from plants.tables.table import NOT_A_NUMBER, TRUTHS, Table
-from plants.tables.text import looks_western
+from plants.tables.text import key_of, looks_western, plainly_spaced
 from plants.tables.values import file_path
 from plants.units.presets import Preset
 
@@ -55,7 +56,9 @@ def with_file(group: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[
 
 def unit_names(table: Table, guessed: bool, notes: list[str]) -> list[str]:
     column = table.column("name")
-    names = [unicodedata.normalize("NFC", from_text(cell)) for cell in table.cells(column)]
+    # A name that is wrapped in its cell is still one line.
+    cells = (re.sub(r"\s*[\n\r\t]\s*", " ", plainly_spaced(cell)) for cell in table.cells(column))
+    names = [unicodedata.normalize("NFC", from_text(cell.strip())) for cell in cells]
     alone = [not any(cells[:column] + cells[column + 1 :]) for cells in table.rows]
     for row, name in enumerate(names):
         if not name:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from datetime import UTC
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,16 @@ import numpy as np
 from plants.case.fleet_table import unit_names
 from plants.errors import InputError, suggest
 from plants.tables.horizon import Horizon
-from plants.tables.records import find_records, key_of
+from plants.tables.records import find_records
 from plants.tables.sheets import read_sheets
+from plants.tables.source import Source
 from plants.tables.stamps import DAY_S
+from plants.tables.stated_zones import statements
 from plants.tables.table import NOT_A_NUMBER, Table
+from plants.tables.text import key_of
 from plants.tables.timeline import day_readings, read_stamps
-from plants.tables.zones import localize
+from plants.tables.zone_choice import ZoneChoice
+from plants.tables.zones import abbreviation_offset_s, localize
 from plants.units.stack import KG_PER_NM3
 from plants.units.unit import STATE_NAMES, Unit
 
@@ -46,8 +51,8 @@ def read_state_sheet(path: Path, horizon: Horizon, notes: list[str]) -> dict[str
     state: dict[str, Any] = {"format_version": 1, "units": units}
     titles: dict[str, str] = {}
     for column, title in enumerate(table.header):
-        if title == "time" and any(table.cells(column)):
-            state["time"] = _time(table, column, horizon)
+        if _is_time(title) and any(table.cells(column)):
+            state["time"] = _time(table, column, horizon, notes)
         elif title in _TITLES:
             key, factor = _TITLES[title]
             if key in titles:
@@ -91,18 +96,37 @@ def _one(table: Table, column: int, values: list[Any]) -> list[Any]:
     return given
 
 
-def _time(table: Table, column: int, horizon: Horizon) -> str:
+def _is_time(title: str) -> bool:
+    """The title may name a zone, as "Time (UTC)" does."""
+    return title == "time" or bool(re.fullmatch(r"time ?[\[(].*|time[ _]utc", title, re.IGNORECASE))
+
+
+def _time(table: Table, column: int, horizon: Horizon, notes: list[str]) -> str:
     """The edge of a step that is nearest to the readings, which are seldom taken on the second."""
     table = table.keeping(row for row, cell in enumerate(table.cells(column)) if cell)
     stamps, step_s = read_stamps(table, column), 60 * horizon.step_minutes
     offsets_s = np.array([s.zone if isinstance(s.zone, int) else np.nan for s in stamps])
-    if (local := np.isnan(offsets_s)).any() and not horizon.zone:
+    stated = statements(table, column)
+    if (local := np.isnan(offsets_s)).any() and not (horizon.zone or stated):
         fix = "add one such as Z or +01:00, or set horizon.timezone in the case"
         raise table.error(int(local.argmax()), column, f"has no UTC offset; {fix}")
     first_s, readings = horizon.edges_s[0], []
     for days in day_readings(table, column, stamps).values():
         wall_s = days * DAY_S + np.array([stamp.clock_s or 0 for stamp in stamps])
-        zoned_s = [localize(own[None], horizon.zone or UTC)[0] for own in wall_s]
+        zone = horizon.zone or UTC
+        if stated and local.any():
+            choice = ZoneChoice(table, wall_s, Source.read("", {}), horizon.zone, notes.append)
+            zone = choice.of([column])
+        for row, stamp in enumerate(stamps):
+            if isinstance(stamp.zone, str):
+                offset_s = abbreviation_offset_s(stamp.zone, wall_s[row], horizon.zone)
+                if offset_s is None:
+                    problem = (
+                        f"is marked {stamp.zone}, which {zone} is not in then; give its offset"
+                    )
+                    raise table.error(row, column, problem)
+                offsets_s[row], local[row] = offset_s, False
+        zoned_s = [localize(own[None], zone)[0] for own in wall_s]
         edges = np.round((np.where(local, zoned_s, wall_s - offsets_s) - first_s) / step_s)
         readings += _one(table, column, edges.tolist())
     # Where day and month could be swapped, the reading on the horizon is meant.

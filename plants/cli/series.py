@@ -13,13 +13,15 @@ _Text = str | None
 
 
 def series(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV or .xlsx file.")],
+    file: Annotated[Path, typer.Argument(help="A CSV, workbook, JSON, ENTSO-E XML or zip file.")],
     column: Annotated[_Text, typer.Option(help="The values' column: its name or position.")] = None,
     timezone: Annotated[_Text, typer.Option(help="The zone of times without an offset.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep only these rows.")
     ] = None,
-    sheet: Annotated[_Text, typer.Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        _Text, typer.Option(help="A sheet, a file in a zip, or a list in JSON.")
+    ] = None,
     time_column: Annotated[_Text, typer.Option(help="The times' column.")] = None,
     stamp: Annotated[_Text, typer.Option(help="What times mark: start, end or instant.")] = None,
     date_order: Annotated[_Text, typer.Option(help="dmy, mdy or ymd.")] = None,
@@ -27,6 +29,10 @@ def series(
     period_minutes: Annotated[int | None, typer.Option(help="Length of numbered periods.")] = None,
     decimal: Annotated[_Text, typer.Option(help="The decimal mark: . or ,")] = None,
     encoding: Annotated[_Text, typer.Option(help="A code page, such as cp1251.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year of dates that have none.")] = None,
+    summer_time: Annotated[
+        bool | None, typer.Option(help="Whether times called EST or CET follow summer time.")
+    ] = None,
 ) -> None:
     """Print a series as it is understood: interval starts in UTC, oldest first."""
     given = dict(locals())

@@ -1,6 +1,5 @@
 """Read an operating log onto even steps of time."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
@@ -11,9 +10,11 @@ from plants.arrays import Array, Mask
 from plants.errors import InputError
 from plants.fitting.spec import Spec
 from plants.tables.decimals import is_missing
+from plants.tables.measures import kind_of_key
 from plants.tables.series_file import one_table
 from plants.tables.sheets import read_sheets
 from plants.tables.source import Source
+from plants.tables.stated_units import stated_unit
 from plants.tables.table import Table
 from plants.tables.time_columns import find_time_columns
 from plants.tables.timeline import Timeline
@@ -25,16 +26,6 @@ MOST_STEPS = 200_000
 _STEP_S, _LONGEST_STEP_S, _BRIDGED_S = 60.0, 3600.0, 600.0
 # Shares of the rated current: more means that the stack runs, and the most that a log may hold.
 _RUNNING, _MOST_CURRENT = 0.02, 20.0
-
-# By the unit in a key, the others that a title may state in brackets, with factor and offset.
-_POWER = {"kW": (1e-3, 0.0), "W": (1e-6, 0.0)}
-_STATED = {
-    "_a": {"kA": (1e3, 0.0), "mA": (1e-3, 0.0)},
-    "_v": {"kV": (1e3, 0.0), "mV": (1e-3, 0.0)},
-    "_c": {"K": (1.0, -273.15), "°F": (5 / 9, -160 / 9), "F": (5 / 9, -160 / 9)},
-    "_percent": {"ppm": (1e-4, 0.0)},
-    "_mw": _POWER,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +128,20 @@ def _in_own_unit(table: Table, column: int, key: str, values: Array, notes: list
     if key == "hto_percent":
         # The general reader takes 1% for 0.01.
         values = values * np.where([cell.endswith("%") for cell in table.cells(column)], 100, 1)
-    stated = {*re.findall(r"[\[(] ?(.*?) ?[\])]", table.label(column)), table.units.get(column)}
-    for name, (factor, offset) in _STATED.get(key[key.rindex("_") :], {}).items():
-        if name in stated:
-            notes.append(f"the column {table.name(column)!r} is read in {name}")
-            return factor * values + offset
-    return values
+    kind, name = kind_of_key(key), f"the column {table.name(column)!r}"
+    measure, strange = stated_unit(table, column, kind)
+    if measure and {kind, measure.kind} == {"mass flow", "volume flow"}:
+        other = "hydrogen_kg_h" if measure.kind == "mass flow" else "hydrogen_nm3_h"
+        raise InputError(f"{table.path}: {name} is in {measure.name}; give it as {other}")
+    if measure is None or measure.kind != kind or measure.per_row:
+        if unit := (measure.name if measure else strange):
+            notes.append(f"{name} seems to be in {unit!r}, but is read as {key}")
+        return values
+    factor = measure.factor * (100 if key == "hto_percent" else 1)
+    if (factor, measure.offset) == (1, 0):
+        return values
+    notes.append(f"{name} is read in {measure.name}")
+    return factor * values + measure.offset
 
 
 def _check_cells(path: Path, cell_v: Array, cells: int) -> None:

@@ -17,6 +17,18 @@ class Exact(str):
     """A cell that was stored as a number, so its point is certainly a decimal point."""
 
 
+class Shown(Exact):
+    """A number that its workbook shows with a ``unit`` after it."""
+
+    unit: str
+
+    @classmethod
+    def of(cls, number: float, unit: str) -> "Shown":
+        cell = cls(number)
+        cell.unit = unit
+        return cell
+
+
 def parse_number(text: str, mark: str) -> float:
     """The value of a cell whose decimal mark is ``mark``, or NaN if it is no finite number."""
     if mark == "," and not isinstance(text, Exact):

@@ -61,6 +61,14 @@ class Horizon:
         """An instant, in seconds since 1970, as the plant's clocks show it."""
         return datetime.fromtimestamp(seconds, self.local_zone)
 
+    @property
+    def years(self) -> range:
+        """The calendar years that it touches, in any zone."""
+        first, last = (
+            self.local(edge_s).year for edge_s in self.edges_s[[0, -1]] + [-86_400, 86_400]
+        )
+        return range(first, last + 1)
+
     def steps_covering(self, hours: float) -> int:
         """The fewest whole steps that last at least ``hours``."""
         return max(math.ceil(hours / self.step_hours - 1e-9), 0)
@@ -82,8 +90,7 @@ class HorizonKeys(Keys):
         zone = self.timezone or (zone if isinstance(zone, ZoneInfo) else None)
         start = instant("horizon.start", given, zone)
         if days_later:
-            later = start.astimezone(zone or start.tzinfo) + timedelta(days=days_later)
-            start = instant("horizon.start", later, zone)
+            start = instant("horizon.start", _days_on(start, days_later, zone), zone)
         if self.steps:
             if self.days:
                 raise InputError("horizon: give either steps or days")
@@ -91,7 +98,7 @@ class HorizonKeys(Keys):
         is_date = isinstance(given, date | str) and re.fullmatch(r"[\d-]{10}", str(given))
         if not (self.days or is_date):
             raise InputError("horizon: the key 'steps' is missing; give it, or days")
-        end = start.astimezone(zone or start.tzinfo) + timedelta(days=self.days or 1)
+        end = _days_on(start, self.days or 1, zone)
         steps = (end.timestamp() - start.timestamp()) / (60 * minutes)
         if steps % 1 or steps > MOST_STEPS:
             raise InputError(
@@ -99,3 +106,11 @@ class HorizonKeys(Keys):
                 f"whole number up to {MOST_STEPS:,}; change step_minutes or days"
             )
         return Horizon(start, minutes, int(steps), zone)
+
+
+def _days_on(start: datetime, days: int, zone: tzinfo | None) -> datetime:
+    """The same local time some days later."""
+    local = start.astimezone(zone or start.tzinfo)
+    # Where clocks skip midnight a day begins at 01:00, but the next one does not.
+    midnight = local.replace(hour=0, minute=0, second=0, fold=0)
+    return (midnight if midnight.timestamp() == start.timestamp() else local) + timedelta(days=days)

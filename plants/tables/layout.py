@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from plants.errors import InputError
 from plants.tables.decimals import is_missing, is_number
+from plants.tables.remarks import as_remarks
 from plants.tables.sheets import Sheet, place
 from plants.tables.spelling import spell_out_times
 from plants.tables.stamps import is_stamp, parse_stamp
@@ -16,11 +17,17 @@ from plants.tables.wide import lengthen
 
 _SAMPLE_ROWS = 200
 _MOST_HEADER_ROWS = 4
+_MOST_REMARKS = 100
 
 
 def find_table(sheet: Sheet, decimal: str | None, notes: list[str]) -> Table | None:
     """The rows of data with their header, one row per time. ``None`` if the sheet has none."""
     sheet = lengthen(_rejoined(sheet, decimal), notes)
+    if sheet.headed:
+        table = under_header(sheet, sheet.rows[0], range(1, len(sheet.rows)))
+        labels = frozenset(c for c, title in enumerate(table.header) if title in sheet.labels)
+        table = replace(table, labels=labels, remarks=list(sheet.remarks))
+        return spell_out_times(table) if table.rows else None
     sample = sheet.rows[:: max(len(sheet.rows) // _SAMPLE_ROWS, 1)]
     # Rows are told from titles by the column that most often holds a time, or else a number.
     valued = [cells for cells in sample if any(map(is_number, cells))]
@@ -46,8 +53,13 @@ def find_table(sheet: Sheet, decimal: str | None, notes: list[str]) -> Table | N
     below = [] if top is None else sheet.rows[top + 1 : first]
     units = {c: " ".join(r[c] for r in below if c < len(r)) for c in range(len(table.header))}
     groups = dict(enumerate(sheet.rows[top - 1])) if top else {}
-    around = sheet.rows[: first if top is None else top][-100:] + sheet.rows[last:][:100]
-    remarks = [", ".join(filter(None, cells)) for cells in around]
+    above = as_remarks(sheet.rows[: first if top is None else top][-_MOST_REMARKS:])
+    remarks = [
+        *above,
+        *as_remarks(sheet.rows[last:][:_MOST_REMARKS]),
+        *sheet.remarks[:_MOST_REMARKS],
+    ]
+    remarks += [sheet.name] * bool(sheet.name)
     table = replace(table, units=units, groups=groups, remarks=remarks)
     return spell_out_times(table)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from plants.arrays import Array
 from plants.tables.stamps import DAY_S
-from plants.tables.zones import localize, readings_s
+from plants.tables.zones import localize, midnights_s
 
 _LABEL = re.compile(
     r"(?:H|HE|HB|P|SP|Hour|Hour ?Ending|Hora|Stunde|Period)? ?(\d{1,3})(?:\.0+|[ABh*]|Q([1-4]))?",
@@ -47,7 +47,7 @@ def period_starts_s(
     On the day of a clock change, some publishers count elapsed periods, up to 23 or 25 hours.
     Others follow the clock to 24 hours, and skip or repeat a number.
     """
-    midnight_s, next_s = (_midnights_s(day, zone) for day in (days, days + 1))
+    midnight_s, next_s = (midnights_s(day, zone) for day in (days, days + 1))
     since_s = (counts - 1) * lengths_s
     starts_s = np.where(midnight_s + since_s < next_s, midnight_s + since_s, np.nan)
     for day in np.unique(days[next_s - midnight_s != DAY_S]):
@@ -76,8 +76,3 @@ def starts_from_ends_s(
         localize(wall_s, zone, repeated) - lengths_s,
     )
     return max(readings, key=lambda starts_s: np.unique(starts_s[~np.isnan(starts_s)]).size)
-
-
-def _midnights_s(days: Array, zone: tzinfo) -> Array:
-    # Where clocks skip midnight, the day starts at 01:00.
-    return np.fmin(*(readings_s(days * DAY_S + late_s, zone)[0] for late_s in (0, 3600)))

@@ -5,20 +5,19 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from plants.errors import InputError
+from plants.tables.measures import measure_in
+from plants.tables.remarks import as_remarks
 from plants.tables.sheets import Sheet
+from plants.tables.stated_units import unit_under
 from plants.tables.table import Table, is_unit_row, under_header
-from plants.tables.text import fold
+from plants.tables.text import key_of
 
 _MOST_TITLE_ROWS = 100
+_ENDING = re.compile(r"(?<!per)_((?:mw|mwh|kg|nm3|c|percent)(?:_h)?)$")
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|mean|合计|итого):?",
     re.IGNORECASE,
 )
-
-
-def key_of(title: str) -> str:
-    """A title as it is compared with a key: "Rectifier limit (MW)" is ``rectifier_limit_mw``."""
-    return re.sub(r"[\W_]", "", fold(title.replace("%", "percent").replace("/", "per")))
 
 
 def find_records(sheets: list[Sheet], keys: Collection[str], notes: list[str]) -> Table:
@@ -47,13 +46,29 @@ def find_records(sheets: list[Sheet], keys: Collection[str], notes: list[str]) -
         if rows and is_unit_row(sheet.rows[rows[0]])
         else {}
     )
-    for column, title in enumerate(header):
-        unit = units.get(column, "").strip("[]() ")
-        if title.endswith("_mw") and re.fullmatch("[kG]?W", unit, re.IGNORECASE):
-            raise InputError(f"{sheet.path}: the column {title!r} is in {unit}; give it in MW")
     while rows and _TOTAL.fullmatch(label := next(filter(None, sheet.rows[rows[-1]]))):
         notes.append(f"{sheet.path}: the last row, {label!r}, is left out")
         rows.pop()
     if not rows:
         raise InputError(f"{sheet.path}: needs at least one row of data under the header")
-    return replace(under_header(sheet, header, rows), units=units)
+    remarks = [*as_remarks(sheet.rows[:top]), *sheet.remarks]
+    table = replace(under_header(sheet, header, rows), units=units, remarks=remarks)
+    _check_units(table)
+    notes += sheet.notes
+    return table
+
+
+def _check_units(table: Table) -> None:
+    """A key ends in its unit, so another under it contradicts it."""
+    for column, title in enumerate(table.header):
+        ending = _ENDING.search(
+            title.casefold().replace("_per_h", "_h") if "mw_per" not in title else ""
+        )
+        if not ending or not (stated := unit_under(table, column)):
+            continue
+        unit = ending[1].replace("_", "/")
+        own = measure_in(unit, alone=True)
+        if own and stated.kind != "money" and stated[1:5] != own[1:5]:
+            raise InputError(
+                f"{table.path}: the column {title!r} is in {stated.name}; give it in {own.name}"
+            )

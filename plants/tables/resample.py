@@ -14,6 +14,8 @@ from plants.tables.stamps import DAY_S
 FILL_FIX = 'to fill gaps, set fill = "linear", "hold" or a number'
 
 _MOST_LISTED = 5
+# A missing row doubles the spacing. Up to this multiple, the next row is only late.
+_LATEST = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ def in_order(
     lengths_s = intervals_s(starts_s, np.nan)
     if stated_s is not None:
         # At a clock change, the clock times of a range overstate its length.
-        stated_s, room_s = stated_s[rows], np.diff(starts_s, append=starts_s[-1] + DAY_S + 3600)
+        stated_s, room_s = stated_s[rows], np.diff(starts_s, append=np.inf)
         lengths_s = np.where((stated_s <= room_s), stated_s, lengths_s)
     return Intervals(source, rows, starts_s, lengths_s, values[rows], hint)
 
@@ -134,6 +136,7 @@ def intervals_s(stamps_s: Array, step_s: float) -> Array:
 
     A file may change its resolution, as markets have. A spacing counts as usual if it is the
     shortest, or if it comes at least four times in a row and is no short spell amid finer ones.
+    A row that is a little late leaves no gap.
     """
     spacings_s = np.diff(stamps_s)
     if not (spacings_s > 0).any():
@@ -145,7 +148,16 @@ def intervals_s(stamps_s: Array, step_s: float) -> Array:
     lasting = np.repeat((lengths >= 4) & ~thinned, lengths) & (spacings_s > 0)
     # A short run is judged by the lasting one before it, or else after it.
     nearest = np.maximum.accumulate(np.where(lasting, np.arange(lasting.size), lasting.argmax()))
-    usual_s = spacings_s[nearest] if lasting.any() else spacings_s[spacings_s > 0].min()
-    usual_s = np.where(spacings_s > 0, np.minimum(usual_s, spacings_s), usual_s)
-    last_s = spacings_s[nearest[-1]] if lasting.any() else usual_s[-1]
-    return np.append(usual_s, last_s)
+    usual_s = (
+        spacings_s[nearest] if lasting.any() else np.full_like(spacings_s, _usual_s(spacings_s))
+    )
+    filled = (spacings_s > 0) & (spacings_s <= _LATEST * usual_s)
+    return np.append(np.where(filled, spacings_s, usual_s), usual_s[-1])
+
+
+def _usual_s(spacings_s: Array) -> float:
+    """The shortest spacing, unless that is only a stray row amid even ones."""
+    distinct_s, counts = np.unique(spacings_s[spacings_s > 0], return_counts=True)
+    common_s = distinct_s[counts.argmax()]
+    stray = counts.max() > 1 and (common_s % distinct_s[distinct_s < common_s] > 0).all()
+    return common_s if stray else distinct_s[0]

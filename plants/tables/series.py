@@ -14,7 +14,8 @@ from plants.errors import InputError
 from plants.tables import resample as resampling
 from plants.tables.horizon import Horizon
 from plants.tables.keys import Keys, checked
-from plants.tables.quantities import check_per_mwh, power_unit, to_mw
+from plants.tables.measures import kind_of_key
+from plants.tables.quantities import Column, converted, other_measure, power_measure
 from plants.tables.resample import Intervals, clock, describe_gaps, in_order, touched
 from plants.tables.series_file import SeriesFile, read_series_file
 from plants.tables.source import FileKeys, PowerFileKeys, Source
@@ -23,6 +24,8 @@ from plants.tables.values import check_keys, file_path
 
 Quantity = Literal["power", "signed_power", "power_price", "other"]
 
+_KINDS = {"power": "power", "signed_power": "power", "power_price": "energy price"}
+_ERROR_CODES = (999, 9999, 99999, 999999, 32767, 32768, 65535)
 _LARGEST = 1e12
 # A plant at rest draws about 1% of its rating, which its meter shows as negative output.
 _NIGHT_DRAW_SHARE = 0.02
@@ -35,13 +38,14 @@ class SeriesReader:
         self.horizon, self.folder = horizon, folder
         self._files: dict[tuple[Any, ...], SeriesFile] = {}
         self.notes: list[str] = []
+        self._first_price: tuple[str, Column] | None = None
 
     def read(self, key: str, value: Any, least: float, quantity: Quantity = "other") -> Array:
         """A number, a list by step, a ``{ file = ... }`` table or a pandas series."""
         known = len(self.notes)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                values = self._resolve(value, quantity)
+                values = self._resolve(value, quantity, _KINDS.get(quantity) or kind_of_key(key))
             for broken, problem in (
                 (~np.isfinite(values), "is not a finite number"),
                 (values < least, f"is below {least:g}"),
@@ -56,10 +60,10 @@ class SeriesReader:
         self.notes[known:] = [f"{key}: {note}" for note in self.notes[known:]]
         return values
 
-    def _resolve(self, value: Any, quantity: Quantity) -> Array:
+    def _resolve(self, value: Any, quantity: Quantity, kind: str | None = None) -> Array:
         steps, pandas = self.horizon.steps, sys.modules.get("pandas")
         if isinstance(value, Mapping):
-            return self._from_file(value, quantity)
+            return self._from_file(value, quantity, kind)
         if pandas and isinstance(value, pandas.Series):
             if isinstance(value.index, pandas.DatetimeIndex):
                 return self._from_pandas(value, quantity)
@@ -93,13 +97,15 @@ class SeriesReader:
             self.horizon, intervals, None, self.notes.append, fix="fill them first"
         )
 
-    def _from_file(self, table: Mapping[str, Any], quantity: Quantity) -> Array:
+    def _from_file(
+        self, table: Mapping[str, Any], quantity: Quantity, kind: str | None = None
+    ) -> Array:
         keys = (PowerFileKeys if quantity.endswith("power") else FileKeys).read("", table)
         horizon, scale, fill = self.horizon, 1.0 if keys.scale is None else keys.scale, keys.fill
         path = file_path(self.folder, keys.file)
         entry = path, *(getattr(keys, name) for name in Source.model_fields)
         if entry not in self._files:
-            self._files[entry] = read_series_file(path, keys, horizon.zone, self.notes)
+            self._files[entry] = read_series_file(path, keys, horizon.zone, self.notes, horizon)
         file = self._files[entry]
         series = file.intervals or self._by_position(file, keys)
         span = touched(horizon, series)
@@ -107,11 +113,12 @@ class SeriesReader:
         if fill is None:
             self._check_filled(file, series, span)
 
-        values = series.values
+        self._note_error_codes(series, span)
+        column = Column(file.table, file.column, _KINDS.get(quantity, kind), keys.scale)
+        lengths_s = np.nan_to_num(series.lengths_s, nan=60 * horizon.step_minutes)
         if isinstance(keys, PowerFileKeys):
-            unit = power_unit(file.table, file.column, keys.unit, "scale" in table, self.notes)
-            lengths_s = np.nan_to_num(series.lengths_s, nan=60 * horizon.step_minutes)
-            values = scale * to_mw(values, unit, lengths_s)
+            measure = power_measure(column, keys.unit, self.notes)
+            values = scale * converted(series.values, measure, lengths_s)
             values = self._clipped(values, span) if quantity == "power" else values
             if quantity == "power" and (negative := values[span] < 0).any():
                 row = span.start + int(negative.argmax())
@@ -121,10 +128,32 @@ class SeriesReader:
                     f"correct {series.source}, or set scale = -1 if its output is negative"
                 )
         else:
-            if quantity == "power_price" and "scale" not in table:
-                check_per_mwh(file.table, file.column)
-            values = scale * values
+            measure = other_measure(column, bool((lengths_s[span] == 3600).all()), self.notes)
+            values = scale * converted(series.values, measure, lengths_s)
+            if keys.scale is None:
+                self._note_currency(measure.currency, column)
         return resampling.resample(horizon, replace(series, values=values), fill, self.notes.append)
+
+    def _note_error_codes(self, series: Intervals, span: slice) -> None:
+        sizes = np.abs(series.values)
+        coded = np.isin(sizes, _ERROR_CODES)
+        others = sizes[~coded & np.isfinite(sizes)]
+        if coded[span].any() and sizes[span][coded[span]].max() > 5 * others.max(initial=0):
+            row = span.start + int(coded[span].argmax())
+            time = clock(series.starts_s[row], self.horizon.local_zone)
+            self.notes.append(
+                f"{series.source}: {series.values[row]:g} at {time} is read as a value; if it "
+                "marks a missing one, empty the cell and set fill"
+            )
+
+    def _note_currency(self, currency: str, column: Column) -> None:
+        # Signs such as $ stand for several currencies.
+        if len(currency) == 3:
+            first, where = self._first_price = self._first_price or (currency, column)
+            if first != currency:
+                self.notes.append(
+                    f"{column} is in {currency}, but {where} is in {first}; set scale to the rate"
+                )
 
     def _check_filled(self, file: SeriesFile, series: Intervals, span: slice) -> None:
         """Name the first cell without a value, which is more use than the gap's times alone."""

@@ -8,18 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from plants.arrays import Array, Indices
-from plants.errors import InputError, suggest
+from plants.errors import InputError, listed, suggest
 from plants.tables.decimals import is_missing, is_number, parse_number
+from plants.tables.horizon import Horizon
 from plants.tables.layout import find_table
 from plants.tables.resample import Intervals, in_order
 from plants.tables.sheets import Sheet, read_sheets
 from plants.tables.source import Source
 from plants.tables.stamps import parse_stamp
+from plants.tables.stated_zones import counted_offset_s
 from plants.tables.table import NOT_A_NUMBER, Table
 from plants.tables.text import fold
 from plants.tables.time_columns import find_time_columns
 from plants.tables.timeline import Timeline
 from plants.tables.titles import says
+from plants.tables.typical_year import with_years
 
 _SAMPLE_ROWS = 1000
 
@@ -41,13 +44,20 @@ class SeriesFile:
 
 
 def read_series_file(
-    path: Path, source: Source, home: tzinfo | None, notes: list[str]
+    path: Path,
+    source: Source,
+    home: tzinfo | None,
+    notes: list[str],
+    horizon: Horizon | None = None,
 ) -> SeriesFile:
-    """Read a series, and add to ``notes`` whatever was inferred or left out."""
+    """Read a series, and add to ``notes`` whatever was inferred or left out.
+
+    Dates that have no year get those of the ``horizon``.
+    """
     words = [source.column or "", *(word for pair in source.where for word in pair)]
     sheets = read_sheets(path, source.sheet, source.encoding, words)
     try:
-        return _read(one_table(sheets, source, notes), source, home, notes)
+        return _read(one_table(sheets, source, notes), source, home, notes, horizon)
     except InputError as error:
         if sheets[0].guessed and not str(error).isascii():
             hint = 'if letters look wrong, set encoding, as in encoding = "cp1251"'
@@ -55,23 +65,29 @@ def read_series_file(
         raise
 
 
-def _read(table: Table, source: Source, home: tzinfo | None, notes: list[str]) -> SeriesFile:
+def _read(
+    table: Table, source: Source, home: tzinfo | None, notes: list[str], horizon: Horizon | None
+) -> SeriesFile:
     taken = {table.column(name) for name, _ in source.where}
-    table = _filtered(table, source)
+    years = [source.year] if source.year else horizon.years if horizon else ()
+    table = with_years(_filtered(table, source), years, bool(source.year), notes)
     asked = None if source.column is None else table.column(source.column)
     # A filter may pick a day, so only columns without times are set aside.
     aside = {column for column in taken if not parse_stamp(table.rows[0][column])}
     times = find_time_columns(table, source.time_column, aside | {asked} - {None})  # type: ignore[arg-type]
     rest = sorted(set(range(len(table.header))) - taken - {*times.used, *times.others})
-    column = _value_column(table, rest, notes) if asked is None else asked
+    unlabelled = [c for c in rest if c not in table.labels and not _holds_offsets(table, c)]
+    column = _value_column(table, unlabelled or rest, notes) if asked is None else asked
     values = table.numbers(column, source.decimal)
     if np.isnan(values).all():
         raise table.error(0, column, f"{NOT_A_NUMBER}, nor is any other cell of the column")
     if not times.used:
         _check_timeless(table, column)
         return SeriesFile(table, column, values, None)
-    starts_s, lengths_s = Timeline(table, times, source, home, ~np.isnan(values), notes).read()
-    hint = _repeat_hint(table, [other for other in rest if other != column])
+    first_s = horizon.edges_s[0] if horizon else None
+    timeline = Timeline(table, times, source, home, ~np.isnan(values), notes, first_s)
+    starts_s, lengths_s = timeline.read()
+    hint = _repeat_hint(table, [other for other in rest if other != column], starts_s)
     return SeriesFile(
         table, column, values, in_order(str(table.path), starts_s, values, lengths_s, hint)
     )
@@ -103,13 +119,19 @@ def one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:
             "semicolons or tabs between the columns"
         )
     tables, names = [table for _, table, _ in found], ", ".join(repr(s.name) for s, _, _ in found)
-    if len({tuple(map(fold, table.header)) for table in tables}) > 1:
+    if len({tuple(fold(t.label(c)) for c in range(len(t.header))) for t in tables}) > 1:
         raise InputError(f"{path}: the sheets {names} hold different tables; set sheet to one")
     if len(sheets) > 1:
         notes.append(f"{path}: read from the sheet{'s' * (len(found) > 1)} {names}")
-    notes += [note for _, _, own in found for note in own[:3]]
+    notes += [*sheets[0].notes, *(note for _, _, own in found for note in own[:3])]
+    remarks = list(dict.fromkeys(line for table in tables for line in table.remarks))
     rows = [cells for table in tables for cells in table.rows]
-    return replace(tables[0], rows=rows, lines=[line for table in tables for line in table.lines])
+    return replace(
+        tables[0],
+        rows=rows,
+        remarks=remarks,
+        lines=[line for table in tables for line in table.lines],
+    )
 
 
 def _filtered(table: Table, source: Source) -> Table:
@@ -155,11 +177,26 @@ def _check_timeless(table: Table, values: int) -> None:
             raise table.error(0, column, "is not a time such as 2025-03-01 06:00")
 
 
-def _repeat_hint(table: Table, columns: list[int]) -> str:
+def _holds_offsets(table: Table, column: int) -> bool:
+    title = table.header[column]
+    named = re.search("offset|time.?zone|^tz$", title, re.IGNORECASE)
+    return bool(named) and counted_offset_s(title, table.rows[0][column]) is not None
+
+
+def _repeat_hint(table: Table, columns: list[int], starts_s: Array) -> str:
+    """Name a column that tells apart the rows of a time that comes twice."""
+    distinct_s, counts = np.unique(starts_s, return_counts=True)
+    rows = np.flatnonzero(starts_s == distinct_s[counts.argmax()])[:_SAMPLE_ROWS].tolist()
     sample = table.rows[:: max(len(table.rows) // _SAMPLE_ROWS, 1)] + table.rows[:50]
-    counts = {column: len({cells[column] for cells in sample} - {""}) for column in columns}
-    for column in sorted(columns, key=lambda c: (is_number(sample[0][c]), -counts[c])):
-        if 1 < counts[column] <= len(sample) / 2 and not says(table.header[column], "repeat"):
-            example = f'where = {{ "{table.name(column)}" = "{sample[0][column]}" }}'
-            return f"; if it holds several series, pick one, as in {example}"
+    cells = {c: list(dict.fromkeys(table.rows[row][c] for row in rows)) for c in columns}
+
+    def rank(column: int) -> tuple[bool, bool, int]:
+        return column not in table.labels, is_number(cells[column][0]), -len(cells[column])
+
+    for column in sorted((c for c in columns if len(cells[c]) > 1), key=rank):
+        few = column in table.labels or len({own[column] for own in sample}) <= len(sample) / 2
+        if few and not says(table.header[column], "repeat"):
+            first, *others = sorted(cells[column], key=lambda cell: not cell)
+            example = f'where = {{ "{table.name(column)}" = "{first}" }}'
+            return f"; if it holds several series, pick one, as in {example} (or {listed(others)})"
     return "; remove the repeated rows, or check timezone and sheet"

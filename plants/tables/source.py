@@ -8,7 +8,7 @@ from plants.errors import InputError
 from plants.tables.keys import Keys, Text, as_given, checked, declare, one_of, whole
 from plants.tables.quantities import POWER_UNITS
 from plants.tables.stamps import DATE_ORDERS
-from plants.tables.values import check_keys, choice, number, text
+from plants.tables.values import check_keys, choice, number, text, truth
 from plants.tables.zones import read_zone
 
 
@@ -55,6 +55,10 @@ class Source(SheetKeys):
         "Of day, month and year", None
     )
     date: Annotated[str, checked(_day, str)] | None = declare("The day, if times have none", None)
+    year: Annotated[int, whole(1900, 2200)] | None = declare("The year, if dates have none", None)
+    summer_time: Annotated[bool, checked(truth, bool)] | None = declare(
+        "Whether times that are called EST, CET or the like follow summer time", None
+    )
     period_minutes: Annotated[int, whole(1, 720)] | None = declare("Of numbered periods", None)
 
 

@@ -79,7 +79,9 @@ def _with_joined_dates(table: Table) -> Table:
             joined = mark.join(cells[column].zfill(2) for column in found)
             for column in found:
                 cells[column] = joined if column == found[0] else ""
-        header[found[0]] = title
+        # Brackets may hold the zone.
+        brackets = (re.search(r" ?[\[(].*|$", table.header[column]) for column in found)
+        header[found[0]] = title + "".join(own[0] for own in brackets if own)
         table = replace(table, header=header, rows=rows)
     return table
 
@@ -89,10 +91,11 @@ def _with_counted_times(table: Table) -> Table:
     if any((stamp := parse_stamp(cell)) and stamp.parts for cell in table.rows[0]):
         return table
     for column, title in enumerate(table.header):
-        if not says(title, "time"):
+        if not any(says(title, role) for role in ("time", "start", "end")):
             continue
         counts = [parse_number(cell.replace(",", "."), ".") for cell in table.cells(column)]
-        for least, most, origin, unit_s in _COUNTS:
+        # A start or an end of 40,000 may well be a meter's.
+        for least, most, origin, unit_s in _COUNTS[not says(title, "time") :]:
             if all(least < count < most for count in counts):
                 # Five decimals of a day, as spreadsheets show them, are good to the minute only.
                 grain_s = 60 if unit_s > 1 else 1

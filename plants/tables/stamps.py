@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
+import numpy as np
+
+from plants.arrays import Array
+
 DAY_S = 86_400
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -140,6 +144,23 @@ def day_numbers(stamps: Sequence[Stamp], order: str) -> list[int | None]:
     return [days[key] for key in dates]
 
 
+def instants_s(stamps: Sequence[Stamp | None]) -> Array:
+    """Seconds since 1970 of the stamps that leave nothing open, and NaN for the others."""
+    instants = np.full(len(stamps), np.nan)
+    for row, stamp in enumerate(stamps):
+        if stamp and stamp.parts and not stamp.orders and isinstance(stamp.zone, int):
+            day = day_number(stamp.parts, "ymd")
+            instants[row] = (
+                np.nan if day is None else day * DAY_S + (stamp.clock_s or 0) - stamp.zone
+            )
+    return instants
+
+
+def month_number(name: str) -> int | None:
+    """The month that a word begins as, in the languages of western Europe."""
+    return next((n for n, names in enumerate(_MONTHS, 1) if re.match(names, name.lower())), None)
+
+
 def offset_s(text: str) -> int | None:
     """The seconds of an offset such as +01:00, UTC-5 or Z."""
     found = re.fullmatch(r"Z|UTC|GMT|(?:UTC|GMT)? ?([+-])(\d\d?):?([0-5]\d)?", text)
@@ -199,11 +220,8 @@ def _date(text: str) -> tuple[Parts | None, tuple[str, ...], str]:
                 orders += ("ymd",) if fields["mark"] != "." else ()
             return (int(fields["a"]), int(fields["b"]), int(fields["c"])), orders, rest
         if "name" in fields:
-            months = [
-                n for n, names in enumerate(_MONTHS, 1) if re.match(names, fields["name"].lower())
-            ]
-            if not months:
+            if not (month := month_number(fields["name"])):
                 continue
-            fields["m"] = months[0]
+            fields["m"] = month
         return (int(fields["y"]), int(fields["m"]), int(fields["d"])), (), rest
     return None, (), text

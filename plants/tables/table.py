@@ -10,8 +10,9 @@ import numpy as np
 from plants.arrays import Array
 from plants.errors import InputError, suggest
 from plants.tables.decimals import marks_shown, parse_number
+from plants.tables.measures import is_symbol
 from plants.tables.sheets import Sheet, place
-from plants.tables.text import fold
+from plants.tables.text import fold, key_of
 
 NOT_A_NUMBER = "is not a finite number such as 1234.5"
 TRUTHS = {
@@ -35,6 +36,8 @@ class Table:
         units: By column, the text of the rows between the header and the data.
         groups: By column, the text of the row above the header.
         remarks: The title and footer lines.
+        labels: The columns that only tell several series apart.
+        is_typical_year: Whether the dates had no year.
     """
 
     path: Path
@@ -45,6 +48,8 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)
     groups: dict[int, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    labels: frozenset[int] = frozenset()
+    is_typical_year: bool = False
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -72,6 +77,8 @@ class Table:
             lambda i: fold(re.split(r"[\[(]", self.header[i])[0]) == wanted,
             lambda i: wanted in (fold(self.groups.get(i, "")), fold(self.units.get(i, ""))),
             lambda i: str(i + 1) == wanted,
+            lambda i: key_of(name) and key_of(name) in map(key_of, (self.header[i], self.label(i))),
+            lambda i: wanted in fold(re.split(r"[\[(]", self.header[i])[0]).split("."),
         ):
             if wanted and (found := list(filter(rule, columns))):
                 return found
@@ -131,7 +138,7 @@ class Table:
 def is_unit_row(cells: Sequence[str]) -> bool:
     """Whether a row under a header names units, and holds no data."""
     filled = [cell for cell in cells if cell]
-    units = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in filled)
+    units = sum(bool(_UNIT_CELL.fullmatch(cell) or is_symbol(cell)) for cell in filled)
     return units > 0 and not any(re.match(r"[-+]?[.,]?\d", cell) for cell in filled)
 
 

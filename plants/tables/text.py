@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Soft hyphens, spaces of no width and marks of direction come along when text is pasted.
+_INVISIBLE = "\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff"
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"),
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850"),
@@ -73,7 +75,18 @@ def looks_western(text: str) -> bool:
 
 def fold(text: str) -> str:
     """A name as it is compared: without regard to case, spaces and how accents are stored."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text)).casefold()
+    return re.sub(rf"[\s_{_INVISIBLE}]+", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def key_of(title: str) -> str:
+    """A title as it is compared with a key: "Rectifier limit (MW)" is ``rectifier_limit_mw``."""
+    return re.sub(r"[\W_]", "", fold(title.replace("%", "percent").replace("/", "per")))
+
+
+def plainly_spaced(name: str) -> str:
+    """A name with a plain space for each of another width, and without invisible marks."""
+    name = re.sub(f"[{_INVISIBLE}]", "", name)
+    return "".join(" " if unicodedata.category(letter) == "Zs" else letter for letter in name)
 
 
 def _unicode_encoding(data: bytes) -> str | None:

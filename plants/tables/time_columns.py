@@ -8,9 +8,9 @@ from plants.errors import InputError
 from plants.tables.decimals import is_number
 from plants.tables.periods import period_number
 from plants.tables.stamps import Stamp, parse_stamp
+from plants.tables.stated_zones import zone_of
 from plants.tables.table import Table
 from plants.tables.titles import is_only, says
-from plants.tables.zones import Stated, stated_zone
 
 _SAMPLE_ROWS = 400
 
@@ -38,7 +38,7 @@ class TimeColumns(NamedTuple):
 
 def find_time_columns(table: Table, named: str | None, taken: set[int]) -> TimeColumns:
     """Columns in ``taken`` have another role. ``named`` settles a choice between several."""
-    sample = table.rows[:_SAMPLE_ROWS]
+    sample, taken = table.rows[:_SAMPLE_ROWS], taken | table.labels
     stamps: dict[int, list[Stamp]] = {}
     for column in set(range(len(table.header))) - taken:
         if 2 * sum(bool(parse_stamp(cells[column])) for cells in sample[:20]) > len(sample[:20]):
@@ -80,17 +80,6 @@ def find_time_columns(table: Table, named: str | None, taken: set[int]) -> TimeC
     if len(periods) > 1:
         raise _undecided(table, periods)
     return TimeColumns(date, period=periods[0], others=others)
-
-
-def zone_of(table: Table, column: int) -> Stated | None:
-    """The zone that a column's title names, or its cells, or a line above or below the table."""
-    first, title = table.rows[0], re.escape(table.header[column] or "time")
-    texts = [table.label(column), *re.findall(r"\((.*?)\)$", first[column])]
-    texts += [cell for c, cell in enumerate(first) if "/" in cell and says(table.header[c], "zone")]
-    for lead in (rf"(?<!\w){title} in", r"time ?zone\W|zeitzone\W|all times\b|\btimes (?:are|in)"):
-        pattern = re.compile(rf"(?:{lead})\W*([^,;]+)", re.IGNORECASE)
-        texts += [found[1] for line in table.remarks if (found := pattern.search(line))]
-    return next(filter(None, map(stated_zone, texts)), None)
 
 
 def _period_numbers(table: Table, column: int) -> list[int]:

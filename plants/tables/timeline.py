@@ -1,5 +1,6 @@
 """Turn the time columns of a table into the instants at which its rows start and end."""
 
+import re
 from datetime import UTC, datetime, tzinfo
 
 import numpy as np
@@ -11,10 +12,13 @@ from plants.tables import stamps as stamping
 from plants.tables.resample import intervals_s
 from plants.tables.source import Source
 from plants.tables.stamps import DATE_ORDERS, DAY_S, Stamp, day_numbers, parse_stamp
+from plants.tables.stated_zones import counted_offset_s, is_zone_column, stated_in_title
+from plants.tables.steadying import steadied
 from plants.tables.table import Table
-from plants.tables.time_columns import TimeColumns, zone_of
-from plants.tables.titles import says
-from plants.tables.zones import abbreviation_offset_s, localize, readings_s, stated_zone, zone_mark
+from plants.tables.time_columns import TimeColumns
+from plants.tables.titles import says, stated_stamp
+from plants.tables.zone_choice import ZoneChoice
+from plants.tables.zones import abbreviation_offset_s, localize, midnights_s, zone_mark
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -54,19 +58,13 @@ def day_readings(
     return readings
 
 
-def _steadied(clock_s: Array) -> Array:
-    """Loggers and spreadsheets miss the minute by a varying second or two, which is no gap."""
-    rounded_s = 60 * np.round(clock_s / 60)
-    errors_s = clock_s - rounded_s
-    return rounded_s if np.ptp(errors_s) > 0 and np.abs(errors_s).max() <= 5 else clock_s
-
-
 class Timeline:
     """Reads the times of one table.
 
     Args:
         home: The case's zone, for a file that names none.
         valued: Which rows have a value. The others may be placeholders for a skipped hour.
+        first_s: When the case's horizon starts.
     """
 
     def __init__(
@@ -77,10 +75,11 @@ class Timeline:
         home: tzinfo | None,
         valued: Mask,
         notes: list[str],
+        first_s: float | None = None,
     ) -> None:
         self._table, self._columns, self._source = table, columns, source
         self._home, self._valued, self._notes = home, valued, notes
-        self._column = columns.used[-1]
+        self._column, self._first_s = columns.used[-1], first_s
         self._zone_found: tzinfo | None = None
 
     def read(self) -> tuple[Array, Array]:
@@ -137,46 +136,20 @@ class Timeline:
         return readings[running[0]]
 
     def _zone(self, wall_s: Array) -> tzinfo:
-        """What the file states for certain, or else the series' key, or else the case's zone."""
-        if self._zone_found:
-            return self._zone_found
-        table, given = self._table, self._source.timezone
-        stated = next(filter(None, (zone_of(table, c) for c in self._columns.used)), None)
-        zone = given or self._home
+        if self._zone_found is None:
+            choice = ZoneChoice(self._table, wall_s, self._source, self._home, self._note)
+            self._zone_found = choice.of(self._columns.used)
+        return self._zone_found
 
-        def agrees(one: tzinfo, other: tzinfo, times_s: Array) -> bool:
-            first_s, second_s = readings_s(times_s, one)[0], readings_s(times_s, other)[0]
-            return np.array_equal(first_s, second_s, equal_nan=True)
-
-        if stated and stated.certain:
-            if given and not agrees(given, stated.zone, wall_s):
-                self._note(f"its times are in {stated.words} as it says, not in {given}")
-            zone = stated.zone
-        elif stated:
-            winter_and_summer_s = np.array([[1.7367e9], [1.7524e9]])
-            if not zone or not any(agrees(zone, stated.zone, at) for at in winter_and_summer_s):
-                raise InputError(
-                    f"{table.path}: its times are in {stated.words}, which may or may not include "
-                    f'summer time; set timezone to a zone that uses it, or to "{stated.zone}"'
-                )
-            if not agrees(zone, stated.zone, wall_s):
-                self._note(f"{stated.words} is taken to mean {zone}, with its summer time")
-        if zone is None:
-            fix = 'set timezone, as in timezone = "Europe/Berlin" or "UTC"'
-            raise table.error(0, self._column, f"has no UTC offset; {fix}")
-        if not given and not (stated and stated.certain):
-            self._note(
-                f"its times are taken to be in the case's zone, {zone}; if not, set timezone"
-            )
-        for line in () if stated else table.remarks:
-            if (
-                (named := stated_zone(line))
-                and named.certain
-                and not agrees(zone, named.zone, wall_s)
-            ):
-                self._note(f"its times are read in {zone}, although it mentions {named.words}")
-        self._zone_found = zone
-        return zone
+    def _stamp(self, column: int) -> str | None:
+        """What the key says that times mark, or else the file."""
+        given, stated = (
+            self._source.stamp,
+            stated_stamp(self._table.label(column), self._table.remarks),
+        )
+        if stated and given and given != stated:
+            self._note(f"its times are read as {given}s, although it calls them {stated}s")
+        return given or stated
 
     def _repeated(self) -> list[bool] | None:
         for column, title in enumerate(self._table.header):
@@ -188,10 +161,10 @@ class Timeline:
 
     def _from_periods(self, days: Array, column: int) -> tuple[Array, Array]:
         table, label, minutes = self._table, self._table.label(column), self._source.period_minutes
-        counts = self._counts(column, ends=says(label, "end"))
+        counts = self._counts(column, self._stamp(column))
         lengths_s = np.full(counts.size, 60.0 * minutes) if minutes else None
         if self._columns.quarter is not None:
-            parts = self._counts(self._columns.quarter, ends=False)
+            parts = self._counts(self._columns.quarter, self._source.stamp)
             per_hour = 60 / minutes if minutes else parts.max()
             if per_hour not in (2, 4, 6, 12):
                 raise table.error(
@@ -207,42 +180,50 @@ class Timeline:
             if not says(label, "hour") or counts.max() > 25:
                 raise table.error(0, column, "is a period of unknown length; set period_minutes")
             lengths_s = np.full(counts.size, 3600.0)
-        zone = self._zone(days * DAY_S)
+        zone = self._zone(days * DAY_S + np.minimum((counts - 1) * lengths_s, DAY_S - 1))
         return periods.period_starts_s(days, counts, lengths_s, zone, self._repeated()), lengths_s
 
-    def _counts(self, column: int, ends: bool) -> Array:
+    def _counts(self, column: int, stamp: str | None) -> Array:
         """A column of hour or period numbers, counted from 1."""
-        table, stamp, label = self._table, self._source.stamp, self._table.label(column)
+        table, label = self._table, self._table.label(column)
         numbers = [periods.period_number(cell) for cell in table.cells(column)]
         if None in numbers:
             raise table.error(numbers.index(None), column, "is not the number of a period")
         counts = np.array(numbers, dtype=float)
         if counts.min() == 0:
-            if stamp == "end" or (ends and not stamp):
+            if stamp == "end":
                 raise table.error(int(counts.argmin()), column, "cannot end an hour; check stamp")
             return counts + 1
         if column == self._columns.quarter or not says(label, "hour") or counts.max() >= 24:
             return counts
         # Hours that show neither 0 nor 24 may be counted from either.
-        if stamp == "start" or (not stamp and says(label, "start")):
+        if stamp == "start":
             return counts + 1
-        if not (stamp or ends or (counts.min(), counts.max()) == (1, 23)):
+        if not (stamp or (counts.min(), counts.max()) == (1, 23)):
             fix = 'set stamp = "start" if hours count from 0, or stamp = "end" if from 1'
             raise table.error(0, column, f"may start or end its hour; {fix}")
         return counts
 
     def _from_clocks(self, days: Array, stamps: list[Stamp]) -> tuple[Array, Array]:
-        clock_s = np.array([stamp.clock_s or 0 for stamp in stamps], dtype=float)
-        clock_s, stamps = _steadied(clock_s), self._with_zone_column(stamps)
-        wall_s, lengths_s = days * DAY_S + clock_s, self._stated_lengths_s(stamps, clock_s)
+        written_s = np.array([stamp.clock_s or 0 for stamp in stamps], dtype=float)
+        wall_s, stamps = steadied(days * DAY_S + written_s), self._with_zone_column(stamps)
+        clock_s = wall_s - days * DAY_S
+        if (moved_s := np.abs(clock_s - written_s)).max() > 5:
+            self._note(f"times that miss their step by up to {moved_s.max():g} s are put on it")
+        lengths_s = self._stated_lengths_s(stamps, clock_s)
         starts_s = wall_s - self._offsets_s(stamps, wall_s)
         local = np.isnan(starts_s)
         if local.any():
             starts_s[local] = localize(wall_s, self._zone(wall_s), self._repeated())[local]
         distinct_s = np.unique(wall_s if local.all() else starts_s[~np.isnan(starts_s)])
         if local.all() and not clock_s.any() and distinct_s.size > 1:
-            return starts_s, localize(wall_s + DAY_S, self._zone(wall_s)) - starts_s
-        meaning = self._source.stamp or self._meaning(clock_s, wall_s, local, lengths_s)
+            starts_s, ends_s = (midnights_s(own, self._zone(wall_s)) for own in (days, days + 1))
+            return starts_s, ends_s - starts_s
+        meaning = self._stamp(self._column)
+        if not self._source.stamp:
+            zoned = any(isinstance(stamp.zone, int) for stamp in stamps[:1])
+            begins = zoned and np.nanmin(starts_s) == self._first_s
+            meaning = self._meaning(meaning, written_s, wall_s, lengths_s, begins)
         spacing_s = np.diff(distinct_s).min() if distinct_s.size > 1 else np.nan
         if meaning == "start":
             if not self._source.stamp and spacing_s <= 3600 and (clock_s % spacing_s > 60).all():
@@ -263,18 +244,29 @@ class Timeline:
             return periods.starts_from_ends_s(wall_s, lengths_s, zone, self._repeated()), lengths_s
         return starts_s - lengths_s, lengths_s
 
-    def _with_zone_column(self, stamps: list[Stamp]) -> list[Stamp]:
+    def _zone_marks(self) -> list[int | str | None] | None:
+        """Each row's offset or abbreviation, if a column has them and the times' title has none."""
         table = self._table
+        if any(stated_in_title(table, used) for used in self._columns.used):
+            return None
         for column, title in enumerate(table.header):
-            # Of two such columns, the one for the ends of the intervals is not wanted.
-            wanted = says(title, "zone") and not says(title, "end") and stamps[0].zone is None
-            if wanted and zone_mark(table.rows[0][column]) is not None and not says(title, "local"):
-                cells = table.cells(column)
-                if not any(zone_of(table, used) for used in self._columns.used):
-                    return [
-                        s._replace(zone=zone_mark(c)) for s, c in zip(stamps, cells, strict=True)
-                    ]
-        return stamps
+            if is_zone_column(title) and column not in table.labels:
+                counted = re.search("utc|gmt|time.?zone|tz", title, re.IGNORECASE)
+                marks = {
+                    cell: counted_offset_s(title, cell)
+                    if counted and re.match(r"[-+\d]", cell)
+                    else zone_mark(cell)
+                    for cell in set(table.cells(column))
+                }
+                # A market's zone may be called WEST.
+                if marks[table.rows[0][column]] is not None and (counted or set(marks) != {"WEST"}):
+                    return [marks[cell] for cell in table.cells(column)]
+        return None
+
+    def _with_zone_column(self, stamps: list[Stamp]) -> list[Stamp]:
+        if stamps[0].zone is not None or (marks := self._zone_marks()) is None:
+            return stamps
+        return [stamp._replace(zone=mark) for stamp, mark in zip(stamps, marks, strict=True)]
 
     def _offsets_s(self, stamps: list[Stamp], wall_s: Array) -> Array:
         offsets_s = np.array([s.zone if isinstance(s.zone, int) else np.nan for s in stamps])
@@ -294,31 +286,42 @@ class Timeline:
     def _stated_lengths_s(self, stamps: list[Stamp], clock_s: Array) -> Array:
         lengths_s = np.array([stamp.length_s or np.nan for stamp in stamps])
         if self._columns.end is not None:
-            ends = map(parse_stamp, self._table.cells(self._columns.end))
+            ends = list(map(parse_stamp, self._table.cells(self._columns.end)))
             ends_s = np.array([end.clock_s if end else None for end in ends], dtype=float)
             lengths_s = (ends_s - clock_s) % DAY_S
+            exact_s = stamping.instants_s(ends) - stamping.instants_s(stamps)
+            lengths_s = np.where(exact_s >= DAY_S - 3600, exact_s, lengths_s)
         # An end such as 00:59 or 00:14:59 names the last moment inside.
         lengths_s = np.where(lengths_s % 300 >= 240, np.ceil(lengths_s / 300) * 300, lengths_s)
         return np.where(lengths_s > 0, lengths_s, np.nan)
 
-    def _meaning(self, clock_s: Array, wall_s: Array, local: Mask, lengths_s: Array) -> str:
-        """Whether stamps are starts or ends, where no key says so."""
-        label = self._table.label(self._column)
+    def _meaning(
+        self, stated: str | None, clock_s: Array, wall_s: Array, lengths_s: Array, begins: bool
+    ) -> str:
+        """Whether stamps are starts or ends, where no key says so.
+
+        Args:
+            begins: Whether the first has an offset, and is the very start of the horizon.
+        """
         distinct_s = np.unique(wall_s)
         spacing_s = np.median(np.diff(distinct_s)) if distinct_s.size > 1 else np.inf
-        if says(label, "start") or 2 * np.sum(lengths_s <= spacing_s) > lengths_s.size:
+        if stated == "start" or 2 * np.sum(lengths_s <= spacing_s) > lengths_s.size:
             return "start"
         if spacing_s >= 300 and (clock_s % 300 >= 299).all():
             self._note("times are read as the last moments of their intervals")
             return "instant"
-        if says(label, "end") or (clock_s.max() == DAY_S and clock_s.min() > 0):
+        if stated == "end" or (clock_s.max() == DAY_S and clock_s.min() > 0):
             return "end"
-        if local.all() and distinct_s.size > 3:
-            before_s = 2 * distinct_s[0] - distinct_s[1]
-            if before_s % DAY_S == 0 and distinct_s[-1] % DAY_S == 0:
-                first = datetime.fromtimestamp(distinct_s[0], UTC)
+        if distinct_s.size <= 3 or begins or spacing_s >= DAY_S / 2:
+            return "start"
+        before_s = (2 * distinct_s[0] - distinct_s[1], distinct_s[0] - spacing_s)
+        if any(own_s % DAY_S == 0 for own_s in before_s):
+            first = f"{datetime.fromtimestamp(distinct_s[0], UTC):%H:%M}"
+            if distinct_s[-1] % DAY_S == 0:
                 raise InputError(
-                    f"{self._table.path}: runs from {first:%H:%M} to midnight, so its times may be "
-                    'ends of intervals; set stamp = "end" or stamp = "start"'
+                    f"{self._table.path}: runs from {first} to midnight, so its times may be ends "
+                    'of intervals; set stamp = "end" or stamp = "start"'
                 )
+            if spacing_s < 3600:
+                self._note(f'it begins at {first}; if its times are ends, set stamp = "end"')
         return "start"

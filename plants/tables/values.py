@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from plants.errors import InputError, suggest
+from plants.tables.text import plainly_spaced
 
 _LONGEST_NAME = 100
 
@@ -65,6 +66,12 @@ def text(key: str, value: Any) -> str:
     return str(value)
 
 
+def truth(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}: must be true or false, not {value!r}")
+    return value
+
+
 def choice(key: str, value: Any, choices: Collection[str]) -> str:
     """One of a few words, in any case."""
     for word in choices:
@@ -103,6 +110,7 @@ def instant(key: str, value: Any, zone: tzinfo | None = None) -> datetime:
 
 def name_of(key: str, value: Any) -> str:
     """A name that can be shown on one line."""
+    value = plainly_spaced(value) if isinstance(value, str) else value
     usable = isinstance(value, str) and value.isprintable() and value == value.strip()
     if not usable or not 0 < len(value) <= _LONGEST_NAME:
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from plants.tables.decimals import is_missing, is_number
 from plants.tables.periods import period_number
+from plants.tables.remarks import as_remarks
 from plants.tables.sheets import Sheet
 from plants.tables.stamps import parse_stamp
 from plants.tables.titles import says
@@ -63,7 +64,10 @@ def _by_day(sheet: Sheet, top: int, columns: list[int], below: list[int]) -> She
             if not is_missing(value := _cell(sheet.rows[row], column)):
                 rows.append([*sheet.rows[row][:lead], header[column], value])
                 lines.append(sheet.lines[row])
-    return replace(sheet, rows=sheet.rows[:top] + rows, lines=sheet.lines[:top] + lines)
+    remarks = (*sheet.remarks, *as_remarks(sheet.rows[below[-1] + 1 :]))
+    return replace(
+        sheet, rows=sheet.rows[:top] + rows, lines=sheet.lines[:top] + lines, remarks=remarks
+    )
 
 
 def _by_quantity(
@@ -85,4 +89,5 @@ def _by_quantity(
         notes.append(f"{sheet.path}: the day is taken from {date!r} in the title")
         rows = [[date if row else "date", *cells] for row, cells in enumerate(rows)]
     lines: list[int | str] = [f"field {column + 1} of its row" for column in (0, *columns)]
-    return replace(sheet, rows=rows, lines=lines)
+    around = [*sheet.rows[:top], header[: columns[0]], *sheet.rows[below[-1] + 1 :]]
+    return replace(sheet, rows=rows, lines=lines, remarks=(*sheet.remarks, *as_remarks(around)))

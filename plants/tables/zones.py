@@ -1,9 +1,8 @@
-"""Time zones: their names, what files say of them, and the hours that clocks skip or repeat."""
+"""Time zones: their names, and the hours that clocks skip or repeat."""
 
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import Any, NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -11,32 +10,18 @@ import numpy as np
 from plants.arrays import Array
 from plants.errors import InputError, suggest
 from plants.tables.stamps import DAY_S, offset_s
-from plants.tables.titles import spaced
 
 _EPOCH = datetime(1970, 1, 1)
-# CST, BST and IST each name several zones, so they count only where the given zone uses them.
-_ABBREVIATION_HOURS = {
+ABBREVIATION_HOURS = {
     **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-    **{"AEST": 10, "AEDT": 11, "JST": 9, "KST": 9},
+    **{"AEST": 10, "AEDT": 11, "ACST": 9.5, "ACDT": 10.5, "AWST": 8, "NZST": 12, "NZDT": 13},
+    **{"JST": 9, "KST": 9, "SGT": 8, "HKT": 8, "MSK": 3, "SAST": 2},
 }
-_WITH_SUMMER_TIME = {
-    "CET/CEST": "Europe/Brussels",
-    "MEZ/MESZ": "Europe/Berlin",
-    "EET/EEST": "Europe/Helsinki",
-    "WET/WEST": "Europe/Lisbon",
-    "EPT": "America/New_York",
-    "CPT": "America/Chicago",
-}
-_REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc|US)/[\w/+-]+"
-
-
-class Stated(NamedTuple):
-    """A zone that a file names. Not ``certain`` if, like CET, it may include summer time."""
-
-    zone: tzinfo
-    certain: bool
-    words: str
+# Each of these names several zones, so it counts only where the given zone uses it.
+AMBIGUOUS_HOURS = {"CST": (-6, 8), "BST": (1, 6), "IST": (5.5, 1, 2), "AST": (-4, 3)}
+SUMMER_ABBREVIATIONS = {"WEST", "CEST", "MESZ", "EEST", "BST"}
+SUMMER_ABBREVIATIONS |= {name for name in ABBREVIATION_HOURS if name.endswith("DT")}
 
 
 def read_zone(key: str, name: Any) -> tzinfo:
@@ -59,30 +44,9 @@ def read_zone(key: str, name: Any) -> tzinfo:
     raise InputError(f"{key}: unknown zone {name!r}; {suggest((*cities, name)[0], names)}")
 
 
-def stated_zone(text: str) -> Stated | None:
-    """The zone in a title such as "MTU (CET/CEST)" or "datetime_utc"."""
-    if region := re.search(_REGION, text):
-        try:
-            return Stated(ZoneInfo(region[0]), True, region[0])
-        except (KeyError, ValueError, OSError):
-            return None
-    text = spaced(text).upper()
-    for words, name in _WITH_SUMMER_TIME.items():
-        if re.search(rf"\b{words.replace('/', ' ?/ ?')}\b", text):
-            return Stated(ZoneInfo(name), True, words)
-    if found := re.search(r"\b(?:UTC|GMT)(?![A-Z])( ?[+-]\d\d?(?::?\d\d)?)?", text):
-        seconds = offset_s(found[0])
-        if seconds is not None:
-            return Stated(timezone(timedelta(seconds=seconds)), "BST" not in text, found[0])
-    for words in ("CET", "MEZ", "EET", "WET", "EST", "PST", "MST", "AEST"):
-        if re.search(rf"\b{words}\b", text):
-            return Stated(timezone(timedelta(hours=_ABBREVIATION_HOURS[words])), False, words)
-    return None
-
-
 def zone_mark(cell: str) -> int | str | None:
     """A cell of a zone column as a stamp's zone: an offset in seconds, or an abbreviation."""
-    if cell in _ABBREVIATION_HOURS or cell in ("CST", "BST", "IST"):
+    if cell in ABBREVIATION_HOURS or cell in AMBIGUOUS_HOURS:
         return cell
     return offset_s(cell)
 
@@ -97,7 +61,7 @@ def abbreviation_offset_s(name: str, wall_s: float, zone: tzinfo | None) -> floa
     # CET in a Berlin summer may be meant to the letter, or loosely for the local time.
     if zone and name in (wall.replace(month=m, day=1, tzinfo=zone).tzname() for m in (1, 7)):
         return None
-    return 3600 * _ABBREVIATION_HOURS[name] if name in _ABBREVIATION_HOURS else None
+    return 3600 * ABBREVIATION_HOURS[name] if name in ABBREVIATION_HOURS else None
 
 
 def readings_s(wall_s: Array, zone: tzinfo) -> tuple[Array, Array]:
@@ -114,6 +78,11 @@ def readings_s(wall_s: Array, zone: tzinfo) -> tuple[Array, Array]:
         offsets[row] = offset(float(wall_s[row]), 0), offset(float(wall_s[row]), 1)
     offsets[offsets[:, 0] < offsets[:, 1]] = np.nan
     return wall_s - offsets[:, 0], wall_s - offsets[:, 1]
+
+
+def midnights_s(days: Array, zone: tzinfo) -> Array:
+    """When each day starts. Where clocks skip midnight, that is at 01:00."""
+    return np.fmin(*(readings_s(days * DAY_S + late_s, zone)[0] for late_s in (0, 3600)))
 
 
 def localize(wall_s: Array, zone: tzinfo, repeated: Sequence[bool] | None = None) -> Array:

@@ -1,0 +1,1 @@
+"""One reader for each format of file. All give rows of text, as a `Sheet`."""
