@@ -13,6 +13,7 @@ from plants.case.case import Case, Scenarios
 from plants.case.final_value import FinalValue, FinalValueKeys
 from plants.case.fleet_table import with_file
 from plants.case.groups import MOST_UNITS, Ambient, Group, GroupKeys, preset_of, read_group
+from plants.case.magnitudes import with_doubts
 from plants.case.market import BidKeys
 from plants.case.pins import Pins
 from plants.case.plausibility import check_physics
@@ -171,7 +172,7 @@ class _Reading:
         )  # fmt: skip
         case = state.into_units(case) if state else case
         check_physics(case)
-        return as_measured(with_reserves_of_units(case))
+        return with_doubts(as_measured(with_reserves_of_units(case)))
 
 
 def _groups(value: Any, series: SeriesReader, ambient_c: Array) -> list[Group]:
