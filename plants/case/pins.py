@@ -10,6 +10,7 @@ from plants.arrays import Array, Mask
 from plants.errors import InputError, suggest
 from plants.tables.keys import Keys, as_given, between, checked, declare, one_of
 from plants.tables.series import SeriesReader
+from plants.tables.text import plainly_spaced
 from plants.tables.values import instant, tables, whole_number
 from plants.units.unit import IDLE, PRODUCTION, STANDBY, STATE_NAMES, UNLIMITED
 
@@ -94,7 +95,7 @@ def _periods(
         start, end, unit = period.start, period.end, period.unit
         if end <= start:
             raise InputError(f"{place}: end must be after start")
-        if isinstance(unit, str) and unit not in names:
+        if isinstance(unit, str) and (unit := plainly_spaced(unit)) not in names:
             raise InputError(
                 f"{place}.unit: no unit {unit!r} in this group; {suggest(unit, names)}"
             )
