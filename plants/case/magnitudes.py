@@ -62,8 +62,8 @@ def _on_prices(site: Site) -> Iterator[str]:
     prices = {f"supply[{n}].price_per_mwh": s.price_per_mwh for n, s in enumerate(site.supplies, 1)}
     prices["grid.buy_price_per_mwh"] = site.grid.buy_price_per_mwh
     prices["grid.sell_price_per_mwh"] = site.grid.sell_price_per_mwh
-    paid = (site.sales, *site.demands)
-    per_nm3 = max(float(np.abs(part.price_per_nm3).mean()) for part in paid)
+    paid = (site.sales.price_per_nm3, *(demand.price_per_nm3 for demand in site.demands))
+    per_nm3 = max(float(np.abs(price).mean()) for price in paid)
     worth_per_mwh = _NM3_PER_MWH * per_nm3
     for key, own in prices.items():
         highest, usual = np.abs(own).max(), np.median(np.abs(own))

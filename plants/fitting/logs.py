@@ -63,6 +63,7 @@ def read_log(path: Path, spec: Spec) -> Log:
     source = Source.model_construct(
         where=(), column=named["current_a"][0], timezone=keys.timezone or UTC, stamp="start",
         date_order=keys.date_order, sheet=keys.sheet, decimal=keys.decimal,
+        summer_time=keys.summer_time,
     )  # fmt: skip
     words = [name for names in named.values() for name in names]
     table = one_table(read_sheets(path, keys.sheet, keys.encoding, words), source, notes)

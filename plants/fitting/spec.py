@@ -10,7 +10,7 @@ from plants.tables.keys import Keys, Text, as_given, between, checked, declare, 
 from plants.tables.source import SheetKeys, Zone
 from plants.tables.stamps import DATE_ORDERS
 from plants.tables.toml import read_toml
-from plants.tables.values import check_keys, number, text
+from plants.tables.values import check_keys, number, text, truth
 from plants.units.cells.data_sheet import DataSheet
 from plants.units.cells.pressurised_pem import PressurisedPem
 from plants.units.presets import Preset
@@ -55,6 +55,7 @@ class ReadingKeys(SheetKeys):
     model: Annotated[Any, as_given(str)] = declare("The preset to start from")
     columns: Annotated[Columns, checked(Columns.read, dict[str, Any])] = declare("See `Columns`")
     timezone: Zone | None = declare("The zone of times without an offset", None)
+    summer_time: Annotated[bool, checked(truth, bool)] | None = declare("As for a series", None)
     date_order: Annotated[str, one_of(*DATE_ORDERS)] | None = declare("Of the dates", None)
     missing: Annotated[Any, checked(_marks, list[float | str])] = declare("Marks of no value", [])
     ambient_c: Annotated[float, between(-90, 60)] | None = declare("If it is not logged", None)

@@ -22,6 +22,7 @@ class Measure(NamedTuple):
     currency: str = ""
 
 
+LONGEST_TITLE = 300
 BASES = {
     **{"power": "MW", "mass flow": "kg/h", "volume flow": "Nm³/h", "temperature": "°C"},
     **{"share": "a fraction", "current": "A", "voltage": "V", "money": "whole units of money"},
@@ -40,6 +41,7 @@ _WATT_WORD = "(?:watt?|vatio)(?:s(?!tund))?"
 _WORDS = [
     (re.compile(pattern, re.IGNORECASE), symbol)
     for pattern, symbol in (
+        (r"(?<=(?<![a-z])[kmg]) (?=w ?h?(?![a-z]))|(?-i:^P ?/ ?(?=[kMG]?W$))", ""),
         ("[万萬] ?(?:千瓦[时時]|kwh|度)", " wankWh "),
         ("[万萬] ?(?:千瓦|kw)", " wankW "),
         (
@@ -144,7 +146,7 @@ def kind_of_key(key: str) -> str | None:
 
 def spelt(text: str) -> str:
     """A text with symbols for the names of units."""
-    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    text = _CAMEL.sub(" ", unicodedata.normalize("NFKC", text[:LONGEST_TITLE].replace("º", "°")))
     for pattern, symbol in _WORDS:
         text = pattern.sub(symbol, text)
     return " ".join(text.split())
@@ -160,7 +162,8 @@ def measure_in(text: str, alone: bool = False) -> Measure | None:
         return Measure("pu", "share")
     if found := _price(text) or _rate(text, alone):
         return found
-    if simple := _SIMPLE_UNIT.search(text):
+    simple = _SIMPLE_UNIT.search(text)
+    if simple and not (alone and re.search(r"\d ?$", text[: simple.start()])):
         return _SIMPLE[simple[1] or simple[2]]
     if re.search("temp|amb|air", text) and (last := re.search(r"(?:_|\bin |, )([cfk])$", text)):
         return _SIMPLE[f"°{last[1]}"]

@@ -53,22 +53,23 @@ def find_records(sheets: list[Sheet], keys: Collection[str], notes: list[str]) -
         raise InputError(f"{sheet.path}: needs at least one row of data under the header")
     remarks = [*as_remarks(sheet.rows[:top]), *sheet.remarks]
     table = replace(under_header(sheet, header, rows), units=units, remarks=remarks)
-    _check_units(table)
+    _check_units(table, notes)
     notes += sheet.notes
     return table
 
 
-def _check_units(table: Table) -> None:
+def _check_units(table: Table, notes: list[str]) -> None:
     """A key ends in its unit, so another under it contradicts it."""
     for column, title in enumerate(table.header):
         ending = _ENDING.search(
             title.casefold().replace("_per_h", "_h") if "mw_per" not in title else ""
         )
-        if not ending or not (stated := unit_under(table, column)):
+        if not ending or not (own := measure_in(ending[1].replace("_", "/"), alone=True)):
             continue
-        unit = ending[1].replace("_", "/")
-        own = measure_in(unit, alone=True)
-        if own and stated.kind != "money" and stated[1:5] != own[1:5]:
+        stated, strange = unit_under(table, column)
+        if strange:
+            notes.append(f"{table.path}: {title} is read in {own.name}, not in {strange!r}")
+        if stated and stated.kind != "money" and stated[1:5] != own[1:5]:
             raise InputError(
                 f"{table.path}: the column {title!r} is in {stated.name}; give it in {own.name}"
             )

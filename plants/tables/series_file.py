@@ -70,7 +70,9 @@ def _read(
 ) -> SeriesFile:
     taken = {table.column(name) for name, _ in source.where}
     years = [source.year] if source.year else horizon.years if horizon else ()
-    table = with_years(_filtered(table, source), years, bool(source.year), notes)
+    table = _filtered(table, source)
+    if not source.date:
+        table = with_years(table, years, bool(source.year), notes)
     asked = None if source.column is None else table.column(source.column)
     # A filter may pick a day, so only columns without times are set aside.
     aside = {column for column in taken if not parse_stamp(table.rows[0][column])}

@@ -19,6 +19,8 @@ __all__ = ["MOST_ROWS", "Sheet", "place", "read_sheets"]
 _ZIP, _GZIP, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _MARKUP = re.compile(r"\s*(<\?xml|<!--|<[\w:]*MarketDocument|<[?!a-zA-Z][^,;\t\n]*>\s*[<\n])")
 _JSON = re.compile(r"\s*(\{\s*\"|\[\s*[{\[]|\[\s*-?\d[-+\d.eE,\s]*+\]\s*$)")
+# Comments and a fence, as JSON has when it is copied from a page.
+_PREAMBLE = re.compile(r"(?:\s*+(?://|```).*){0,100}")
 # Some portals pack an archive into another.
 _MOST_WRAPPINGS = 2
 
@@ -63,8 +65,9 @@ def _kind(path: Path, data: bytes) -> str:
 
 
 def _from_text(path: Path, text: str, guessed: bool, wanted: str | None) -> list[Sheet]:
-    if _JSON.match(text):
-        return read_json(path, text, guessed, wanted)
+    if _JSON.match(text, start := _PREAMBLE.match(text).end()):  # type: ignore[union-attr]
+        body = "\n" * text.count("\n", 0, start) + text[start:].rstrip().removesuffix("```")
+        return read_json(path, body, guessed, wanted)
     if wanted is not None:
         raise InputError(f"{path}: has no sheet or file {wanted!r}; remove the key sheet")
     if not _MARKUP.match(text):

@@ -72,11 +72,13 @@ def _with_joined_dates(table: Table) -> Table:
         (("hour", "minute"), ":", "clock"),
     ):
         found = [roles[part] for part in parts]
-        if min(found) < 0 or not all(table.rows[0][column].isdecimal() for column in found):
+        if min(found) < 0 or not all(
+            table.rows[0][column].removesuffix(".0").isdecimal() for column in found
+        ):
             continue
         header, rows = list(table.header), [list(cells) for cells in table.rows]
         for cells in rows:
-            joined = mark.join(cells[column].zfill(2) for column in found)
+            joined = mark.join(cells[column].removesuffix(".0").zfill(2) for column in found)
             for column in found:
                 cells[column] = joined if column == found[0] else ""
         # Brackets may hold the zone.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from plants.errors import InputError
 from plants.tables.decimals import Shown, is_number
 from plants.tables.measures import (
+    LONGEST_TITLE,
     Measure,
     as_amount,
     as_price,
@@ -17,7 +18,7 @@ from plants.tables.measures import (
     strange_unit_in,
 )
 from plants.tables.table import Table
-from plants.tables.titles import says
+from plants.tables.titles import says, spaced
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|【([^【】]*)】|\(((?:[^()]|\([^()]*\))*)\)")
 _UNIT_LINE = re.compile(
@@ -27,7 +28,6 @@ _UNIT_LINE = re.compile(
 )
 # A unit beside a number belongs to that number, as in "Capacity (kW): 4000".
 _FIGURE = re.compile(r"(?<![\d./:-])\d+(?:[.,]\d+)? ?(?:[kMG]?W|kg|t\b|%|°)|[:,=]\s*-?[\d.,]+\s*$")
-_LONGEST_REMARK = 300
 _MOST_UNITS = 50
 
 
@@ -47,7 +47,7 @@ def stated_unit(table: Table, column: int, kind: str | None) -> StatedUnit:
         InputError: The file states two units.
     """
     own = list(_of_column(table, column, kind))
-    general = (found for found in _of_file(table) if _concerns(found, kind))
+    general = (found for found in _of_file(table, column) if _concerns(found, kind))
     money = next((f for f in own if f.measure and f.measure.kind == "money"), None)
     found = [f for f in own if f.measure and f.measure.kind != "money"]
     if not found and not any(f.strange for f in own):
@@ -71,10 +71,10 @@ def stated_unit(table: Table, column: int, kind: str | None) -> StatedUnit:
     return StatedUnit(first)
 
 
-def unit_under(table: Table, column: int) -> Measure | None:
+def unit_under(table: Table, column: int) -> StatedUnit:
     """The unit in the row under a column's title, or in its number format."""
     texts = (table.units.get(column, ""), *_shown(table, column))
-    return next(filter(None, (_in_place(text).measure for text in texts)), None)
+    return next(filter(any, (_in_place(text, sure=False) for text in texts)), StatedUnit())
 
 
 def _concerns(found: StatedUnit, kind: str | None) -> bool:
@@ -109,9 +109,12 @@ def _is_unit_column(name: str, title: str) -> bool:
     return rest in re.sub(r"[\W_]", "", title.casefold())
 
 
-def _of_file(table: Table) -> Iterator[StatedUnit]:
+def _of_file(table: Table, column: int) -> Iterator[StatedUnit]:
     lines = [unicodedata.normalize("NFKC", line) for line in table.remarks]
-    lines = [line for line in lines if len(line) <= _LONGEST_REMARK]
+    lines = [line for line in lines if len(line) <= LONGEST_TITLE]
+    others = [re.escape(t) for c, t in enumerate(table.header[:_MOST_UNITS]) if t and c != column]
+    of_other = re.compile(rf"(?<!\w)(?:{'|'.join(others) or '$^'})(?: in |:)")
+    lines = [line for line in lines if not of_other.search(line)]
     named = [said[1] or said[2] for line in lines if (said := _UNIT_LINE.search(line))]
     if stated := [f for text in named if any(f := _in_place(text, sure=False))]:
         yield from stated
@@ -128,12 +131,15 @@ def _shown(table: Table, column: int) -> list[str]:
 
 def _in_title(title: str) -> StatedUnit:
     """Brackets come first, since a title such as "Turbine 3 MW (kW)" may hold a rating too."""
-    text = unicodedata.normalize("NFKC", title.replace("º", "°"))
+    text = unicodedata.normalize("NFKC", title[:LONGEST_TITLE].replace("º", "°"))
     places = [
         _in_place(next(filter(None, found.groups()), ""), sure=found[1] is not None)
         for found in _BRACKETS.finditer(text)
     ]
     rest = measure_in(_BRACKETS.sub(" ", text), alone=len(text) == 1 and text == "W")
+    # CT and CENT are market zones too.
+    if rest and rest.name == "cents" and not re.search(r"\b(ct|[Cc]ents?|pence)\b", spaced(text)):
+        rest = None
     measures = [m for m in (*(place.measure for place in places[::-1]), rest) if m]
     strange = next((place.strange for place in places if place.strange), "")
     best = next((m for m in measures if m.kind != "money"), None)

@@ -170,7 +170,9 @@ def _of_all(table: Table) -> Iterator[Stated | None]:
 
 def _mentions(table: Table) -> Iterator[Stated | None]:
     for line in table.remarks:
-        if not _dates_itself(line) and (named := _named(line, capitals=True)):
+        named = None if _dates_itself(line) else _named(line, capitals=True)
+        # In German, IST means actual.
+        if named and named.words not in ("IST", "AST"):
             yield named._replace(firm=False)
 
 
@@ -205,7 +207,8 @@ def _named(text: str, capitals: bool = False) -> Stated | None:
             return Stated((ZoneInfo(region[0]),), "certain", region[0])
         except (KeyError, ValueError, OSError):
             return None if capitals else Stated((), "unknown", region[0])
-    standard = bool(_NO_SUMMER_TIME.search(text))
+    rest, standard = _NO_SUMMER_TIME.subn("", text)
+    standard = standard and not re.search("daylight|s[uo]mmer|dst", rest, re.IGNORECASE)
     text = _shortened(text)
     text = text if capitals else spaced(text).upper()
     for words, name in _WITH_SUMMER_TIME.items():
@@ -239,9 +242,7 @@ def _shortened(text: str) -> str:
             next(filter(None, found.groups())).upper(),
             (found["season"] or "p")[0].upper(),
         )
-        if season == "P":
-            return _AMERICAN[side]
-        return "UTC-6" if side + season == "CS" else f"{side}{season}T"
+        return _AMERICAN[side] if season == "P" else f"{side}{season}T"
 
     seasons = r"(?: (?P<season>standard|daylight|prevailing))?(?: savings?)? time\b"
     text = re.sub(rf"(?:{_SIDE}){seasons}", american, text, flags=re.IGNORECASE)

@@ -74,11 +74,11 @@ class Table:
             lambda i: fold(self.header[i]) == wanted,
             lambda i: fold(self.label(i)) == wanted,
             lambda i: fold(self.groups.get(i, "") + self.header[i]) == wanted,
-            lambda i: fold(re.split(r"[\[(]", self.header[i])[0]) == wanted,
+            lambda i: _without_unit(self.header[i]) == wanted,
             lambda i: wanted in (fold(self.groups.get(i, "")), fold(self.units.get(i, ""))),
             lambda i: str(i + 1) == wanted,
             lambda i: key_of(name) and key_of(name) in map(key_of, (self.header[i], self.label(i))),
-            lambda i: wanted in fold(re.split(r"[\[(]", self.header[i])[0]).split("."),
+            lambda i: wanted in _without_unit(self.header[i]).split("."),
         ):
             if wanted and (found := list(filter(rule, columns))):
                 return found
@@ -133,6 +133,10 @@ class Table:
             if len(proofs) != 1:
                 raise self.error(doubtful, column, f"may have decimals or thousands; {fix}")
         return next(iter(proofs), ".")
+
+
+def _without_unit(title: str) -> str:
+    return re.split(r"[\[(【]", fold(title))[0]
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:

@@ -77,8 +77,9 @@ def _a_day_later(date: _Date) -> _Date:
     return first + (first == 28), second + (second == 28), form, clock
 
 
-def _has_dates(table: Table) -> bool:
-    return any((stamp := parse_stamp(cell)) and stamp.parts for cell in table.rows[0])
+def _has_dates(table: Table, but: int = -1) -> bool:
+    cells = (cell for column, cell in enumerate(table.rows[0]) if column != but)
+    return any((stamp := parse_stamp(cell)) and stamp.parts for cell in cells)
 
 
 def _from_columns(table: Table) -> tuple[list[int], list[_Date]] | None:
@@ -90,7 +91,7 @@ def _from_columns(table: Table) -> tuple[list[int], list[_Date]] | None:
         return None
     dates = []
     for row, cells in enumerate(table.rows):
-        month, day = (cells[column] for column in columns)
+        month, day = (cells[column].removesuffix(".0") for column in columns)
         number = int(month) if re.fullmatch("[0-9]{1,2}", month) else month_number(month)
         if not number or number > 12:
             raise table.error(row, columns[0], "is no month")
@@ -104,9 +105,8 @@ def _from_cells(table: Table) -> tuple[list[int], list[_Date]] | None:
     for column, cell in enumerate(table.rows[0]):
         first, title = _date(cell), table.header[column]
         # Without a time of day, 1-2 could be anything.
-        if first and (
-            first[3] or ((says(title, "time") or says(title, "day")) and not _has_dates(table))
-        ):
+        titled = says(title, "time") or says(title, "day")
+        if first and (first[3] or titled) and not _has_dates(table, but=column):
             dates = list(map(_date, table.cells(column)))
             if None in dates:
                 raise table.error(dates.index(None), column, f"is not a time such as {cell}")
@@ -124,4 +124,5 @@ def _date(cell: str) -> _Date | None:
     form = (
         "{2}-{0:02}-{1:02}" if cell.startswith("--") else found["mark"].join(("{0}", "{1}", "{2}"))
     )
-    return int(found["first"]), int(found["second"]), form, clock
+    first, second = int(found["first"]), int(found["second"])
+    return (first, second, form, clock) if first and second else None

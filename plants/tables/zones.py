@@ -19,7 +19,7 @@ ABBREVIATION_HOURS = {
     **{"JST": 9, "KST": 9, "SGT": 8, "HKT": 8, "MSK": 3, "SAST": 2},
 }
 # Each of these names several zones, so it counts only where the given zone uses it.
-AMBIGUOUS_HOURS = {"CST": (-6, 8), "BST": (1, 6), "IST": (5.5, 1, 2), "AST": (-4, 3)}
+AMBIGUOUS_HOURS = {"CST": (-6, 8), "BST": (1, 6), "IST": (5.5, 2), "AST": (-4, 3)}
 SUMMER_ABBREVIATIONS = {"WEST", "CEST", "MESZ", "EEST", "BST"}
 SUMMER_ABBREVIATIONS |= {name for name in ABBREVIATION_HOURS if name.endswith("DT")}
 

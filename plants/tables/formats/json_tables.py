@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,7 @@ from plants.tables.formats.sheet import Sheet, check_size, chosen
 from plants.tables.stamps import parse_stamp
 
 _UNIX_TIME = re.compile(r"[1-3]\d{9}(\d{3})?")
-_MOST_REMARKS = 200
+_MOST_REMARKS, _LONGEST_REMARK = 200, 1000
 
 _Record = dict[str, Any]
 
@@ -50,8 +50,7 @@ def _parsed(path: Path, text: str) -> Any:
 
     def once(pairs: list[tuple[str, Any]]) -> _Record:
         if len(record := dict(pairs)) < len(pairs):
-            seen: set[str] = set()
-            twice = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
+            ((twice, _),) = Counter(key for key, _ in pairs).most_common(1)
             raise InputError(f"{path}: an object has the key {twice[:60]!r} twice; keep one")
         return record
 
@@ -83,7 +82,7 @@ class _Tables:
             self._walk_list(value, name, outer)
         elif not isinstance(value, dict):
             if outer is None and value is not None:
-                self.remarks.append(f"{name}: {value}")
+                self.remarks.append(f"{name}: {value}"[:_LONGEST_REMARK])
         elif _is_by_time(value):
             self._add(name, (_timed(time, own, name) for time, own in value.items()), outer)
         else:
@@ -235,7 +234,7 @@ def _last(name: str) -> str:
 
 def _flat(record: _Record, prefix: str = "") -> _Record:
     """Nested fields get names such as ``price.amount``. Lists have no place in a row."""
-    flat = {}
+    flat: _Record = {}
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")

@@ -59,8 +59,8 @@ def ods(*rows, head=""):
         {
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
             "META-INF/manifest.xml": "<manifest/>",
-            "content.xml": f"{head}<office:document-content {spaces}><office:body><office:spreadsheet>"
-            f'<table:table table:name="data">{"".join(rows)}</table:table>'
+            "content.xml": f"{head}<office:document-content {spaces}><office:body>"
+            f'<office:spreadsheet><table:table table:name="data">{"".join(rows)}</table:table>'
             "</office:spreadsheet></office:body></office:document-content>",
         }
     )
@@ -83,7 +83,7 @@ def cell(value=None, kind="string", shown=None, times=1):
 
 def document(*series, root="Publication_MarketDocument"):
     return (
-        f'<?xml version="1.0" encoding="UTF-8"?>\n<{root} xmlns="urn:iec62325.351:tc57wg16:451-3:x:7:3">'
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<{root} xmlns="urn:iec62325.351:451-3:7:3">'
         f"<createdDateTime>2025-01-09T12:00:00Z</createdDateTime>{''.join(series)}</{root}>"
     )
 
@@ -92,7 +92,8 @@ def time_series(*periods, curve="A03", more=None):
     if more is None:
         more = {"currency_Unit.name": "EUR", "price_Measure_Unit.name": "MWH"}
     fields = "".join(f"<{tag}>{text}</{tag}>" for tag, text in more.items())
-    return f"<TimeSeries><mRID>1</mRID>{fields}<curveType>{curve}</curveType>{''.join(periods)}</TimeSeries>"
+    fields += f"<curveType>{curve}</curveType>"
+    return f"<TimeSeries><mRID>1</mRID>{fields}{''.join(periods)}</TimeSeries>"
 
 
 def period(
@@ -110,29 +111,60 @@ def period(
 PRICES = time_series(period({1: 1.5, 2: -2}))
 DOWNLOADS = {
     "zip": zipped({"a/prices.csv": CSV}),
-    "zip with papers": zipped({"p.csv": CSV, "README.txt": "1", "__MACOSX/._p.csv": "\0", "t.pdf": ""}),
+    "zip with papers": zipped(
+        {"p.csv": CSV, "README.txt": "1", "__MACOSX/._p.csv": "\0", "t.pdf": ""}
+    ),
     "zip in a zip": zipped({"inner.zip": zipped({"p.csv": CSV})}),
     "zipped workbook": zipped({"p.xlsx": xlsx([line.split(",") for line in CSV.split()])}),
     "zipped document": zipped({"p.xml": document(PRICES)}),
     "gzip": gzip.compress(CSV.encode()),
     "records": json.dumps(RECORDS),
     "records in UTF-16": json.dumps(RECORDS, indent=2).encode("utf-16"),
+    "fenced": f"```json\n{json.dumps(RECORDS)}\n```\n",
     "lines": "\n".join(map(json.dumps, RECORDS)),
     "wrapped": json.dumps({"total": 2, "fields": [{"id": "time"}], "result": {"records": RECORDS}}),
-    "nested fields": json.dumps([{"at": {"time": r["time"]}, "is": {"p": r["price"]}, "tags": [{"a": "b"}]} for r in RECORDS]),
+    "nested fields": json.dumps(
+        [
+            {"at": {"time": r["time"]}, "is": {"p": r["price"]}, "tags": [{"a": "b"}]}
+            for r in RECORDS
+        ]
+    ),
     "within records": json.dumps({"included": [{"id": 7, "attributes": {"values": RECORDS}}]}),
     "columns": json.dumps({"unix_seconds": UNIX_S, "price": [1.5, -2], "unit": "EUR / MWh"}),
-    "named columns": json.dumps({"unix_seconds": UNIX_S, "types": [{"name": "x", "data": [1.5, -2]}]}),
-    "pairs": json.dumps({"series": [[1000 * s, r["price"]] for s, r in zip(UNIX_S, RECORDS, strict=True)]}),
-    "starts and ends": json.dumps([{"start": s, "end": s + 3600, "p": r["price"]} for s, r in zip(UNIX_S, RECORDS, strict=True)]),
-    **{f"pandas {o}": FRAME.to_json(orient=o, date_format="iso") for o in ("columns", "index", "split", "table")},
+    "named columns": json.dumps(
+        {"unix_seconds": UNIX_S, "types": [{"name": "x", "data": [1.5, -2]}]}
+    ),
+    "pairs": json.dumps(
+        {"series": [[1000 * s, r["price"]] for s, r in zip(UNIX_S, RECORDS, strict=True)]}
+    ),
+    "starts and ends": json.dumps(
+        [
+            {"start": s, "end": s + 3600, "p": r["price"]}
+            for s, r in zip(UNIX_S, RECORDS, strict=True)
+        ]
+    ),
+    **{
+        f"pandas {o}": FRAME.to_json(orient=o, date_format="iso")
+        for o in ("columns", "index", "split", "table")
+    },
     "pandas by row": FRAME.reset_index(names="time").to_json(date_format="iso"),
     "document": document(PRICES),
     "series sent twice": document(PRICES, PRICES),
-    "a series an hour": document(*(time_series(period({1: v}, f"10T0{h}", f"10T0{h + 1}")) for h, v in ((1, -2), (0, 1.5)))),
-    "xls": xls({"hidden": [["time", "x"], [TIMES[0], 9]], "data": [["time", "price"], *(r.values() for r in RECORDS)]}),
-    "ods": ods(row(cell("time"), cell("price")), *(row(cell(r["time"]), cell(r["price"], "float"), cell(times=16_000)) for r in RECORDS), row(cell(times=1024), times=1_048_000)),
-}  # fmt: skip
+    "a series an hour": document(
+        *(time_series(period({1: v}, f"10T0{h}", f"10T0{h + 1}")) for h, v in ((1, -2), (0, 1.5)))
+    ),
+    "xls": xls(
+        {
+            "hidden": [["time", "x"], [TIMES[0], 9]],
+            "data": [["time", "price"], *(r.values() for r in RECORDS)],
+        }
+    ),
+    "ods": ods(
+        row(cell("time"), cell("price")),
+        *(row(cell(r["time"]), cell(r["price"], "float"), cell(times=16_000)) for r in RECORDS),
+        row(cell(times=1024), times=1_048_000),
+    ),
+}
 
 
 @pytest.mark.parametrize("name", DOWNLOADS)
@@ -155,24 +187,48 @@ REFUSALS = {
     "a key twice": ('[{"time": "2025-01-10T00:00Z", "p": 1, "p": 2}]', "'p' twice"),
     "uneven columns": (json.dumps({"time": TIMES, "p": [1]}), "1 values for 2 times"),
     "words in JSON": (json.dumps([RECORDS[0], RECORDS[1] | {"price": "high"}]), "record 2, column"),
-    "two lists": (json.dumps({"a": RECORDS, "b": {"time": TIMES, "x": [1, 2]}}), "'a', 'b' .* set sheet"),
+    "two lists": (
+        json.dumps({"a": RECORDS, "b": {"time": TIMES, "x": [1, 2]}}),
+        "'a', 'b' .* set sheet",
+    ),
     "cut XML": (document(PRICES)[:-40], "not valid XML"),
     "other XML": ('<?xml version="1.0"?><rss><a>1</a></rss>', "root <rss>"),
     "a web page as xls": ("<html>\n<table><tr><td>1</td></tr></table>", "HTML"),
-    "no data": (document("<Reason><text>No matching\n data</text></Reason>", root="Acknowledgement_MarketDocument"), "no data: No matching data"),
-    "a position too far": (document(time_series(period({3: 1}))), "position '3' is not from 1 to 2"),
-    "odd resolution": (document(time_series(period({1: 1}, resolution="PT45M"))), "no whole number"),
+    "no data": (
+        document(
+            "<Reason><text>No matching\n data</text></Reason>",
+            root="Acknowledgement_MarketDocument",
+        ),
+        "no data: No matching data",
+    ),
+    "a position too far": (
+        document(time_series(period({3: 1}))),
+        "position '3' is not from 1 to 2",
+    ),
+    "odd resolution": (
+        document(time_series(period({1: 1}, resolution="PT45M"))),
+        "no whole number",
+    ),
     "no resolution": (document(time_series(period({1: 1}, resolution="PT0M"))), "such as PT15M"),
     "breakpoints": (document(time_series(period({1: 1}), curve="A05")), "curve type 'A05'"),
     "XML entities": (document(PRICES).replace("\n", '<!DOCTYPE a [<!ENTITY b "c">]>'), "entities"),
     "ods entities": (ods(head='<!DOCTYPE a [<!ENTITY b "c">]>'), "entities"),
-    "a block without end": (document(time_series(period({1: 1}, "01T00", "31T00", "PT1S"))), "limit of 2,500,000 rows"),
+    "a block without end": (
+        document(time_series(period({1: 1}, "01T00", "31T00", "PT1S"))),
+        "limit of 2,500,000 rows",
+    ),
     "repeated cells": (ods(row(cell(1, "float", times=10_000), times=10_000)), "30,000,000 cells"),
-    "a far corner": (ods(row(cell(), times=10**6), row(cell(times=999), cell("x"))), "30,000,000 cells"),
+    "a far corner": (
+        ods(row(cell(), times=10**6), row(cell(times=999), cell("x"))),
+        "30,000,000 cells",
+    ),
     "repeated text": (ods(row(cell("x" * 1000), times=10**6)), "unpacks past"),
     "repeated spaces": (ods(row(cell('<text:s text:c="999999999"/>'))), "unpacks past"),
-    "records with keys of their own": (json.dumps([{f"k{n}": 1} for n in range(6000)]), "30,000,000 cells"),
-}  # fmt: skip
+    "records with keys of their own": (
+        json.dumps([{f"k{n}": 1} for n in range(6000)]),
+        "30,000,000 cells",
+    ),
+}
 
 
 @pytest.mark.parametrize("name", REFUSALS)

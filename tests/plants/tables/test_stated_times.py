@@ -41,6 +41,8 @@ def table(times, form, header="time,value", tail=""):
         (july("lat,lon,timezone,height\n1.5,2.5,Asia/Tokyo,3\n"), BERLIN, "14T15:00"),
         (july("Source,Time Zone,Local Time Zone\nsatellite,0,-7"), "America/Denver", "15T00:00"),
         (july("Le prix est provisoire; hub HB_WEST"), BERLIN, "14T22:00"),
+        (july("IST-Erzeugung"), BERLIN, "14T22:00"),
+        (july("Times are in standard time in winter, and else in summer time"), BERLIN, "14T22:00"),
         (july("Exported 2025-07-16 09:30 UTC"), BERLIN, "14T22:00"),
         ("time,UTC offset,value\n2025-07-15 00:00,2,1\n2025-07-15 01:00,2,2\n", "UTC", "14T22:00"),
         (
@@ -203,6 +205,7 @@ def test_a_daily_value_on_such_a_day(stepped):
     ("header", "form"),
     [
         ("Month,Day,Hour", "%m,%d,%H"),
+        ("Month,Day,Hour", "%m.0,%d.0,%H.0"),
         ("Monat,Tag,Stunde,Minute", "%b,%d,%H,%M"),
         ("time", "%m/%d  %H:%M:%S"),
         ("time", "%d.%m. %H:%M"),
@@ -252,3 +255,10 @@ def test_the_zone_of_a_measured_state(case_with, saved, head):
     assert case_with(horizon=horizon, **tables).units[0].initial_state == "idle"
     with pytest.raises(plants.InputError, match="holds the state at 2025-01-10T01:00:00"):
         case_with(horizon=horizon | {"start": "2025-01-10T00:00"}, **tables)
+
+
+def test_what_only_looks_like_a_date_without_a_year(listed):
+    ranges = listed("time,MW\n06-07,1\n07-08,2\n", date="2025-07-15", timezone="UTC")[0]
+    assert ranges == {"2025-07-15T06:00": 1, "2025-07-15T07:00": 2}
+    content = "time,checked,MW\n2025-07-15T06:00Z,7/14 12:00,1\n2025-07-15T07:00Z,7/14 12:00,2\n"
+    assert listed(content)[0] == ranges

@@ -7,6 +7,8 @@ import openpyxl
 import pytest
 
 import plants
+from plants.fitting.logs import read_log
+from plants.fitting.spec import read_spec
 
 
 def hours(header, cell="4000", above=""):
@@ -15,15 +17,22 @@ def hours(header, cell="4000", above=""):
 
 POWERS = {
     4: [
-        *("出力(キロワット)", "有功功率（千瓦）", "功率kW", "Мощность, кВт", "Leistung in Kilowatt"),
+        *(
+            "出力(キロワット)",
+            "有功功率（千瓦）",
+            "功率kW",
+            "Мощность, кВт",
+            "Leistung in Kilowatt",
+        ),
         *("ActivePowerKW", "powerKw", "P [kWel]", "P (kWac)", "Turbine 3 MW (kW)", "Yield (kWh/h)"),
         *("Potencia (kilovatios)", "Energie (Kilowattstunden)", "电量(千瓦时)", "E (kW·h)"),
         *("power\n,千瓦", "power\n,[kilowatts]", "power_kw_avg", "Power (㎾)", "Power / kW"),
+        *("P/kW", "Wind (K W)", "wind_kw (90% quantile)"),
     ],
     0.004: ["AC Output (W)", "Output (Watts)", "power_w", "功率(瓦)", "P, Вт", "watt_hours"],
     40_000: ["出力(万千瓦)", "実績(万kW)"],
     4000: ["出力(兆瓦)", "Output (MWe)", "Wind (DE-LU)", "Wind (North)", "Wind (forecast)", "G(i)"],
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("title", "mw"), [(t, mw) for mw, own in POWERS.items() for t in own])
@@ -46,6 +55,7 @@ def test_power_in_any_words(stepped, title, mw):
         ("Installed capacity (kW): 9000\n", 4000),
         ("Turbine of 4200 kW\n", 4000),
         ("Prices in ct/kWh\n", 4000),
+        ("time: of the meter that counts kW\n", 4000),
     ],
 )
 def test_a_unit_above_the_table(stepped, above, mw):
@@ -117,6 +127,7 @@ def test_other_quantities_are_converted(stepped, key, title, cell, value):
         ("expected_activation", "Called (%)", "25%", 0.25),
         ("price_per_mwh", "Preis [€/MWh] Originalauflösungen", "5", 5),
         ("price_per_mwh", "Price (EUR)", "5", 5),
+        ("price_per_mwh", "LMP CT", "5", 5),
         ("price_per_mw_h", "FCR (EUR/MW/h)", "5", 5),
         ("price_per_kg", "price_eur_kg", "5", 5),
         ("rate_kg_h", "rate_kg_h", "5", 5),
@@ -235,3 +246,27 @@ def test_also_in_the_case_itself(case_with):
     outage = {"unit": "Hall\u00a0A", "start": "2025-01-10T01:00Z", "end": "2025-01-10T02:00Z"}
     case = case_with(electrolyzer={"model": "pem-1mw", "name": "Hall\u00a0A", "outages": outage})
     assert (case.names, case.in_outage.tolist()) == (("Hall A",), [[False, True]])
+
+
+def test_the_units_of_a_log(saved, tmp_path):
+    columns = (
+        'current_a = "I"\ntemperature_c = "temp_f"\nhto_percent = "HTO"\nhydrogen_nm3_h = "H2"'
+    )
+    (tmp_path / "spec.toml").write_text(f'model = "alkaline-5mw"\n[columns]\n{columns}')
+    spec = read_spec(tmp_path / "spec.toml", [])
+    rows = "".join(f"2025-01-10T00:0{minute}Z,5,158,5000,10\n" for minute in range(3))
+    log = read_log(saved(f"time,I（kA）,temp_f,HTO [ppm],H2 (Nm³/min)\n{rows}"), spec)
+    read = log.current_a, log.temperature_c, log.hto_percent, log.hydrogen_nm3_h
+    assert [own[0] for own in read] == pytest.approx([5000, 70, 0.5, 600])
+    with pytest.raises(plants.InputError, match="is in kg/h; give it as hydrogen_kg_h"):
+        read_log(saved(f"time,I,temp_f,HTO [ppm],H2 (kg/h)\n{rows}"), spec)
+
+
+def test_a_schedules_shares_are_found_under_titles_in_words(case_with, saved):
+    reserve = {"name": "fcr", "direction": "up", "price_per_mw_h": 10}
+    group = {"model": "pem-1mw", "name": "A", "thermal_dynamics": False}
+    grid = {"import_limit_mw": 2, "buy_price_per_mwh": 40}
+    case = case_with(electrolyzer=group, reserve=reserve, grid=grid, supply=None)
+    rows = "".join(f"2025-01-10T0{hour}:00Z,A,production,0.8,0,0,0.5\n" for hour in (0, 1))
+    header = "Time,Unit,State,Stack (MW),Heating (MW),Cooling (MW),Up (MW)"
+    assert plants.verify(case, saved(f"{header}\n{rows}")).reserve_revenue == pytest.approx(10)
