@@ -41,14 +41,9 @@ def find_table(sheet: Sheet, decimal: str | None, notes: list[str]) -> Table | N
         key = max(sorted(numbered), key=numbered.__getitem__)
         fits = _column_fits(sheet, key, lambda cell: is_number(cell) or (cell and is_missing(cell)))
         # Dashes under the titles say that there is no unit, and not that values are missing.
-        top = fits.index(True)
-        if (
-            top
-            and len(sheet.rows[top]) > 1
-            and set(sheet.rows[top]) == {"-"}
-            and any(fits[top + 1 :])
-        ):
-            fits[top] = False
+        row = fits.index(True)
+        if row and len(sheet.rows[row]) > 1 and set(sheet.rows[row]) == {"-"}:
+            fits[row] = not any(fits[row + 1 :])
     else:
         return None
     first = _first_data_row(sheet, fits)
