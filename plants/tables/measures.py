@@ -140,8 +140,8 @@ _STRANGE = re.compile(
 
 def kind_of_key(key: str) -> str | None:
     """What a key's name says that it holds, as ``rate_kg_h`` does."""
-    found = re.search(rf"_?(?<![a-z])({'|'.join(_KEY_ENDINGS)})(?!\w)(?!.*\.\w)", key)
-    return _KEY_ENDINGS[found[1]] if found else None
+    found = re.findall(rf"(?<![a-z])({'|'.join(_KEY_ENDINGS)})(?!\w)", key)
+    return _KEY_ENDINGS[found[-1]] if found else None
 
 
 def spelt(text: str) -> str:

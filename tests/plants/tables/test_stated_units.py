@@ -106,6 +106,7 @@ def test_a_price_in_another_unit_needs_the_scale_that_is_named(stepped, title, s
     [
         ("ambient_c", "Air (°F)", "50", 10),
         ("ambient_c", "temp_f", "50", 10),
+        ("ambient_c.actual", "Air (°F)", "50", 10),
         ("ambient_c", "T [K]", "283.15", 10),
         ("ambient_c", "Temperature degF", "50", 10),
         ("rate_kg_h", "Offtake (t/h)", "0.2", 200),
