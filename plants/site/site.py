@@ -131,6 +131,9 @@ class Site:
         bound |= bool(self.matching and self.matching.least)
         return bool(one_price and not (trades or self.couples_hydrogen or bound or any(others)))
 
+    def net_import_mw(self, flows: Flows) -> Array:
+        return flows[self.sources[-1].flow] - flows["sold"]
+
     def money(self, flows: Flows) -> Money:
         return Money(*(np.sum([part.money(flows) for part in self.parts], axis=0) + 0.0).tolist())
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from plants.arrays import Array, Indices
 from plants.case.market import Market
-from plants.results.bids import Curve
+from plants.results.bid_record import Curve
 from plants.tables.horizon import Horizon
 
 # Of a tick: what binary fractions may be off by.

@@ -76,8 +76,7 @@ class Evaluator:
     def rebid(self, best: Evaluated) -> Evaluated:
         """With the quantities that suit its schedules best. No limit depends on them."""
         terms, weights = self._terms, self._weigh(best.worths)
-        bought = terms.mean.site.sources[-1].flow
-        net_mw = np.array([s.replay.flows[bought] - s.replay.flows["sold"] for s in best.schedules])
+        net_mw = np.array([terms.mean.site.net_import_mw(s.replay.flows) for s in best.schedules])
         costs = terms.spreads_per_mwh * (weights + 1e-6 * terms.probabilities)[:, None]
         quantities_mw = terms.levels.cheapest(net_mw, costs, terms.period, terms.bounds_mw)
         offer = best.offer._replace(quantities_mw=quantities_mw)

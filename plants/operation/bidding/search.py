@@ -13,11 +13,11 @@ from plants.methods.choice import Method
 from plants.methods.model import step
 from plants.methods.run import Run
 from plants.operation.bidding import whole
-from plants.operation.bidding.curves import by_period
+from plants.operation.bidding.certainty import as_certain, offer_of
 from plants.operation.bidding.evaluation import Evaluated, Evaluator
 from plants.operation.bidding.fleets import Fleets, Hedged
 from plants.operation.bidding.schedules import Lead, share_of_bound
-from plants.operation.bidding.terms import Offer, Terms
+from plants.operation.bidding.terms import Terms
 from plants.replay.verdict import Replay
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
@@ -83,7 +83,7 @@ class Search:
             hedging = self._hedge(mean)
         if compare and mean is not None and self._has_time(1.2):
             with contextlib.suppress(NoScheduleError):
-                self.on_mean = self._evaluator.evaluate(self._offer_of(mean), self._leads)
+                self.on_mean = self._evaluator.evaluate(offer_of(terms, mean), self._leads)
                 self._take(self.on_mean)
         if hedging is not None:
             self._improve(hedging)
@@ -100,11 +100,7 @@ class Search:
         return self.best
 
     def _solve_mean(self) -> Result | None:
-        """As if the mean were certain, so that all power trades at the day-ahead price."""
-        case, run = self._terms.mean, self._run
-        if self._terms.trades:
-            grid = replace(case.site.grid, sell_price_per_mwh=case.site.grid.buy_price_per_mwh)
-            case = replace(case, site=replace(case.site, grid=replace(grid, position_mw=None)))
+        case, run = as_certain(self._terms.mean), self._run
         share = 1 / (4 + len(self._terms.cases))
         options = self._method.options(None, time_limit_s=run.within(share).time_limit_s)
         run = Run(case, options, run.executor, None, None, None, run.started + run.seconds)
@@ -112,13 +108,6 @@ class Search:
             return self._method.attempt(run)
         except NoScheduleError:
             return None
-
-    def _offer_of(self, mean: Result) -> Offer:
-        terms, flows, site = self._terms, mean.replay.flows, mean.case.site
-        net_mw = by_period(flows[site.sources[-1].flow] - flows["sold"], terms.period)
-        quantities_mw = net_mw.repeat([own.size for own in terms.levels.falling])
-        reserves_mw = np.array([flows[own.flow] for own in site.reserves])
-        return terms.offer(terms.decisions(Offer(quantities_mw, reserves_mw)))
 
     def _at_once(self, stages: decomp.TwoStage, nodes: int | None) -> bool:
         """Returns whether the MILP gave an offer. With no limit on ``nodes`` it has to."""
@@ -149,7 +138,7 @@ class Search:
     def _hedge(self, mean: Result | None) -> decomp.Hedging:
         terms, run, plant = self._terms, self._run, self._fleets.first
         per_mw = plant.typical_price / (plant.unit_mw * len(plant.blocks))
-        first = self._kinds.lower * 0 if mean is None else terms.decisions(self._offer_of(mean))
+        first = self._kinds.lower * 0 if mean is None else terms.decisions(offer_of(terms, mean))
         hedging = decomp.Hedging(
             self._kinds, run.executor, first, _STIFFNESS * per_mw * terms.copy_steps,
             _PENALTY * per_mw * plant.unit_mw**2,

@@ -18,6 +18,7 @@ from plants.operation.bidding.curves import Levels, by_period, periods_of
 from plants.site.grid import Grid
 from plants.site.part import GRACE
 from plants.site.purchase import Purchase
+from plants.site.reserve import Reserve
 from plants.site.site import Site
 
 # What a MWh of imbalance costs at least, so that a bid does not lean to a side that is free.
@@ -58,13 +59,16 @@ def with_position(site: Site, position_mw: Array, spreads: Array | None) -> Site
     return replace(site, grid=replace(grid, position_mw=position_mw))
 
 
-def with_sold(site: Site, reserves_mw: Array) -> Site:
-    """What was still open is sold, and is then a promise."""
-    reserves = (
-        replace(own, sold_mw=mw, shortfall_price_per_mw_h=None) if own.is_open.all() else own
-        for own, mw in zip(site.reserves, reserves_mw, strict=True)
-    )
-    return replace(site, reserves=tuple(reserves))
+def with_sold(site: Site, reserves_mw: Array, firm: bool = True) -> Site:
+    """What was still open is sold. Unless ``firm``, a shortfall has a price: the pay by default."""
+
+    def sold(own: Reserve, mw: Array) -> Reserve:
+        price = own.shortfall_price_per_mw_h
+        price = own.price_per_mw_h.clip(0) if price is None else price
+        return replace(own, sold_mw=mw, shortfall_price_per_mw_h=None if firm else price)
+
+    pairs = zip(site.reserves, reserves_mw, strict=True)
+    return replace(site, reserves=tuple(sold(r, mw) if r.is_open.all() else r for r, mw in pairs))
 
 
 class Terms:

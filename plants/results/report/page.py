@@ -1,43 +1,57 @@
 """``report.html``: one file that holds its own style, script and data."""
 
 import json
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from html import escape
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 from plants.results.record import Record
 from plants.results.report.charts import chart_data
 from plants.results.report.figures import figures, status_words
+from plants.tables.horizon import Horizon
 
 
 def report_html(result: Record) -> str:
     """The page. Users' text enters it only escaped, or as JSON that cannot end its element."""
     case, horizon = result.case, result.case.horizon
-    start, end = (horizon.local(edge_s) for edge_s in horizon.edges_s[[0, -1]])
     count = len(case.units)
-    data = json.dumps(chart_data(result), allow_nan=False, separators=(",", ":"))
-    notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
-    return Template(_asset("report.html")).substitute(
+    return Template(asset("report.html")).substitute(
         title=f"Schedule of {count:,} electrolyzer{'s' * (count > 1)}",
-        period=escape(
-            f"{_when(start)} to {_when(end)}, {horizon.local_zone}, "
-            f"in {horizon.steps:,} steps of {horizon.step_minutes} min"
-        ),
+        period=escape(period_words(horizon)),
         cards=_cards(result),
         verdict=_verdict(result),
-        notes=f'<section class="notes"><h2>Notes</h2><ul>{notes}</ul></section>' if notes else "",
+        notes=notes_html(result.notes),
         run=escape(
             f"{status_words(result)}. Method {result.method}, {result.iterations} iterations, "
             f"{result.seconds:.1f} s. Money is in the currency of the case's prices."
         ),
-        style=_asset("report.css"),
-        script=_asset("chart.js") + _asset("report.js"),
-        data=data.replace("<", "\\u003c"),
+        style=asset("report.css"),
+        script=asset("chart.js") + asset("report.js"),
+        data=embedded(chart_data(result)),
     )
 
 
-def _asset(name: str) -> str:
+def period_words(horizon: Horizon) -> str:
+    start, end = (horizon.local(edge_s) for edge_s in horizon.edges_s[[0, -1]])
+    return (
+        f"{_when(start)} to {_when(end)}, {horizon.local_zone}, "
+        f"in {horizon.steps:,} steps of {horizon.step_minutes} min"
+    )
+
+
+def notes_html(notes: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return f'<section class="notes"><h2>Notes</h2><ul>{items}</ul></section>' if items else ""
+
+
+def embedded(data: Mapping[str, Any]) -> str:
+    return json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def asset(name: str) -> str:
     return (files("plants.results.report") / name).read_text(encoding="utf-8")
 
 

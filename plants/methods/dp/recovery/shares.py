@@ -73,7 +73,7 @@ def holding_sold(
 ) -> Replay:
     """The replay with the site's given flows, and as much held of the bids, all sold, as can be."""
     site, grid = case.site, case.site.grid
-    net_mw = flows[site.sources[-1].flow] - flows["sold"]
+    net_mw = site.net_import_mw(flows)
     wanted = Flows(
         flows.hours, flows | {reserve.flow: reserve.sold_mw for reserve in site.reserves}
     )
