@@ -63,7 +63,7 @@ def solve_extensive(
     equal, free = np.zeros(copies.size), np.full(later.size + count * averse, -np.inf)
     most = np.r_[np.zeros(later.size), -offsets[: count * averse]]
 
-    def joined(field: str, *more: Array) -> Array:
+    def joined(field: str, *more: np.ndarray) -> Array:
         return np.concatenate([*(getattr(milp, field) for milp in milps), *more])
 
     mean = (1 - stages.risk_weight) * stages.probabilities

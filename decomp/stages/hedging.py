@@ -1,9 +1,8 @@
 """SDM-GS-ALM over scenarios, with one sweep a round.
 
-Each scenario has copies of the common decisions, which an augmented Lagrangian draws together, as in
-Boland et al., "Combining progressive hedging with a Frank-Wolfe method to compute Lagrangian dual
-bounds in stochastic mixed-integer programming". A round is one task for each scenario, and leaves
-the coordinator only a weighted mean to take.
+Each scenario has copies of the common decisions, which an augmented Lagrangian draws together, as
+in progressive hedging. A round is one task for each scenario, and leaves the coordinator only a
+weighted mean to take.
 """
 
 import hashlib

@@ -23,11 +23,10 @@ class TwoStage:
     """Decisions that are made before the scenario is known, and have no objective of their own.
 
     The objective is the mean of the scenarios', blended with the mean of their worst tail: the
-    conditional value at risk of Rockafellar and Uryasev, "Optimization of conditional
-    value-at-risk".
+    conditional value at risk.
 
     Attributes:
-        scenario: Builds a scenario from its number, on the worker that needs it. All have one sense.
+        scenario: Builds a scenario from its number, on the worker that needs it.
         decisions: By (scenario, copy), the decision that the copy must equal. Scenarios that can
             be told apart in time, as by a price, may use different ones.
         lower, upper, ticks: Of each decision. It is a whole multiple of its tick, unless that is 0.
@@ -87,7 +86,7 @@ class TwoStage:
             return slopes
         places, count, (falling, rising) = self.decisions, self.lower.size, self.steepest
 
-        def sums(values: Array) -> Array:
+        def sums(values: Array) -> Any:
             return np.bincount(places.ravel(), (weights[:, None] * values).ravel(), count)
 
         wanted, high = sums(slopes), np.full(count, 2 * np.abs(slopes).max())

@@ -1,4 +1,4 @@
-"""Series with scenarios: those that are given, and those drawn from the past errors of a forecast."""
+"""Series with scenarios: as they are given, or drawn from the past errors of a forecast."""
 
 import copy
 import math

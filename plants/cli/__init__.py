@@ -2,7 +2,9 @@
 
 import typer
 
+from plants.cli.backtest import backtest
 from plants.cli.batch import batch
+from plants.cli.bid import bid
 from plants.cli.control import control
 from plants.cli.export import export
 from plants.cli.fit import FitCommand, fit
@@ -27,6 +29,8 @@ app = typer.Typer(
 
 for command in (solve, init, verify, series, roll, control, batch, validate, export, schema):
     app.command()(command)
+app.command()(bid)
+app.command()(backtest)
 app.command(cls=FitCommand)(fit)
 app.command()(warm_up)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from string import Template
 from typing import NamedTuple
 
+from plants.arrays import Array
 from plants.case.case import Case
 from plants.case.loading import load_case
 from plants.errors import InputError, suggest
@@ -19,6 +20,7 @@ CASE_FILE = "case.toml"
 _CASES = Path(__file__).parent / "cases"
 _SUPPLY_MW_PER_UNIT = 6.5
 _SEED = 1
+_HISTORY, _DAYS_BEFORE, _DAYS_FROM = "history.csv", 30, 7
 
 # The series files that a case may name, each with its column and its generator.
 _SERIES = {
@@ -58,6 +60,7 @@ EXAMPLES = {
     "market-22": _alkaline("buying at spot prices", 22, "price.csv"),
     "site-22": _Example("site-22.toml"),
     "reserves-22": _Example("reserves-22.toml"),
+    "bid-8": _Example("bid-8.toml"),
     "pem-pressure": _Example("pem-pressure.toml"),
     "pem-fuel-cell": _Example("pem-fuel-cell.toml"),
     "modular-wind": _Example("modular-wind.toml"),
@@ -81,6 +84,8 @@ def write_example(name: str, folder: Path) -> Path:
     text = Template((_CASES / file).read_text(encoding="utf-8")).substitute(blanks)
     horizon = tomllib.loads(text)["horizon"]
     texts = {file: _series_text(file, **horizon) for file in _SERIES if f'"{file}"' in text}
+    if f'"{_HISTORY}"' in text:
+        texts[_HISTORY] = _history_text(horizon["start"], horizon["step_minutes"])
     texts[CASE_FILE] = text
     for file in texts:
         if (folder / file).exists():
@@ -91,8 +96,20 @@ def write_example(name: str, folder: Path) -> Path:
 
 def _series_text(file: str, start: datetime, step_minutes: int, steps: int) -> str:
     column, profile = _SERIES[file]
+    return _table_text({column: profile(steps, step_minutes, _SEED)}, start, step_minutes)
+
+
+def _history_text(start: datetime, step_minutes: int) -> str:
+    columns = profiles.history(
+        (_DAYS_BEFORE + _DAYS_FROM) * 1440 // step_minutes, step_minutes, _SEED
+    )
+    return _table_text(columns, start - timedelta(days=_DAYS_BEFORE), step_minutes)
+
+
+def _table_text(columns: Mapping[str, Array], start: datetime, step_minutes: int) -> str:
     rows = [
-        f"{start + timedelta(minutes=step * step_minutes):%Y-%m-%dT%H:%M:%SZ},{value:.4f}\n"
-        for step, value in enumerate(profile(steps, step_minutes, _SEED))
+        f"{start + timedelta(minutes=step * step_minutes):%Y-%m-%dT%H:%M:%SZ},"
+        + ",".join(f"{value:.4f}" for value in values)
+        for step, values in enumerate(zip(*columns.values(), strict=True))
     ]
-    return "".join([f"time,{column}\n", *rows])
+    return "\n".join([",".join(["time", *columns]), *rows, ""])

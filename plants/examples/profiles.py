@@ -38,6 +38,23 @@ def reserve_price_per_mw_h(steps: int, step_minutes: int, seed: int) -> Array:
     return np.random.default_rng(seed).lognormal(3.0, 0.5, blocks[-1] + 1)[blocks]
 
 
+def history(steps: int, step_minutes: int, seed: int) -> dict[str, Array]:
+    """Forecasts and outcomes of wind and of hourly prices, with two prices of imbalance."""
+    random, hours = np.random.default_rng([seed, 1]), np.arange(steps) * step_minutes // 60
+    wind, price = wind_pu(steps, step_minutes, seed), price_per_mwh(hours[-1] + 1, 60, seed + 1)
+    real_wind = np.clip(wind + 0.15 * _wander(random, steps, step_minutes, memory_hours=3.0), 0, 1)
+    real_price = (price + 12 * _wander(random, price.size, 60, memory_hours=6.0)).round(2)[hours]
+    short, long = random.exponential(25.0, (2, steps)).round(2)
+    return {
+        "wind_forecast_pu": wind,
+        "wind_pu": real_wind,
+        "price_forecast": price.round(2)[hours],
+        "price": real_price,
+        "short_price": real_price + short,
+        "long_price": real_price - long,
+    }
+
+
 def _hour_of_day(steps: int, step_minutes: int) -> Array:
     return (np.arange(steps) + 0.5) * step_minutes / 60 % 24
 

@@ -41,15 +41,22 @@ def day_case(prices: pd.DataFrame, day: date, variant: str) -> plants.Case:
     reserves: list[dict[str, Any]] = [fcr | common | {"block_hours": fcr_hours}] * bool(fcr_hours)
     up = {"name": "mfrr", "direction": "up", "price_per_mw_h": prices["mfrr_up_eur_mw_h"]}
     reserves += [up | common] * mfrr
-    running = {"start": start, "end": start + timedelta(days=1), "state": "production"}
     return plants.build_case(
         horizon={"start": start, "step_minutes": 60, "days": 1},
         grid={"import_limit_mw": 10.0, "buy_price_per_mwh": prices["day_ahead_eur_mwh"]},
-        hydrogen={"price_per_kg": 5.0},
-        demand={"per_day_kg": 2000.0},
         reserve=reserves or None,
-        electrolyzer=lined_unit(_LINES, 1.0) | {"start_cost": 0.0, "pins": [running]},
+        **always_on(start),
     )
+
+
+def always_on(start: datetime) -> dict[str, Any]:
+    """The tables of the unit and its customer, for the day from a start."""
+    running = {"start": start, "end": start + timedelta(days=1), "state": "production"}
+    return {
+        "hydrogen": {"price_per_kg": 5.0},
+        "demand": {"per_day_kg": 2000.0},
+        "electrolyzer": lined_unit(_LINES, 1.0) | {"start_cost": 0.0, "pins": [running]},
+    }
 
 
 def run(study: Study) -> pd.DataFrame:

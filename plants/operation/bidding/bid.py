@@ -63,6 +63,7 @@ def bid(
     Raises:
         InputError: The case cannot be bid, or the checkpoint is of no use.
         NoScheduleError: A scenario has no schedule that keeps all limits and firm promises.
+        KeyboardInterrupt: Ctrl-C came before every scenario had one. Later, it ends the search.
     """
     started, chosen = (
         time.perf_counter(),

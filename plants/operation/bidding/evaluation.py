@@ -21,6 +21,8 @@ from plants.results.errors import NoScheduleError
 # A bid that a scenario cannot hold is cut to these shares of what it does, one after the other.
 _KEPT = (0.998, 0.98, 0.8, 0.0, 0.0)
 
+STOPPED = "stopped before every scenario had a schedule"
+
 
 class Evaluated(NamedTuple):
     """``worths`` are by scenario, with imbalance as planned. ``objective`` weighs them."""
@@ -45,6 +47,7 @@ class Evaluator:
 
         Raises:
             NoScheduleError: A scenario has no schedule, or misses a promise.
+            decomp.Cancelled: A stop was requested.
         """
         terms, numbers = self._terms, range(len(self._terms.cases))
         for share in _KEPT:
@@ -99,4 +102,8 @@ class Evaluator:
         options: decomp.Options = self._method.options(None)
         options = replace(options, time_limit_s=each_s if math.isfinite(each_s) else None)
         tasks = [Task(k, offer, leads and leads[k], self._method, options) for k in numbers]  # type: ignore[arg-type]
-        return run.executor.map(schedule, self._fleets, tasks)
+        with decomp.stop_requests() as stop:
+            found = dict(run.executor.each(schedule, self._fleets, tasks))
+            if stop.is_set():
+                raise decomp.Cancelled(STOPPED)
+        return [found[place] for place in range(len(tasks))]

@@ -38,7 +38,8 @@ class Fleets:
     """
 
     def __init__(self, terms: Terms) -> None:
-        self.terms, self._first = terms, None
+        self.terms = terms
+        self._first: Plant | None = None
         self._equals = first_equals(terms.cases[0])
         self._same_air = all(own.ambient_c is terms.cases[0].ambient_c for own in terms.cases)
         self._same_air &= all(own.tripped is None for own in terms.cases)

@@ -14,7 +14,7 @@ from plants.methods.model import step
 from plants.methods.run import Run
 from plants.operation.bidding import whole
 from plants.operation.bidding.certainty import as_certain, offer_of
-from plants.operation.bidding.evaluation import Evaluated, Evaluator
+from plants.operation.bidding.evaluation import STOPPED, Evaluated, Evaluator
 from plants.operation.bidding.fleets import Fleets, Hedged
 from plants.operation.bidding.schedules import Lead, share_of_bound
 from plants.operation.bidding.terms import Terms
@@ -70,9 +70,18 @@ class Search:
 
     def run(self, compare: bool) -> Evaluated:
         """With ``compare``, the bid on the mean is evaluated too, and taken if it is better."""
+        with decomp.stop_requests() as self._stop:
+            try:
+                self._search(compare) if self._terms.binds else self._apart()
+            except decomp.Cancelled:
+                if self.best is None:
+                    raise
+                self.cut_short = decomp.Status.INTERRUPTED
+        assert self.best is not None
+        return self.best
+
+    def _search(self, compare: bool) -> None:
         terms, method = self._terms, self._method
-        if not terms.binds:
-            return self._apart()
         mean = self._solve_mean()
         hedging = None
         if method.name == "monolithic":
@@ -87,17 +96,14 @@ class Search:
                 self._take(self.on_mean)
         if hedging is not None:
             self._improve(hedging)
-        assert self.best is not None
-        return self.best
 
-    def _apart(self) -> Evaluated:
+    def _apart(self) -> None:
         """With nothing in common, each scenario is a case of its own."""
         self.on_mean = found = self._evaluator.evaluate(self._terms.offer(np.zeros(0)))
         if None not in (bounds := [own.bound for own in found.schedules]):
             self.bound = float(self._kinds.weights(bounds) @ np.array(bounds))
         self.best = self._evaluator.rebid(found)
         self._log("recovery")
-        return self.best
 
     def _solve_mean(self) -> Result | None:
         case, run = as_certain(self._terms.mean), self._run
@@ -245,6 +251,8 @@ class Search:
         self.history.append(line)
         if self._run.callback is not None and self._run.callback(line) is True:
             self.cut_short = decomp.Status.INTERRUPTED
+        if self._stop.is_set():
+            raise decomp.Cancelled(STOPPED)
 
 
 def _trajectories(outcome: Replay) -> Array:

@@ -123,7 +123,7 @@ class Terms:
     def open_case(self, number: int, lumps: bool) -> Case:
         """A scenario that chooses its own bids. Without ``lumps``, they may be under the least."""
         case = self.cases[number]
-        site = with_position(case.site, 0.0 * self.period, spreads_per_mwh(case.site.grid))
+        site = with_position(case.site, np.zeros(self.period.size), spreads_per_mwh(case.site.grid))
         reserves = tuple(
             replace(own, is_common=True, min_bid_mw=lumps * own.min_bid_mw) for own in site.reserves
         )

@@ -1,4 +1,4 @@
-"""The ``report.html`` of a bid: fan charts of the scenarios, the curves and the spread of profit."""
+"""The ``report.html`` of a bid: fan charts, the curves and the spread of profit."""
 
 from html import escape
 from string import Template
@@ -72,7 +72,8 @@ def _cards(bids: BidRecord) -> str:
         ),
     }
     return "".join(
-        f'<div class="card" id="{key}"><h2>{label}</h2><strong>{value}</strong><div>{more}</div></div>'
+        f'<div class="card" id="{key}"><h2>{label}</h2>'
+        f"<strong>{value}</strong><div>{more}</div></div>"
         for key, (label, value, more) in cards.items()
     )
 

@@ -65,7 +65,7 @@ class Allowances:
         shares_mw = shared_out(case, trace, room_mw, planned)[0]
         shares_mw[:, 0] = 0.0
         near = trace.peak_voltage_v > fleet.cell_voltage_limit_v - fleet.voltage_margin_v - 0.1
-        if not (near & fleet.thermal_dynamics)[:, 1:][shares_mw.any(axis=(0, 1))[:, :-1]].any():
+        if not (near & fleet.thermal_dynamics)[:, 1:][shares_mw.sum(axis=(0, 1))[:, :-1] > 0].any():
             return 0 * self.clear_mw
         over_v = np.zeros_like(self.clear_mw)
         called = replace(outcome.set_points, shares_mw=shares_mw)

@@ -1,0 +1,1 @@
+"""Day-ahead bids: their quality, their speed and a back-test."""
