@@ -36,7 +36,7 @@ class SeriesReader:
 
     def __init__(self, horizon: Horizon, folder: Path) -> None:
         self.horizon, self.folder = horizon, folder
-        self._files: dict[tuple[Any, ...], SeriesFile] = {}
+        self._files: dict[tuple[Any, ...], dict[str | None, SeriesFile]] = {}
         self.notes: list[str] = []
         self._first_price: tuple[str, Column] | None = None
 
@@ -103,10 +103,7 @@ class SeriesReader:
         keys = (PowerFileKeys if quantity.endswith("power") else FileKeys).read("", table)
         horizon, scale, fill = self.horizon, 1.0 if keys.scale is None else keys.scale, keys.fill
         path = file_path(self.folder, keys.file)
-        entry = path, *(getattr(keys, name) for name in Source.model_fields)
-        if entry not in self._files:
-            self._files[entry] = read_series_file(path, keys, horizon.zone, self.notes, horizon)
-        file = self._files[entry]
+        file = self._file(path, keys)
         series = file.intervals or self._by_position(file, keys)
         span = touched(horizon, series)
         file.check_cells(series.rows[span])
@@ -133,6 +130,17 @@ class SeriesReader:
             if keys.scale is None:
                 self._note_currency(measure.currency, column)
         return resampling.resample(horizon, replace(series, values=values), fill, self.notes.append)
+
+    def _file(self, path: Path, source: Source) -> SeriesFile:
+        how = path, *(getattr(source, name) for name in Source.model_fields if name != "column")
+        columns = self._files.setdefault(how, {})
+        if source.column not in columns:
+            # A table may have hundreds of scenarios.
+            known = next(iter(columns.values())).beside(source) if columns else None
+            columns[source.column] = known or read_series_file(
+                path, source, self.horizon.zone, self.notes, self.horizon
+            )
+        return columns[source.column]
 
     def _note_error_codes(self, series: Intervals, span: slice) -> None:
         sizes = np.abs(series.values)

@@ -35,6 +35,18 @@ class SeriesFile:
     column: int
     values: Array
     intervals: Intervals | None
+    stamps: tuple[Array, Array, str] | None = None
+
+    def beside(self, source: Source) -> "SeriesFile | None":
+        """Another column with values in the same rows, without reading the file again."""
+        if self.stamps is None or source.column is None or not self.table.matches(source.column):
+            return None
+        column, (starts_s, lengths_s, hint) = self.table.column(source.column), self.stamps
+        values = self.table.numbers(column, source.decimal)
+        if not np.array_equal(np.isnan(values), np.isnan(self.values)):
+            return None
+        intervals = in_order(str(self.table.path), starts_s, values, lengths_s, hint)
+        return replace(self, column=column, values=values, intervals=intervals)
 
     def check_cells(self, rows: Indices) -> None:
         """Refuse a cell that is neither a number nor a usual mark for a missing one."""
@@ -90,9 +102,8 @@ def _read(
     timeline = Timeline(table, times, source, home, ~np.isnan(values), notes, first_s)
     starts_s, lengths_s = timeline.read()
     hint = _repeat_hint(table, [other for other in rest if other != column], starts_s)
-    return SeriesFile(
-        table, column, values, in_order(str(table.path), starts_s, values, lengths_s, hint)
-    )
+    intervals = in_order(str(table.path), starts_s, values, lengths_s, hint)
+    return SeriesFile(table, column, values, intervals, (starts_s, lengths_s, hint))
 
 
 def one_table(sheets: list[Sheet], source: Source, notes: list[str]) -> Table:

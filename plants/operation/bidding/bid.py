@@ -124,7 +124,7 @@ def _fingerprint(terms: Terms) -> str:
 def _settled(terms: Terms, best: Evaluated, method: str) -> tuple[Result, ...]:
     """With imbalance at its own prices."""
     cases = (
-        with_states(terms.fixed_case(number, best.offer, planned=False), own)
+        with_states(terms.fixed_case(number, best.offer, None), own)
         for number, own in enumerate(best.schedules)
     )
     return tuple(

@@ -76,6 +76,10 @@ class Evaluator:
                 found[number] = own
         return self._weighed(best.offer, found)
 
+    def drafts(self, offer: Offer, strictness: float) -> list[Schedule]:
+        """Schedules that mind the offer less, and so may have states that suit a better one."""
+        return self._schedules(offer, range(len(self._terms.cases)), None, strictness)
+
     def rebid(self, best: Evaluated) -> Evaluated:
         """With the quantities that suit its schedules best. No limit depends on them."""
         terms, weights = self._terms, self._weigh(best.worths)
@@ -95,13 +99,19 @@ class Evaluator:
         return Evaluated(offer, found, worths, float(self._weigh(worths) @ worths))
 
     def _schedules(
-        self, offer: Offer, numbers: Sequence[int], leads: Sequence[Lead] | None
+        self,
+        offer: Offer,
+        numbers: Sequence[int],
+        leads: Sequence[Lead] | None,
+        strictness: float = 1.0,
     ) -> list[Schedule]:
         run = self._run
         each_s = max(0.5 * run.seconds_left * min(run.executor.workers / len(numbers), 1.0), 1e-3)
         options: decomp.Options = self._method.options(None)
         options = replace(options, time_limit_s=each_s if math.isfinite(each_s) else None)
-        tasks = [Task(k, offer, leads and leads[k], self._method, options) for k in numbers]  # type: ignore[arg-type]
+        tasks = [
+            Task(k, offer, leads and leads[k], self._method, options, strictness) for k in numbers
+        ]  # type: ignore[arg-type]
         with decomp.stop_requests() as stop:
             found = dict(run.executor.each(schedule, self._fleets, tasks))
             if stop.is_set():

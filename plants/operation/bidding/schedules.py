@@ -20,6 +20,7 @@ from plants.methods.dp.recovery import moves
 from plants.methods.dp.recovery.moves import Blend
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle_best
+from plants.methods.model import step
 from plants.methods.run import Run
 from plants.methods.warmup import load_kernels
 from plants.operation.bidding.fleets import Fleets
@@ -37,6 +38,21 @@ class Lead(NamedTuple):
     relaxed: decomp.Relaxed
     groups: list[Indices]
 
+    def rounded(self, leaning: float) -> Array:
+        """A plan for each unit, chosen to make up for the states that those before it left over.
+
+        A ``leaning`` above 0 takes more units to be on than the blend has.
+        """
+        picks: dict[int, Array] = {}
+        owed = 2.0 * leaning
+        for units, plans, weights in zip(self.groups, *self.relaxed[1:3], strict=False):
+            states = np.array([own.data[step.STATE] for own in plans])
+            for unit in units.tolist():
+                owed = owed + weights @ states
+                pick = int(((states - owed) ** 2).sum(axis=1).argmin())
+                picks[unit], owed = plans[pick].data, owed - states[pick]
+        return np.array([picks[unit] for unit in range(len(picks))])
+
 
 class Task(NamedTuple):
     """With a ``lead``, the whole method is used only if that gives no schedule."""
@@ -46,6 +62,7 @@ class Task(NamedTuple):
     lead: Lead | None
     method: Method
     options: decomp.Options
+    strictness: float = 1.0
 
 
 class Schedule(NamedTuple):
@@ -75,7 +92,7 @@ def schedule(fleets: Fleets, task: Task) -> Schedule:
     Raises:
         NoScheduleError: The scenario has no schedule that keeps the units' limits.
     """
-    case = fleets.terms.fixed_case(task.number, task.offer)
+    case = fleets.terms.fixed_case(task.number, task.offer, task.strictness)
     load_kernels(case)
     if task.lead is not None:
         found = _from_lead(fleets, case, task.number, task.lead)
@@ -103,7 +120,10 @@ def _from_lead(fleets: Fleets, case: Case, number: int, lead: Lead) -> Schedule 
     blend = _blend(fleets, plant, number, lead)
     sweeps = moves.PLAIN_SWEEPS if plant.rows.tiers else _SWEEPS
     try:
-        if (found := moves.plain_start(plant, blend, sweeps).candidate) is None:
+        found = moves.plain_start(plant, blend, sweeps).candidate
+        if all(np.ptp(own[:, step.STATE], axis=0).max() == 0 for own in blend.trajectories):
+            found = plant.better(found, blend.mean(), blend.quote, may_refit=False)
+        if found is None:
             return None
         outcome = settle_best(case, plant, [found], blend.quote)
     except (decomp.BlockError, NoScheduleError):
@@ -131,3 +151,18 @@ def _blend(fleets: Fleets, plant: Plant, number: int, lead: Lead) -> Blend:
 def with_states(case: Case, found: Schedule) -> Case:
     """The case of which it is a schedule."""
     return replace(case, pins=found.pins, tripped=found.tripped)
+
+
+def trajectories_of(outcome: Replay) -> Array:
+    points, trace = outcome.set_points, outcome.trace
+    found = np.zeros((len(points.state), step.TRAJECTORY_ROWS, points.state.shape[1]))
+    for row, values in (
+        (step.STATE, points.state),
+        (step.FLOW, np.abs(trace.hydrogen_nm3_h)),
+        (step.HEAT, points.heating_mw - points.cooling_mw),
+        (step.STACK, points.stack_mw),
+        (step.POWER, outcome.power_mw),
+        (step.TEMPERATURE, trace.end_c),
+    ):
+        found[:, row] = values
+    return found

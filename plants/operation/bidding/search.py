@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,8 @@ from plants.operation.bidding import whole
 from plants.operation.bidding.certainty import as_certain, offer_of
 from plants.operation.bidding.evaluation import STOPPED, Evaluated, Evaluator
 from plants.operation.bidding.fleets import Fleets, Hedged
-from plants.operation.bidding.schedules import Lead, share_of_bound
+from plants.operation.bidding.schedules import Lead, share_of_bound, trajectories_of
 from plants.operation.bidding.terms import Terms
-from plants.replay.verdict import Replay
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
@@ -33,6 +33,9 @@ _HEDGING_SHARE, _MILP_SHARE = 0.3, 0.6
 _NODES = 2000
 # At effort 1, the whole method is tried on at most so many scenarios.
 _SEARCHED = 12
+# With no more scenarios than that, states are also drafted by rounding the blends to either side,
+# and at these shares of the cost of imbalance.
+_LEANINGS, _LENIENT = (0.0, 0.45, -0.45), (0.3, 0.02)
 
 
 class Search:
@@ -55,7 +58,7 @@ class Search:
         self.model_objective: float | None = None
         self.cut_short: decomp.Status | None = None
         self._leads: list[Lead] | None = None
-        self._evaluation_s = 0.0
+        self._evaluation_s, self._held = 0.0, set[bytes]()
 
     @property
     def gap(self) -> float | None:
@@ -77,8 +80,7 @@ class Search:
                 if self.best is None:
                     raise
                 self.cut_short = decomp.Status.INTERRUPTED
-        assert self.best is not None
-        return self.best
+        return self._best
 
     def _search(self, compare: bool) -> None:
         terms, method = self._terms, self._method
@@ -95,7 +97,8 @@ class Search:
                 self.on_mean = self._evaluator.evaluate(offer_of(terms, mean), self._leads)
                 self._take(self.on_mean)
         if hedging is not None:
-            self._improve(hedging)
+            with contextlib.suppress(NoScheduleError):
+                self._improve(hedging)
 
     def _apart(self) -> None:
         """With nothing in common, each scenario is a case of its own."""
@@ -208,33 +211,48 @@ class Search:
         self._log("recovery")
 
     def _improve(self, hedging: decomp.Hedging) -> None:
-        """While the gap is open: hedge with every unit, search some scenarios, hold the states."""
-        fleets, terms = self._fleets, self._terms
-        each = [np.array([unit]) for unit in range(len(terms.mean.units))]
-        with contextlib.suppress(NoScheduleError):
-            if not self.is_closed and self._has_time(6):
-                if len(fleets.units) > len(fleets.kinds):
-                    hedging.go_on_with(terms.two_stage(Hedged(fleets, fleets.units)))
-                    groups = fleets.units
-                else:
-                    groups = fleets.kinds
-                self._settle(hedging, _UNSETTLED_AGAIN)
-                self._use(hedging, groups, bounds=True)
-            for _ in range(math.ceil(2 * self._method.effort)):
-                assert self.best is not None
-                before = self.best.objective
-                if not self.is_closed and self._has_time(3):
-                    most = math.ceil(_SEARCHED * self._method.effort)
-                    worst = np.argsort(hedging.weights * (self.best.worths - self._hopes))[:most]
-                    self._take(self._evaluator.searched(self.best, worst.tolist()))
-                if self.is_closed or not self._has_time(6):
-                    return
-                held = [_trajectories(own.replay) for own in self.best.schedules]
-                hedging.go_on_with(terms.two_stage(Hedged(fleets, each, held)))
-                self._settle(hedging, _UNSETTLED_AGAIN)
-                self._use(hedging, each, bounds=False)
-                if self.best.objective - before < 0.1 * self._run.options.gap * abs(before):
-                    return
+        """While the gap is open: hedge with every unit, and then try other states."""
+        fleets, most = self._fleets, math.ceil(_SEARCHED * self._method.effort)
+        if self._may_improve(6):
+            groups = max(fleets.kinds, fleets.units, key=len)
+            if groups is not fleets.kinds:
+                hedging.go_on_with(self._terms.two_stage(Hedged(fleets, groups)))
+            self._settle(hedging, _UNSETTLED_AGAIN)
+            self._use(hedging, groups, bounds=True)
+        worst = np.argsort(hedging.weights * (self._best.worths - self._hopes))[:most].tolist()
+        leads = self._leads or []
+        if self._may_improve(3):
+            self._take(self._evaluator.searched(self._best, worst))
+        drafts = self._drafts(leads, few=len(leads) <= most)
+        while self._may_improve(8) and (found := next(drafts, None)) is not None:
+            self._hold(hedging, found)
+
+    def _drafts(self, leads: list[Lead], few: bool) -> Iterator[list[Array]]:
+        """The best states so far. With ``few`` scenarios, also some that need another offer."""
+        yield [trajectories_of(own.replay) for own in self._best.schedules]
+        for leaning in _LEANINGS * few:
+            yield [own.rounded(leaning) for own in leads]
+        for strictness in _LENIENT * few:
+            found = self._evaluator.drafts(self._best.offer, strictness)
+            yield [trajectories_of(own.replay) for own in found]
+
+    def _hold(self, hedging: decomp.Hedging, trajectories: list[Array]) -> None:
+        """Find the bids for given states, which no longer lets a blend run part of a unit."""
+        if (states := np.array(trajectories)[:, :, step.STATE].tobytes()) in self._held:
+            return
+        self._held.add(states)
+        each = list(np.arange(len(trajectories[0]))[:, None])
+        hedging.go_on_with(self._terms.two_stage(Hedged(self._fleets, each, trajectories)))
+        self._settle(hedging, _UNSETTLED_AGAIN)
+        self._use(hedging, each, bounds=False)
+
+    @property
+    def _best(self) -> Evaluated:
+        assert self.best is not None
+        return self.best
+
+    def _may_improve(self, evaluations: float) -> bool:
+        return not self.is_closed and self._has_time(evaluations)
 
     def _has_time(self, evaluations: float) -> bool:
         if not self.cut_short and self._run.seconds_left < evaluations * self._evaluation_s:
@@ -253,18 +271,3 @@ class Search:
             self.cut_short = decomp.Status.INTERRUPTED
         if self._stop.is_set():
             raise decomp.Cancelled(STOPPED)
-
-
-def _trajectories(outcome: Replay) -> Array:
-    points, trace = outcome.set_points, outcome.trace
-    found = np.zeros((len(points.state), step.TRAJECTORY_ROWS, points.state.shape[1]))
-    for row, values in (
-        (step.STATE, points.state),
-        (step.FLOW, np.abs(trace.hydrogen_nm3_h)),
-        (step.HEAT, points.heating_mw - points.cooling_mw),
-        (step.STACK, points.stack_mw),
-        (step.POWER, outcome.power_mw),
-        (step.TEMPERATURE, trace.end_c),
-    ):
-        found[:, row] = values
-    return found

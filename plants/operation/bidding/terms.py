@@ -132,10 +132,13 @@ class Terms:
         site = replace(site, reserves=reserves, purchase=purchase if self.trades else None)
         return replace(case, site=site)
 
-    def fixed_case(self, number: int, offer: Offer, planned: bool = True) -> Case:
-        """A scenario once the bids have cleared, with imbalance as planned or at its prices."""
+    def fixed_case(self, number: int, offer: Offer, strictness: float | None = 1.0) -> Case:
+        """A scenario once the bids have cleared.
+
+        Imbalance costs a multiple of what is planned, or for ``None`` has its own prices.
+        """
         case = self.cases[number]
-        spreads = spreads_per_mwh(case.site.grid) if planned else None
+        spreads = None if strictness is None else strictness * self.spreads_per_mwh[:, number]
         site = with_position(case.site, self.position_mw(number, offer), spreads)
         return replace(case, site=with_sold(site, offer.reserves_mw))
 
