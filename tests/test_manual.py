@@ -109,6 +109,7 @@ def keys_in(name, title, column=0):
         ("reserves.md", "Products", "reserve"),
         ("contracts.md", "Matching", "matching"),
         ("contracts.md", "The battery", "battery"),
+        ("bids.md", "The table bid", "bid"),
         ("rolling.md", "A value for the final state", "final_value"),
     ],
 )

@@ -18,6 +18,7 @@ SHEET_BY_TEMPERATURE = SHEET | {
     "table_temperatures_c": [20, 60],
     "kwh_per_kg": [[63.0, 58.0, 57.0, 61.0], SHEET["kwh_per_kg"]],
 }
+TEN_MW = FLAT | {"rated_mw": 10, "load_percent": [20, 100], "kwh_per_kg": [50, 50], "start_cost": 0}
 
 
 def random_fleet(seed, most_steps=24, most_groups=3):

@@ -21,6 +21,11 @@ from decomp.stages.rounds import Relaxed, Scenarios, State, Task
 _CHANGE, _IMBALANCE, _STIFFNESS_RANGE = 1.6, 3.0, (0.1, 100.0)
 # Every scenario keeps some weight, so that it has a say in the decisions.
 _MOST_RISK_WEIGHT = 0.999
+# Of the steps of the weights: over how many rounds the costs' trend is taken, the first length in
+# standard deviations, and what is left of that after each turn.
+_FORESIGHT, _FIRST_LENGTH, _SHORTER = 2.0, 1.0, 0.7
+
+_SAVED = ("decisions", "weights", "_slopes", "_stiffness", "_tilt")
 
 
 class Round(NamedTuple):
@@ -47,6 +52,7 @@ class Hedging:
 
     Attributes:
         decisions: They keep their bounds and their order, but not their ticks.
+        last: What the last round found.
         weights: What each scenario counts for. The mean of the scenarios' shares of the bound under
             these weights bounds the objective.
 
@@ -68,16 +74,14 @@ class Hedging:
         self._scenarios, self._penalty = Scenarios(stages.scenario, penalty), penalty
         self.decisions, self.weights, self.rounds = decisions, stages.probabilities, 0
         self._first_stiffness, self._stiffness = stiffness, stiffness.copy()
-        self._slopes, self._last = np.zeros(stages.decisions.shape), Round(0.0, np.inf)
+        self._slopes, self.last = np.zeros(stages.decisions.shape), Round(0.0, np.inf)
+        # By scenario: the last cost, the last move of its weight, and the length of the next.
+        self._tilt = np.outer([0.0, 0.0, _FIRST_LENGTH], np.ones_like(self.weights))
         self._states: list[State | None] = [None] * len(self.weights)
         identity = hashlib.sha256(stages.decisions.astype("<i8").tobytes()).hexdigest()
         self._store = None if checkpoint is None else Store(checkpoint, identity)
         if self._store is not None and (saved := self._store.load()) is not None:
             self._restore(saved)
-
-    @property
-    def last(self) -> Round:
-        return self._last
 
     def advance(self, rough: bool = False) -> Round:
         """One round, in which blocks that can be priced roughly are if ``rough``."""
@@ -100,10 +104,10 @@ class Hedging:
         unsettled = (self._stiffness * (apart**2 + moved**2)).sum(axis=1) + gained
         self._balance(self.weights @ apart**2, self.weights @ moved**2)
         sign, self.rounds = -1.0 if stages.maximize else 1.0, self.rounds + 1
-        self._last = Round(sign * float(self.weights @ costs), float(self.weights @ unsettled))
+        self.last = Round(sign * float(self.weights @ costs), float(self.weights @ unsettled))
         if self._store is not None and self._store.is_due():
             self.save()
-        return self._last
+        return self.last
 
     def relaxed(self) -> list[Relaxed]:
         slopes = self._stages.gentlest(self._slopes, self.weights)
@@ -114,7 +118,7 @@ class Hedging:
         self._prices = [own and own["centre"] for own in self._states]  # type: ignore[misc]
         self._stages, self._scenarios = stages, Scenarios(stages.scenario, self._penalty)
         self._states, self._store = [None] * len(self._states), None
-        self._last = self._last._replace(unsettled=np.inf)
+        self.last = self.last._replace(unsettled=np.inf)
 
     def save(self) -> None:
         if self._store is None or not self.rounds:
@@ -124,14 +128,12 @@ class Hedging:
             for number, state in enumerate(self._states)
             for name, own in (state or {}).items()
         }
-        own = self.decisions, self.weights, self._slopes, self._stiffness, self._last, self.rounds
-        self._store.save(arrays | dict(zip(_SAVED, own, strict=True)))
+        own = {name: getattr(self, name) for name in (*_SAVED, "last", "rounds")}
+        self._store.save(arrays | own)
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        self.decisions, self.weights, self._slopes, self._stiffness, last, rounds = (
-            saved.pop(name) for name in _SAVED
-        )
-        self._last, self.rounds = Round(*last.tolist()), int(rounds)
+        vars(self).update({name: saved[name] for name in _SAVED})
+        self.last, self.rounds = Round(*saved["last"].tolist()), int(saved["rounds"])
         states: list[dict[str, Any]] = [{} for _ in self._states]
         for key, own in saved.items():
             number, _, name = key.partition("/")
@@ -157,19 +159,25 @@ class Hedging:
         self._stiffness = (self._stiffness * factors).clip(*limits)
 
     def _reweigh(self, costs: Array) -> None:
-        """Shift weight to the dearest scenarios, by a projected step that shortens each round."""
+        """Shift weight to the dearest scenarios, by a projected step on the costs to come."""
         from scipy.optimize import brentq
 
         stages, share = self._stages, min(self._stages.risk_weight, _MOST_RISK_WEIGHT)
         if not share or stages.tail == 1 or not np.ptp(costs):
             return
-        odds, most = stages.probabilities, 1 / stages.tail
-        wished = (self.weights / odds - (1 - share)) / share
-        wished = wished + 4 * most * (costs - costs.min()) / costs.std() / (1 + self.rounds) ** 0.5
+        odds, most, (last_costs, last_move, lengths) = (
+            stages.probabilities,
+            1 / stages.tail,
+            self._tilt,
+        )
+        coming = costs + _FORESIGHT * (costs - last_costs) * (self.rounds > 0)
+        before = (self.weights / odds - (1 - share)) / share
+        wished = before + lengths * most * (coming - coming.min()) / costs.std()
         level = brentq(
             lambda own: odds @ (wished - own).clip(0, most) - 1, -2 * most, wished.max(), xtol=1e-14
         )
-        self.weights = odds * (1 - share + share * (wished - level).clip(0, most))
-
-
-_SAVED = ("decisions", "weights", "slopes", "stiffness", "last", "rounds")
+        move = (wished - level).clip(0, most) - before
+        # Scenarios at the edge of the tail would else take turns in it for ever.
+        lengths = lengths * (_SHORTER if odds @ (move * last_move) < 0 else 1.0)
+        self._tilt = np.array([costs, move, lengths])
+        self.weights = odds * (1 - share + share * (before + move))

@@ -22,6 +22,7 @@ def backtest(
     case: Annotated[Path, typer.Argument(help="The case file of the first day.")],
     days: Annotated[int, typer.Option(min=1, help="How many days to run.")],
     out: options.Out = Path("results"),
+    gap: Annotated[float | None, options.gap_option("that of p2h bid")] = None,
     effort: options.Effort = 1.0,
     workers: options.Workers = None,
     ray: options.Ray = None,
@@ -33,7 +34,9 @@ def backtest(
         with terminal.compiling(quiet):
             executor = command.prepare(None, ray, workers)
             command.wait_when_stopped(_STOPPING_S)
-            return plants.backtest(case, days, effort=effort, executor=executor, callback=callback)
+            return plants.backtest(
+                case, days, gap=gap, effort=effort, executor=executor, callback=callback
+            )
 
     with supervised() as command:
         check_writable(out)

@@ -1,5 +1,6 @@
 """Replay a schedule from any tool, given as a file or a table."""
 
+import re
 from dataclasses import replace
 from datetime import UTC
 from os import PathLike
@@ -79,9 +80,24 @@ def _read(
     tripped = np.zeros(state.shape, bool)
     for column in table.matches("tripped")[:1]:
         tripped[units, steps] = table.truths(column)
+    _check_share_titles(case, table)
     shares_mw = _shares_mw(case, table, (units, steps))
     points = SetPoints(state, powers_mw[0], powers_mw[1], powers_mw[2], shares_mw)
     return points, tripped if tripped.any() else None
+
+
+def _check_share_titles(case: Case, table: Table) -> None:
+    """A share that is passed over would go untried."""
+    if not case.site.reserves:
+        return
+    names = [f"{side}_mw" for side in SIDES]
+    names += [f"{SIDES[up]}_{own.name}_mw" for own in case.site.reserves for up in own.sides]
+    known = {column for name in names for column in table.matches(name)}
+    for column, title in enumerate(table.header):
+        words = title.replace("_", " ").lower()
+        if column not in known and re.fullmatch(r"(up|down)\b.*\b[kmg]?w\W*", words):
+            hint = suggest(title, names)
+            raise InputError(f"{table.path}: column {title!r} is no share of a reserve; {hint}")
 
 
 def _shares_mw(case: Case, table: Table, places: tuple[Indices, Indices]) -> Array | None:

@@ -14,8 +14,8 @@ from experiments.framework.study import Settings, Study, effort_of
 from plants.results.backtest import Backtest
 
 # From 15 February, in parts that are saved as they end.
-_FIRST_DAY, _DAYS, _PART = 45, 72, 4
-_UNITS, _SCENARIOS = 4, 20
+_FIRST_DAY, _DAYS, _PART = 45, 64, 4
+_UNITS, _SCENARIOS, _GAP = 8, 16, 0.01
 
 
 def run(study: Study) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def _days(settings: Settings, first: int) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = write_backtest(settings, Path(folder), first, units, count)
         serial = decomp.SerialExecutor()
-        found = plants.backtest(path, days, effort=effort_of(settings), executor=serial)
+        found = plants.backtest(path, days, gap=_GAP, effort=effort_of(settings), executor=serial)
     if not found.is_whole:
         raise KeyboardInterrupt
     return found.days.to_dict("records")  # type: ignore[return-value]

@@ -25,8 +25,8 @@ def run(study: Study) -> pd.DataFrame:
     table = study.measure(_small, seeds, parallel=True)
     study.note(
         f"against the monolithic method, {len(table)} small plants with dynamics lose "
-        f"{table['loss_percent'].mean():.3f}% in the mean and {table['loss_percent'].max():.3f}% at "
-        f"worst; median gap {100 * table['gap'].median():.3f}%"
+        f"{table['loss_percent'].mean():.3f}% in the mean and {table['loss_percent'].max():.3f}% "
+        f"at worst; median gap {100 * table['gap'].median():.3f}%"
     )
     return table
 

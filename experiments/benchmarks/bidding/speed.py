@@ -44,7 +44,7 @@ def run(study: Study) -> pd.DataFrame:
 
 def draw(table: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
-    table.dropna(subset="solves_s").plot.bar("day", ["seconds", "solves_s"], ax=axes)
+    table.dropna(subset="solves_s").set_index("day")[["seconds", "solves_s"]].plot.bar(ax=axes)
     axes.set(ylabel="time (s)")
 
 

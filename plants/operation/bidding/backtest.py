@@ -35,6 +35,7 @@ def backtest(
     case: str | PathLike[str],
     days: int,
     *,
+    gap: float | None = None,
     effort: float = 1.0,
     executor: decomp.Executor | None = None,
     callback: Callable[[int, int], object] | None = None,
@@ -45,6 +46,7 @@ def backtest(
 
     Args:
         days: The case's own, and those after it.
+        gap: For each day's bid.
         executor: Gets one day at a time; by default there is one thread per core.
         callback: Gets the number of days that are done, and of all.
 
@@ -65,7 +67,7 @@ def backtest(
     with ExitStack() as cleanup:
         executor = executor or cleanup.enter_context(decomp.ThreadExecutor())
         stop = cleanup.enter_context(decomp.stop_requests())
-        for day, row in executor.each(_day, (path.resolve(), effort), range(days)):
+        for day, row in executor.each(_day, (path.resolve(), gap, effort), range(days)):
             # A stop has cut short whatever was running.
             if stop.is_set():
                 break
@@ -76,12 +78,12 @@ def backtest(
     return Backtest(table, len(rows) == days, time.perf_counter() - started)
 
 
-def _day(settings: tuple[Path, float], day: int) -> dict[str, Any]:
-    (path, effort), serial = settings, decomp.SerialExecutor()
+def _day(settings: tuple[Path, float | None, float], day: int) -> dict[str, Any]:
+    (path, gap, effort), serial = settings, decomp.SerialExecutor()
     case, real = load_with_outcome(path, day)
     terms, row = Terms(case), {"time": case.horizon.local(case.horizon.edges_s[0]).isoformat()}
     try:
-        bids = bid(case, compare=False, effort=effort, executor=serial)
+        bids = bid(case, compare=False, gap=gap, effort=effort, executor=serial)
         plain = offer_of(terms, solve(as_certain(case), effort=effort, executor=serial))
         ways = {
             "bids": (bids.curves, bids.reserves_mw),

@@ -110,8 +110,9 @@ class Evaluator:
         options: decomp.Options = self._method.options(None)
         options = replace(options, time_limit_s=each_s if math.isfinite(each_s) else None)
         tasks = [
-            Task(k, offer, leads and leads[k], self._method, options, strictness) for k in numbers
-        ]  # type: ignore[arg-type]
+            Task(k, offer, leads[k] if leads else None, self._method, options, strictness)
+            for k in numbers
+        ]
         with decomp.stop_requests() as stop:
             found = dict(run.executor.each(schedule, self._fleets, tasks))
             if stop.is_set():

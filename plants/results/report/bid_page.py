@@ -51,7 +51,7 @@ def _cards(bids: BidRecord) -> str:
             f"9 days in 10 from {money(spread[1])} to {money(spread[-2])}",
         ),
         "tail": (
-            f"Mean of the worst {1 - market.risk_confidence:.3g}",
+            f"Mean of the worst {100 * (1 - market.risk_confidence):.3g}%",
             money(bids.tail_profit),
             f"with a weight of {market.risk_weight:g} in the objective",
         ),

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from builders import running, set_points
 from site_builders import make_site
+from unit_builders import TEN_MW
 
 import decomp
 import plants
@@ -21,6 +22,7 @@ NAMES = [
     "<img src=x onerror=ran=1>",
     r"$\x$ <!--",
 ]
+SPREADS = {"buy": 0, "short": 30, "long": -30}
 HISTORY = (
     decomp.Iteration(0, "rough", 0.1, 1e9),
     decomp.Iteration(1, "bound", 0.2, 900.0),
@@ -266,3 +268,24 @@ def test_a_followed_period_shows_forecast_and_plan_against_what_came(show):
     assert "real: 5.00\nforecast: 3.50" in page.inner_text("#tip")
     point_at(page, "plan", 1, steps=4)
     assert "outcome: 5.00\nplanned ahead: 3.50" in page.inner_text("#tip")
+
+
+def test_the_report_of_a_bid_draws_its_fans_and_curves(show):
+    prices = np.array([[30, 60], [90, 300], [250, 20]])
+    grid = {f"{k}_price_per_mwh": {"scenarios": prices + v} for k, v in SPREADS.items()}
+    case = plants.build_case(
+        horizon={"start": "2025-01-01T00:00:00Z", "step_minutes": 60, "steps": 2},
+        supply={"available_mw": {"scenarios": [0, 4, 8]}},
+        grid=grid | {"import_limit_mw": 20},
+        hydrogen={"price_per_kg": 10},
+        electrolyzer=TEN_MW,
+    )
+    page = show(plants.bid(dataclasses.replace(case, notes=(NAMES[0],)), compare=False))
+    painted = page.eval_on_selector_all("canvas", COLOURED_PIXELS)
+    assert (len(painted), min(painted) > 100) == (8, True)
+    assert NAMES[0] in page.inner_text(".notes")
+    point_at(page, "supply", 1, steps=2)
+    assert "median 4.0\nall: 0.0 to 8.0" in page.inner_text("#tip")
+    page.mouse.down()
+    page.mouse.up()
+    assert page.input_value("#period") == "1"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from builders import START, solve
 from market_optimum import market_site, optimum
-from unit_builders import FLAT
+from unit_builders import TEN_MW
 
 import decomp
 import plants
@@ -14,7 +14,6 @@ from plants.replay.verdict import judge
 from plants.site.part import Flows
 
 # It makes 20 kg, which sell for 80, from each MWh.
-TEN_MW = FLAT | {"rated_mw": 10, "load_percent": [20, 100], "kwh_per_kg": [50, 50], "start_cost": 0}
 BATTERY = {"capacity_mwh": 10, "charge_limit_mw": 10, "charge_efficiency": 0.9}
 BATTERY |= {"discharge_efficiency": 0.8}
 

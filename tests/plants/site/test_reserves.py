@@ -11,7 +11,7 @@ from builders import START, running, solve
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from typer.testing import CliRunner
-from unit_builders import FLAT
+from unit_builders import TEN_MW
 
 import decomp
 import plants
@@ -20,7 +20,6 @@ from experiments.papers.reserves import johnsen, saretta
 from plants.cli import app
 from plants.units import balances, stack
 
-TEN_MW = FLAT | {"rated_mw": 10, "load_percent": [20, 100], "kwh_per_kg": [50, 50], "start_cost": 0}
 ALKALINE = {"model": "alkaline-5mw", **running(85.0, 800.0, 0.85)}
 UP = {"name": "mfrr", "direction": "up", "price_per_mw_h": 30}
 BOTH = {"name": "fcr", "direction": "both", "price_per_mw_h": 30}
@@ -229,6 +228,12 @@ def test_verify_catches_a_cold_stack_that_is_asked_to_rise():
     row = {"time": START, "unit": "1", "state": "production", "stack_mw": 2, "heating_mw": 0}
     schedule = pd.DataFrame([row | {"cooling_mw": 0, "up_mw": 0, "down_mw": 3}])
     assert broken(case, schedule) == {"call_voltage", "reserve_speed"}
+
+
+@pytest.mark.parametrize("title", ["up_kw", "up_mffr_mw"])
+def test_verify_refuses_a_column_that_only_looks_like_a_share(warm, title):
+    with pytest.raises(plants.InputError, match=f"'{title}' is no share"):
+        plants.verify(warm.case, warm.schedule.rename(columns={"up_mw": title}))
 
 
 def test_a_schedule_without_shares_sells_nothing(warm):

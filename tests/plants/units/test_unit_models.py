@@ -41,6 +41,7 @@ def assert_methods_agree(case, share=0.005):
 WINDOWS = {
     "site-22": slice(0, 8),
     "reserves-22": slice(48, 52),
+    "bid-8": slice(0, 4),
     "pem-pressure": slice(0, 24),
     "pem-fuel-cell": slice(60, 82),
     "modular-wind": slice(0, 6),
@@ -64,6 +65,8 @@ def test_examples_replay_clean_from_their_files_and_near_their_bound(name, tmp_p
 @pytest.mark.parametrize("name", WINDOWS)
 def test_examples_agree_with_the_monolithic_model(name):
     case = window(plants.load_example(name), WINDOWS[name])
+    if name == "bid-8":
+        case = sub_case(case, np.array([0, 7]), case.site.portion(1 / 4, 1 / 4))
     if name.endswith("-22"):
         # So many similar units would take the MILP minutes.
         case = sub_case(case, np.array([0, 10, 21]), case.site.portion(3 / 22, 3 / 22))
