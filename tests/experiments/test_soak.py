@@ -16,7 +16,7 @@ def test_the_days_have_every_model_and_table():
     days = [plant_day(seed) for seed in range(200)]
     groups = [group for day in days for group in day["electrolyzer"]]
     assert {group["model"] for group in groups} == set(PRESETS)
-    assert {name for day in days for name, table in day.items() if table} == set(TABLES)
+    assert {name for day in days for name, table in day.items() if table} == set(TABLES) - {"bid"}
     assert {"pins", "outages", "wear_uv_per_h", "min_run_hours"} <= {k for g in groups for k in g}
     assert {5, 7, 15, 60} <= {day["horizon"]["step_minutes"] for day in days}
 

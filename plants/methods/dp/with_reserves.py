@@ -13,7 +13,7 @@ from plants.methods.dp.recovery.search import Search
 from plants.methods.model.step import FLOW
 
 # At effort 1. A round is dear, and whole calls cost more than a closer bound would show.
-_ROUNDS, _TOLERANCE = 40, 2e-3
+_ROUNDS, _TOLERANCE = 40, 5e-4
 
 
 def tuned(options: decomp.Options, search: Search) -> decomp.Options:
