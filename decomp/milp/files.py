@@ -37,7 +37,7 @@ def read(
     Raises:
         ValueError: A file is missing or wrong.
     """
-    from decomp.milp.highs import read_model
+    from decomp.milp.model_files import read_model
 
     for path in map(Path, (model_file, dec_file)):
         if not path.is_file():
@@ -115,7 +115,7 @@ def write(problem: Problem, model_file: str | PathLike[str]) -> None:
 
     Names become ``b<block>_<name>`` in letters, digits and underscores, which every solver reads.
     """
-    from decomp.milp.highs import write_model
+    from decomp.milp.model_files import write_model
 
     path, whole = Path(model_file), Monolith(problem)
     if path.suffix != ".mps":

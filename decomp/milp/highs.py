@@ -1,12 +1,10 @@
 """HiGHS, through highspy."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from decomp.milp.matrices import Milp
 from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, run_interruptibly
@@ -21,7 +19,7 @@ class _Solver:
     """A loaded HiGHS, and what it has told of its present solve."""
 
     def __init__(self, milp: Milp, threads: int) -> None:
-        self.highs = _load(milp)
+        self.highs = loaded_highs(milp)
         self.highs.setOptionValue("threads", threads)
         self.highs.cbMipInterrupt.subscribe(self._on_progress)
         self.highs.cbMipImprovingSolution.subscribe(self._on_solution)
@@ -117,13 +115,13 @@ class HighsSession:
             self._presolves = True
 
 
-def _quiet() -> Any:
+def quiet_highs() -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs
 
 
-def _load(milp: Milp, maximize: bool | None = None) -> Any:
+def loaded_highs(milp: Milp, maximize: bool | None = None) -> Any:
     """With a sense given, the names and the offset are loaded too, as a file needs them."""
     model, matrix = highspy.HighsLp(), milp.matrix
     model.num_row_, model.num_col_ = matrix.shape
@@ -139,36 +137,7 @@ def _load(milp: Milp, maximize: bool | None = None) -> Any:
         model.col_names_, model.row_names_ = list(milp.names), list(milp.row_names)
         model.sense_ = highspy.ObjSense.kMaximize if maximize else highspy.ObjSense.kMinimize
         model.offset_ = milp.offset
-    highs = _quiet()
+    highs = quiet_highs()
     if highs.passModel(model) == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model; look for huge or missing coefficients")
     return highs
-
-
-def read_model(path: Path) -> tuple[Milp, bool]:
-    """A programme from an MPS or LP file, and whether it is maximised."""
-    highs = _quiet()
-    if highs.readModel(str(path)) == highspy.HighsStatus.kError or not highs.getNumCol():
-        raise ValueError(f"{path}: not a model in MPS or LP format, with a name that ends so")
-    highs.ensureColwise()
-    model = highs.getLp()
-    kinds = np.array([int(kind) for kind in model.integrality_] or [0] * model.num_col_)
-    if highs.getHessianNumNz() or (kinds > 1).any():
-        raise ValueError(f"{path}: quadratic terms and semi-continuous variables are not supported")
-    arrays = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
-    matrix = sparse.csc_array(arrays, shape=(model.num_row_, model.num_col_)).tocsr()
-    bounds = model.row_lower_, model.row_upper_, model.col_lower_, model.col_upper_
-    row_lower, row_upper, lower, upper = map(np.array, bounds)
-    milp = Milp(
-        np.array(model.col_cost_), model.offset_, matrix, row_lower, row_upper, lower, upper,
-        kinds == 1, tuple(model.col_names_), tuple(model.row_names_),
-    )  # fmt: skip
-    return milp, model.sense_ == highspy.ObjSense.kMaximize
-
-
-def write_model(milp: Milp, maximize: bool, path: Path) -> None:
-    """Write an MPS file."""
-    failed = _load(milp, maximize).writeModel(str(path)) == highspy.HighsStatus.kError
-    # HiGHS does not notice a full disk.
-    if failed or not path.read_bytes().rstrip().endswith(b"ENDATA"):
-        raise OSError(f"{path.parent}: the model could not be written; is the disk full?")
