@@ -7,10 +7,11 @@ import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from decomp.branching.node import Node, blocks_can
+from decomp.branching.node import Node, has_counts
 from decomp.checkpoint import Checkpoint, Store
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
+from decomp.milp.layout import all_milps, entries
 from decomp.milp.sessions import releasing_licences
 from decomp.options import Options
 from decomp.problem import Plan, Problem, Start
@@ -19,10 +20,15 @@ from decomp.recovery.relaxation import Recovery, Relaxation
 from decomp.result import Iteration, Phase, Result, Status
 from decomp.standing import Standing
 from decomp.stopping import Cancelled, stop_requested
+from decomp.tries import Tries
 
 # Nodes when neither they nor the time are limited, and the most that memory should hold.
 _USUAL_NODES, _MOST_NODES = 200, 20_000
+# For MILP blocks it is nodes times coefficients, so that only small problems are searched far.
+_USUAL_WORK = 10_000_000
 _RESERVED_ROUNDS = 15
+# The bound lags while it may gain more than this share of the gap.
+_LAGGING = 0.25
 
 _FIRST_TRY = "first_tolerance"
 
@@ -56,14 +62,14 @@ def solve(
         KeyboardInterrupt: Ctrl-C came a second time, or before each block had a plan.
     """
     options, executor = options or Options(), executor or SerialExecutor()
-    run = _Run(problem, options, executor, callback, checkpoint, appraise)
+    run = _Run(problem, options, executor, callback, checkpoint, appraise, recovery)
     run.begin(start or Start())
     while True:
         run.attempt(run.find_bound)
-        run.attempt(run.recover, recovery)
+        run.attempt(run.recover)
         if not run.may_go_on():
             break
-    run.attempt(run.branch, recovery)
+    run.attempt(run.branch)
     return run.result()
 
 
@@ -76,10 +82,11 @@ class _Run:
         callback: Callable[[Iteration], bool | None] | None,
         checkpoint: Checkpoint | None,
         appraise: Callable[[], float] | None,
+        recovery: Recovery,
     ) -> None:
         self._started = time.perf_counter()
         self._problem, self._options = problem, options
-        self._executor, self._callback = executor, callback
+        self._executor, self._callback, self._recovery = executor, callback, recovery
         self._limit_s = options.time_limit_s or math.inf
         self._store = None if checkpoint is None else Store(checkpoint, _identity(problem))
         self._history: list[Iteration] = []
@@ -87,20 +94,24 @@ class _Run:
         self._bound_stop = "interrupted"
         self.interrupted = False
         self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
+        self._milps, self._bound_lags = all_milps(problem), False
         # A cycle of references would keep all plans of a finished run until a full collection.
         seconds_left = weakref.WeakMethod(self._seconds_for_bound)
         self._dual = Dual(problem, options, executor, lambda: seconds_left()())  # type: ignore[misc]
         self._standing = Standing(problem, options, executor, self._dual, appraise)
-        self._may_branch = blocks_can(problem, "count", "price_counted")
+        self._may_branch = has_counts(problem) or self._milps
+        self._tries = None
+        if self._standing.by_variables and recovery is recover:
+            self._tries = Tries(self._dual, options.gap, self._limit_s)
         self._short_of_time = self._had_enough = False
         self._first_tolerance = options.first_tolerance
 
     def _seconds_for_bound(self) -> float:
-        return self._bound_until_s - self._seconds()
+        return (self._limit_s if self._milps else self._bound_until_s) - self._seconds()
 
-    def attempt(self, stage: Callable[..., None], *arguments: Any) -> None:
+    def attempt(self, stage: Callable[[], None]) -> None:
         try:
-            stage(*arguments)
+            stage()
         except KeyboardInterrupt as error:
             if not isinstance(error, Cancelled) and (self.interrupted or stop_requested()):
                 raise
@@ -123,6 +134,9 @@ class _Run:
                 reason = "time_limit"
             if not reason and self._first_tolerance and dual.expects_under(self._first_tolerance):
                 reason = _FIRST_TRY
+            if not (reason or owed) and self._tries and self._closes_early(self._tries):
+                reason = "within_gap"
+            began_s = self._seconds()
             if reason == "time_limit" or (reason and not dual.rough):
                 self._bound_stop = reason
                 break
@@ -135,46 +149,73 @@ class _Run:
         if self._store is not None:
             self._store.save(dual.arrays())
 
-    def recover(self, recovery: Recovery) -> None:
+    def _closes_early(self, tries: Tries) -> bool:
+        if tries.before_convergence(self._standing.gap(), self._seconds()):
+            self._take((), provisional=True)
+        return self._standing.is_closed()
+
+    def recover(self) -> None:
         if self._dual.rough:
             self._dual.stop_being_rough()
         for plans in self._start_plans:
             self._standing.offer(plans)
+        if self._tries and self._standing.is_closed():
+            return
+        if self._tries and self._bound_stop == "time_limit" and not self.interrupted:
+            self._take((), provisional=True)
+            self._bound_lags = self._is_bound_lagging()
+            if self._bound_lags or self._standing.is_closed():
+                return
         if self.interrupted:
             if self._standing.solution is not None or not self._options.grace_s:
                 return
             self._limit_s = min(self._limit_s, self._seconds() + self._options.grace_s)
-        self._take(recovery, ())
+        self._take((), self._bound_stop == _FIRST_TRY and not self.interrupted)
 
-    def branch(self, recovery: Recovery) -> None:
-        """Split the problem on counts, and hand each round of nodes to recovery."""
-        most = self._options.max_nodes
-        if most is None:
-            most = _USUAL_NODES if math.isinf(self._limit_s) else _MOST_NODES
-        while (
-            self._may_branch and most >= 2 and not (self.interrupted or self._standing.is_closed())
-        ):
+    def _is_bound_lagging(self) -> bool:
+        """Whether the time that is left does more for the gap in pricing than in recovery."""
+        objective = self._standing.true_objective()
+        if objective is None or self._limit_s - self._seconds() < 1.1 * self._round_s:
+            return False
+        return self._dual.may_gain() > _LAGGING * abs(objective - self._standing.bound())
+
+    def branch(self) -> None:
+        """Split the problem, and hand rounds of nodes to recovery."""
+        standing, most = self._standing, self._most_nodes()
+        reserved = 1 if standing.by_variables else _RESERVED_ROUNDS
+        while self._may_branch and most >= 2 and not (self.interrupted or standing.is_closed()):
             # The last of the time is kept to use the nodes, and to appraise the outcome.
             left_s = self._limit_s - self._seconds()
-            if left_s < _RESERVED_ROUNDS * self._round_s:
+            if left_s < reserved * self._round_s:
                 self._short_of_time = True
                 return
-            nodes = self._standing.grow(most, left_s / 3)
+            nodes = standing.grow(most, left_s / 3)
             if nodes is None:
                 return
             self._log("branch")
-            if not self._standing.is_closed():
-                self._take(recovery, nodes)
+            if standing.is_closed() or (standing.by_variables and not nodes):
+                continue
+            if self._tries is None or self._tries.in_tree(standing.nodes):
+                self._take(nodes, provisional=False)
 
-    def _take(self, recovery: Recovery, nodes: Sequence[Node]) -> None:
+    def _most_nodes(self) -> int:
+        if self._options.max_nodes is not None:
+            return self._options.max_nodes
+        if math.isfinite(self._limit_s):
+            return _MOST_NODES
+        if self._standing.by_variables:
+            return min(_USUAL_WORK // (entries(self._problem) + 1), _MOST_NODES)
+        return _USUAL_NODES
+
+    def _take(self, nodes: Sequence[Node], provisional: bool) -> None:
         pool, standing = self._dual.pool, self._standing
         relaxation = Relaxation(
             self._problem, self._options, self._dual.prices, standing.bound(), pool.plans,
             pool.shares(), self._executor, lambda: standing.solution,
             lambda: self._limit_s - self._seconds(), standing.tighten, nodes, self._have_enough,
-            self._bound_stop == _FIRST_TRY and not self.interrupted,
+            provisional,
         )  # fmt: skip
-        for solution in recovery(relaxation):
+        for solution in self._recovery(relaxation):
             if solution is not None:
                 standing.offer(solution)
             self._log("recovery")
@@ -188,6 +229,10 @@ class _Run:
         """After a first try, or for a proven bound that was cut short, with half the time left."""
         left_s = self._limit_s - self._seconds()
         self._bound_until_s = self._limit_s - left_s / 2 if math.isfinite(left_s) else math.inf
+        if self._bound_lags and not (self.interrupted or self._standing.is_closed()):
+            self._bound_until_s = max(self._bound_until_s, self._seconds() + 1.05 * self._round_s)
+            self._bound_lags = False
+            return True
         if self._bound_stop == _FIRST_TRY:
             if self.interrupted or self._had_enough or self._standing.is_closed():
                 return False
@@ -206,6 +251,8 @@ class _Run:
         self._standing.appraise()
         if self.interrupted:
             status = Status.INTERRUPTED
+        elif verdict := self._standing.verdict():
+            status = verdict
         elif self._standing.is_closed():
             status = Status.WITHIN_GAP
         elif (
@@ -228,7 +275,7 @@ class _Run:
             prices=self._dual.prices,
             solution=self._standing.solution,
             history=tuple(self._history),
-            nodes=self._standing.tree.nodes if self._standing.tree else 0,
+            nodes=self._standing.nodes,
             bound_check=self._standing.bound_check,
         )
 

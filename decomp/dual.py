@@ -10,18 +10,18 @@ import numpy as np
 
 from decomp.executors import Executor
 from decomp.inner import alternating_sweeps, joint_sweeps
+from decomp.milp.layout import all_milps, layout_of
+from decomp.milp.opening import opening
 from decomp.options import Options
 from decomp.pool import Pool
-from decomp.problem import Array, BlockError, Hints, Plan, Problem, Start
+from decomp.pricing import Pricing
+from decomp.problem import Array, Plan, Problem, Start
 from decomp.trials import Trials
 
-# The inner loop, and the blocks together, may stop short by these shares of the expected gain.
+# The inner loop may stop short by this share of the expected gain.
 _INNER_ACCURACY = 0.05
-_PRICING_ACCURACY = 0.1
 # With a shared block the gain can fall a hundredfold in one iteration.
 _SHARED_ACCURACY = 0.01
-
-_LEAST_ROUNDS = 12
 
 
 class Step(NamedTuple):
@@ -52,22 +52,20 @@ class Dual:
         seconds_left: Callable[[], float],
     ) -> None:
         self._problem, self._options, self._executor = problem, options, executor
-        self._seconds_left = seconds_left
-        self._shared, self._pooled = None, problem.blocks
-        if problem.shared is not None:
+        self._pricing = Pricing(problem, executor, seconds_left)
+        (self._held, self._first_equal), self._shared = layout_of(problem), None
+        if self._held:
             from decomp.shared import Shared
 
-            self._shared, self._pooled = Shared(problem), problem.blocks[:-1]
-        able = all(hasattr(block, "price_roughly") for block in self._pooled)
-        self.rough = able and options.rough_tolerance is not None
-        self._hinted = any(hasattr(block, "price_with_hints") for block in self._pooled)
+            self._shared = Shared(problem)
+        pooled = [problem.blocks[index] for index in self._first_equal]
+        able = all(hasattr(block, "price_roughly") for block in pooled)
+        self.rough = bool(pooled) and able and options.rough_tolerance is not None
+        self._hinted = any(hasattr(block, "price_with_hints") for block in pooled)
         self._trials, self._centre = Trials(problem), 0
         self._steps_taken: list[Step] = []
         self._last_move = np.zeros_like(problem.rhs)
         self.pool = Pool(len(problem.blocks), problem.rhs.size, problem._sign, options.pool_size)
-        # A block that is listed several times is priced once.
-        first: dict[int, int] = {}
-        self._first_equal = [first.setdefault(id(b), i) for i, b in enumerate(self._pooled)]
 
     def begin(self, start: Start) -> None:
         """Price every block once, and size the penalty by the plans that gives."""
@@ -75,13 +73,17 @@ class Dual:
         for plans in start.plans:
             self.pool.add(plans)
         prices = np.zeros_like(problem.rhs) if start.prices is None else np.asarray(start.prices)
+        scale, penalty = problem.row_scale, options.penalty
+        if penalty is None and all_milps(problem):
+            first, scale, penalty = opening(problem, self._executor)
+            prices = first if start.prices is None else prices
         plans = self._restart(np.clip(prices, problem._price_floor, problem._price_ceiling))
         self.pool.weigh_cheapest(self._trials.prices[0])
 
-        plans = plans[: len(self._pooled)]
+        plans = [plans[index] for index in self._first_equal] or plans
         usages = np.abs([plan.usage for plan in plans])
-        self._row_scale = _row_scale(problem, usages)
-        self._first_penalty = options.penalty or _default_penalty(plans, usages / self._row_scale)
+        self._row_scale = _row_scale(problem, usages) if scale is None else scale
+        self._first_penalty = penalty or _default_penalty(plans, usages / self._row_scale)
         self._penalties = np.full_like(problem.rhs, self._first_penalty)
 
     def go_on(
@@ -93,7 +95,7 @@ class Dual:
         self._row_scale, self._first_penalty, by_row = penalties
         self._penalties = by_row.copy()
         if self._shared is not None:
-            self.pool.keep_only(-1, self._shared.relaxed.price(prices))
+            self._hold(self._shared.price(prices))
         best = [plan for plan in self.pool.cheapest(prices) if plan is not None]
         self._trials.add(prices, best, known := self.pool.priced(prices).min(axis=1))
         self._trials.sure[0] = known - max(self._trials.estimates()[0] - bound, 0.0) / known.size
@@ -146,9 +148,9 @@ class Dual:
         problem, options = self._problem, self._options
         centre = self._trials.prices[self._centre]
         steps = self._penalties / (len(problem.blocks) * self._row_scale**2)
-        prices, model_value, shared_plans = self._blend(centre, steps)
+        prices, model_value, held_plans = self._blend(centre, steps)
         promised = max(model_value - self._trials.estimates()[self._centre], 0.0)
-        self._record(prices, self._price(prices, _PRICING_ACCURACY * promised) + shared_plans)
+        self._record(prices, self._price(prices, promised, held_plans))
 
         estimates = self._trials.estimates()
         expected_gain = max(model_value - estimates[self._centre], 0.0)
@@ -186,6 +188,11 @@ class Dual:
         small = fraction * max(abs(bounds.max()), 1e-9)
         return not self.rough and len(bounds) > 1 and self._steps_taken[-1].expected_gain <= small
 
+    def may_gain(self) -> float:
+        """What the bound may yet gain, from better prices and from pricing that is not cut off."""
+        expected = self._steps_taken[-1].expected_gain if self._steps_taken else np.inf
+        return float(expected + self._trials.estimates().max() - self.bound)
+
     def stop_reason(self) -> str | None:
         """Why no more iterations are due, if none are."""
         options, bounds = self._options, self._trials.estimates()
@@ -206,13 +213,13 @@ class Dual:
         return "iteration_limit" if self.iterations >= options.max_iterations else None
 
     def _blend(self, centre: Array, steps: Array) -> tuple[Array, float, list[Plan]]:
-        """The trial prices, the bound that the pools promise there, and any shared block's plan."""
+        """The trial prices, the bound that the pools promise there, and the held blocks' plans."""
         problem, options, pool = self._problem, self._options, self.pool
         expected_gain = self._steps_taken[-1].expected_gain if self._steps_taken else 0.0
         if self._shared is not None:
             prices, plan = self._shared.blend(pool, centre, steps, _SHARED_ACCURACY * expected_gain)
-            pool.keep_only(-1, plan)
-            return prices, pool.priced(prices).min(axis=1).sum() - prices @ problem.rhs, [plan]
+            self._hold(plans := self._shared.parts(plan, prices))
+            return prices, pool.priced(prices).min(axis=1).sum() - prices @ problem.rhs, plans
         residual = pool.blended_usages().sum(axis=0) - problem.rhs
         sweep = joint_sweeps if options.inner_step == "joint" else alternating_sweeps
         sweep(
@@ -225,10 +232,12 @@ class Dual:
         prices = np.clip(centre + steps * residual, problem._price_floor, problem._price_ceiling)
         return prices, pool.blended_cost() + float(prices @ residual), []
 
+    def _hold(self, plans: Sequence[Plan]) -> None:
+        for index, plan in zip(self._held, plans, strict=True):
+            self.pool.keep_only(index, plan)
+
     def _restart(self, prices: Array) -> list[Plan]:
-        plans = self._price(prices, 0.0)
-        if self._shared is not None:
-            plans.append(self._shared.relaxed.price(prices))
+        plans = self._price(prices, 0.0, self._shared.price(prices) if self._shared else [])
         self._trials, self._centre = Trials(self._problem), 0
         self._record(prices, plans)
         return plans
@@ -239,19 +248,14 @@ class Dual:
         # serious-step test, so the pool has the last word.
         self._trials.add(prices, plans, self.pool.priced(prices).min(axis=1))
 
-    def _price(self, prices: Array, tolerance: float) -> list[Plan]:
-        blocks = self._pooled
-        # No single round may use up the time, as several are needed to find good prices.
-        share = min(self._executor.workers / len(set(self._first_equal)), 1.0) / _LEAST_ROUNDS
-        seconds = share * self._seconds_left()
-        starts = self.pool.cheapest(prices) if self._hinted else [None] * len(blocks)
-        distinct = sorted(set(self._first_equal))
-        tasks = [
-            (i, prices, None if self.rough else Hints(starts[i], tolerance / len(blocks), seconds))
-            for i in distinct
-        ]
-        plans = dict(zip(distinct, self._executor.map(_price_block, blocks, tasks), strict=True))
-        return [plans[first] for first in self._first_equal]
+    def _price(self, prices: Array, expected_gain: float, held_plans: Sequence[Plan]) -> list[Plan]:
+        if self.rough:
+            plans = self._pricing.roughly(prices)
+        else:
+            starts = self.pool.cheapest(prices) if self._hinted else [None] * len(self.pool.plans)
+            plans = self._pricing.in_earnest(prices, starts, expected_gain)
+        plans.update(zip(self._held, held_plans, strict=True))
+        return [plans[index] for index in range(len(plans))]
 
     def _update_penalties(self, achieved: float, serious: bool, move: Array) -> None:
         rule = self._options.penalty_update
@@ -271,27 +275,7 @@ class Dual:
         )
 
 
-def _price_block(blocks: Sequence[Any], task: tuple[int, Array, Hints | None]) -> Plan:
-    """Without hints, the block is priced roughly."""
-    index, prices, hints = task
-    block, prices = blocks[index], prices.copy()
-    if hints is None:
-        plan = block.price_roughly(prices)
-    elif hasattr(block, "price_with_hints"):
-        plan = block.price_with_hints(prices, hints)
-    else:
-        plan = getattr(block, "price", block)(prices)
-    usage = np.asarray(plan.usage, dtype=float)
-    if usage.shape != prices.shape:
-        raise BlockError(f"block {index} gave usage of shape {usage.shape} for {prices.size} rows")
-    if not np.isfinite(plan.objective + usage.sum()) or np.isnan(plan.bound or 0.0):
-        raise BlockError(f"block {index} gave a plan that is not finite; is it unbounded?")
-    return Plan(float(plan.objective), usage, plan.data, plan.bound)
-
-
 def _row_scale(problem: Problem, usages: Array) -> Array:
-    if problem.row_scale is not None:
-        return problem.row_scale
     scale = np.maximum(usages.max(axis=0), np.abs(problem.rhs) / len(problem.blocks))
     return np.where(scale > 0, scale, scale.max() or 1.0)
 

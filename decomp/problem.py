@@ -17,6 +17,14 @@ class BlockError(Exception):
     """A block has no plan, or returned one that cannot be used."""
 
 
+class InfeasibleBlockError(BlockError):
+    """A block has no plan at all."""
+
+
+class UnboundedBlockError(BlockError):
+    """A block has no best plan at some prices."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """One feasible solution of one block.
@@ -111,8 +119,8 @@ class Problem:
         row_scale: A typical size of each row's residual; the penalty on a row is divided by
             its square. By default the largest usage in the first plans.
         tolerance: By how much a solution may break a row, beyond a millionth of its ``rhs``.
-        shared: A `MilpBlock` with bounded and mostly continuous variables, such as a market or a
-            store. It joins ``blocks`` as the last. Its linear relaxation is optimised exactly
+        shared: A `MilpBlock` of mostly continuous variables, such as a market, a store or costed
+            slacks. It joins ``blocks`` as the last. Its linear relaxation is optimised exactly
             whenever the other blocks' plans are blended, which saves many iterations.
     """
 
@@ -141,6 +149,7 @@ class Problem:
         self.row_scale = None if row_scale is None else np.array(row_scale, dtype=float, ndmin=1)
         self.tolerance = tolerance
         self._check()
+        self._layout: Any = None
         self._sign = -1.0 if self.maximize else 1.0
         self._price_floor = np.array([_PRICE_RANGE[sense][0] for sense in self.senses])
         self._price_ceiling = np.array([_PRICE_RANGE[sense][1] for sense in self.senses])

@@ -1,47 +1,50 @@
-"""The inner problem when one block is a linear programme that is optimised with the blend.
+"""The inner problem when some blocks are linear programmes that are optimised with the blend.
 
 Pooled vertices describe such a block very poorly, and it ties the rows together, which stalls
-Gauss-Seidel sweeps. So all weights and its variables are found at once, by the predictor-corrector
-method of Mehrotra, "On the implementation of a primal-dual interior point method".
+Gauss-Seidel sweeps. So all weights and its variables are found at once.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
+from decomp.interior import Interior
 from decomp.milp.block import MilpBlock
+from decomp.milp.layout import layout_of
+from decomp.milp.matrices import side_by_side
 from decomp.pool import Pool
-from decomp.problem import Array, Plan, Problem, Pull
+from decomp.problem import Array, Hints, InfeasibleBlockError, Plan, Problem, Pull
 
-_ACCURACY = 1e-9
-_MOST_ITERATIONS = 60
 _LEAST_WEIGHT = 1e-4
-
-# Up to so many rows, or more if there are many plans, one dense factorisation is the fastest.
-_DENSE_ROWS = 600
+# A missing bound is set at so many times the largest number in sight. No bound rests on that.
+_FAR = 10.0
 
 
 class Shared:
-    """The linear relaxation of a problem's shared block, in the minimising sense.
+    """The linear relaxation of the blocks that a problem holds whole, in the minimising sense.
 
     Its variables are followed by a slack for each of its own rows and then for each linking row,
     so that all rows are equations. The linking rows come first.
     """
 
     def __init__(self, problem: Problem) -> None:
-        block = problem.shared
-        assert isinstance(block, MilpBlock)
-        milp = replace(block._milp, integer=np.zeros_like(block._milp.integer))
-        if not np.isfinite(milp.lower + milp.upper).all():
-            raise ValueError("every variable of the shared block needs finite bounds")
-        self._problem, links = problem, problem.rhs.size
-        self.relaxed = MilpBlock(milp, block._usage, block.maximize, block.name, block.solver)
+        held, pooled = layout_of(problem)
+        blocks: Any = [problem.blocks[index] for index in held]
+        self._problem, links, self._pooled = problem, problem.rhs.size, list(pooled)
+        self._parts: list[MilpBlock] = [block._relaxed() for block in blocks]
+        self._is_boxed = [np.isfinite([p._milp.lower, p._milp.upper]).all() for p in self._parts]
+        self._boxed = [_boxed(part, problem) for part in self._parts]
+        block = self._boxed[0]
+        if len(held) > 1:
+            usage = sparse.hstack([part._usage for part in self._boxed], format="csr")
+            milp = side_by_side([part._milp for part in self._boxed])
+            block = MilpBlock(milp, usage, block.maximize, block.name)
+        self._whole, milp = block, block._milp
         least, most = _activity(milp.matrix, milp.lower, milp.upper)
         self._lower = np.r_[milp.lower, np.maximum(milp.row_lower, least), np.zeros(links)]
         self._upper = np.r_[milp.upper, np.minimum(milp.row_upper, most), np.zeros(links)]
@@ -56,6 +59,22 @@ class Shared:
         )
         self._rhs = np.r_[problem.rhs, np.zeros(rows)]
 
+    def price(self, prices: Array) -> list[Plan]:
+        """Each held block's best plan."""
+        pairs = zip(self._boxed, self._is_boxed, self._parts, strict=True)
+        return [
+            boxed.price(prices) if same else replace(boxed.price(prices), bound=own._best(prices))
+            for boxed, same, own in pairs
+        ]
+
+    def parts(self, plan: Plan, prices: Array) -> list[Plan]:
+        """What `blend` gave, as a plan of each held block."""
+        if self._is_boxed == [True]:
+            return [plan]
+        edges = np.cumsum([part._milp.lower.size for part in self._parts])
+        pairs = zip(self._parts, np.split(plan.data, edges[:-1]), strict=True)
+        return [replace(part._plan(point), bound=part._best(prices)) for part, point in pairs]
+
     def blend(
         self, pool: Pool, centre: Array, steps: Array, enough: float, pull: Pull | None = None
     ) -> tuple[Array, Plan]:
@@ -67,12 +86,15 @@ class Shared:
             The trial prices, and the shared block's best plan at them, with a proven bound.
             That counts the slope of a ``pull``, and is loose unless its stiffness is none.
         """
-        problem, links, counts = self._problem, centre.size, pool.counts[:-1]
-        filled = np.arange(pool.costs.shape[1]) < counts[:, None]
-        costs, usages = pool.costs[:-1][filled], pool.usages[:-1][filled]
+        problem, links, counts = self._problem, centre.size, pool.counts[self._pooled]
+        filled = np.zeros(pool.costs.shape, bool)
+        filled[self._pooled] = np.arange(pool.costs.shape[1]) < counts[:, None]
+        costs, usages = pool.costs[filled], pool.usages[filled]
+        if not self._pooled:
+            counts, costs, usages = np.ones(1, int), np.zeros(1), np.zeros((1, links))
         lower, upper = self._lower.copy(), self._upper.copy()
         # No slack of a linking row can be larger than this.
-        reach = np.abs(pool.usages[:-1]).max(axis=1).sum(axis=0) + np.abs(problem.rhs) + 1
+        reach = np.abs(pool.usages).max(axis=1)[self._pooled].sum(axis=0) + np.abs(problem.rhs) + 1
         reach += abs(self._matrix[:links]) @ np.maximum(np.abs(lower), np.abs(upper))
         upper[-links:] = np.where(problem._price_floor == 0, reach, 0.0)
         lower[-links:] = np.where(problem._price_ceiling == 0, -reach, 0.0)
@@ -84,7 +106,7 @@ class Shared:
             stiffness[pull.columns] = pull.stiffness
             from_target[pull.columns] -= pull.target
         slopes = cost + stiffness * from_target
-        inner = _Inner(
+        inner = Interior(
             (counts, costs, usages),
             (slopes[free], stiffness[free], self._matrix[:, free], (upper - lower)[free]),
             (self._rhs - self._matrix @ lower, np.pad(centre, (0, give.size - links)), give),
@@ -94,14 +116,30 @@ class Shared:
         point[free] += above
 
         shares = np.zeros(filled.shape)
-        shares[filled] = weights
-        shares[shares < _LEAST_WEIGHT] = 0.0
-        pool.weights[:-1] = shares / shares.sum(axis=1, keepdims=True)
+        shares[filled] = np.where(weights < _LEAST_WEIGHT, 0.0, weights)
+        shares = shares[self._pooled]
+        pool.weights[self._pooled] = shares / shares.sum(axis=1, keepdims=True)
         duals[:links] = np.clip(duals[:links], problem._price_floor, problem._price_ceiling)
         reduced = cost + self._matrix.T @ duals
         least = float(np.minimum(reduced * self._lower, reduced * self._upper).sum())
-        plan = self.relaxed._plan(point[: len(self.relaxed.variables)])
-        return duals[:links], replace(plan, bound=problem._sign * least + self.relaxed._milp.offset)
+        plan = self._whole._plan(point[: self._whole._milp.lower.size])
+        return duals[:links], replace(plan, bound=problem._sign * least + self._whole._milp.offset)
+
+
+def _boxed(block: MilpBlock, problem: Problem) -> MilpBlock:
+    """The block with finite bounds, within which it has a plan."""
+    milp = block._milp
+    if np.isfinite([milp.lower, milp.upper]).all():
+        return block
+    any_plan = block._price_within(block._pricer.bounds, 0 * problem.rhs, Hints(), own_cost=False)
+    if any_plan is None:
+        raise InfeasibleBlockError(f"block {block.name!r} is infeasible")
+    sizes = np.abs(np.r_[milp.lower, milp.upper, milp.row_lower, milp.row_upper, any_plan.data, 1])
+    reach = np.abs(problem.rhs) + sum(own._reach for own in problem.blocks if hasattr(own, "_reach"))
+    rates = np.maximum(abs(block._usage).max(axis=0).toarray().ravel(), 1e-3)
+    far = _FAR * np.maximum(sizes[sizes < math.inf].max(), reach.max() / rates)
+    milp = replace(milp, lower=np.maximum(milp.lower, -far), upper=np.minimum(milp.upper, far))
+    return MilpBlock(milp, block._usage, block.maximize, block.name, block.solver)
 
 
 @cache
@@ -113,152 +151,3 @@ def _blas() -> Any:
 def _activity(matrix: Any, lower: Array, upper: Array) -> tuple[Array, Array]:
     middle, spread = matrix @ (lower + upper) / 2, abs(matrix) @ (upper - lower) / 2
     return middle - spread, middle + spread
-
-
-class _Inner:
-    """Weights on simplices and variables in ``[0, widths]``, whose rows give way to their price.
-
-    A variable costs ``cost * x + bend / 2 * x ** 2``.
-    Each row holds ``usage + matrix @ x - rhs = give * (dual - centre)``.
-    """
-
-    def __init__(self, plans: Any, columns: Any, rows: tuple[Array, Array, Array]) -> None:
-        self._counts, self._plan_costs, self._usages = plans
-        self._costs, self._bends, self._matrix, self._widths = columns
-        self._rhs, self._centre, self._give = rows
-        self._firsts = np.cumsum(self._counts) - self._counts
-        self._plans, self._links = self._usages.shape
-        self._transposed = self._matrix.T.tocsr()
-        self._by_row = self._matrix.tocsr()
-        # These two are refilled in each iteration, as building them would take longer.
-        self._scaled, edges = self._by_row.copy(), np.r_[self._firsts, self._plans]
-        self._means = sparse.csr_array((np.ones(self._plans), np.arange(self._plans), edges))
-
-    def solve(self, enough: float) -> tuple[Array, Array, Array]:
-        """The weights, the variables and the rows' duals."""
-        plans, count = self._plans, self._widths.size
-        # The weights, then each variable's distance from its lower bound and from its upper one.
-        room = np.r_[np.repeat(1 / self._counts, self._counts), self._widths / 2, self._widths / 2]
-        duals = self._centre.copy()
-        by_plan, by_column = self._reduced(duals, self._widths / 2)
-        by_plan = by_plan - np.repeat(np.minimum.reduceat(by_plan, self._firsts), self._counts)
-        pull = np.r_[by_plan, np.maximum(by_column, 0), np.maximum(-by_column, 0)]
-        scale = np.maximum.reduceat(np.abs(self._plan_costs), self._firsts).sum()
-        scale = max(scale + np.abs(duals[: self._links] @ self._usages.T).max(), 1e-6)
-        pull += max(room @ pull, scale) / room.size / room
-        unmet, enough = 1.0, max(enough, _ACCURACY * scale)
-        for _ in range(_MOST_ITERATIONS):
-            if room @ pull <= enough and unmet <= 10 * enough / scale:
-                break
-            newton = self._newton(room, pull, duals)
-            moves = newton(np.zeros_like(room))
-            length = _longest(room, pull, moves, 1.0)
-            left = (room + length * moves[0]) @ (pull + length * moves[1]) / (room @ pull)
-            target = max(left**3 * (room @ pull), 0.1 * enough) / room.size
-            moves = newton(target - length * moves[0] * moves[1])
-            length = _longest(room, pull, moves, 0.995)
-            if not np.isfinite(length + sum(move.sum() for move in moves)):
-                break
-            room, pull = room + length * moves[0], pull + length * moves[1]
-            duals, unmet = duals + length * moves[2], unmet * (1 - length)
-        return room[:plans], np.minimum(room[plans : plans + count], self._widths), duals
-
-    def _reduced(self, duals: Array, above: Array) -> tuple[Array, Array]:
-        by_plan = self._plan_costs + self._usages @ duals[: self._links]
-        return by_plan, self._costs + self._bends * above + self._transposed @ duals
-
-    def _centred(self, values: Array) -> Array:
-        """Less each block's weighted mean, which keeps the sum of its weights."""
-        means = np.repeat(self._means @ values, self._counts, axis=0)
-        return np.subtract(values, means, out=means)
-
-    def _newton(self, room: Array, pull: Array, duals: Array) -> Callable[[Array], Any]:
-        """A function from the products wanted of room and pull to the moves of all three."""
-        plans, links, end = self._plans, self._links, self._plans + self._widths.size
-        stiffness = pull / room
-        plan_ease = 1 / stiffness[:plans]
-        ease = 1 / (stiffness[plans:end] + stiffness[end:] + self._bends)
-        totals = np.add.reduceat(plan_ease, self._firsts)
-        self._means.data = plan_ease / np.repeat(totals, self._counts)
-        spread, root = self._centred(self._usages), np.sqrt(plan_ease)
-        spread *= root[:, None]
-        solve = self._factorise(spread, ease)
-        by_plan, by_column = self._reduced(duals, room[plans:end])
-        residual = self._by_row @ room[plans:end] - self._rhs - self._give * (duals - self._centre)
-        residual[:links] += room[:plans] @ self._usages
-
-        def moves(products: Array) -> tuple[Array, Array, Array]:
-            push = products / room
-            plan_slope = self._centred(by_plan - push[:plans])
-            slope = by_column - push[plans:end] + push[end:]
-            right = residual - self._by_row @ (ease * slope)
-            right[:links] -= (root * plan_slope) @ spread
-            dual_move = solve(right)
-            move = -ease * (slope + self._transposed @ dual_move)
-            weight_move = -plan_ease * plan_slope - root * (spread @ dual_move[:links])
-            room_move = np.concatenate([weight_move, move, -move])
-            return room_move, push - pull - stiffness * room_move, dual_move
-
-        return moves
-
-    @cached_property
-    def _pairs(self) -> tuple[Any, Any, Array]:
-        """For each two entries of a column: their place in a square, the column, their product."""
-        matrix, counts = self._transposed, np.diff(self._transposed.indptr)
-        columns = np.repeat(np.arange(counts.size), counts**2)
-        number = np.arange(columns.size) - (np.cumsum(counts**2) - counts**2)[columns]
-        one, other = (matrix.indptr[columns] + own for own in np.divmod(number, counts[columns]))
-        places = matrix.indices[one].astype(int) * self._rhs.size + matrix.indices[other]
-        return places, columns, matrix.data[one] * matrix.data[other]
-
-    def _factorise(self, spread: Array, ease: Array) -> Callable[[Array], Array]:
-        """Solve with ``spread.T @ spread + matrix @ ease @ matrix.T + give``."""
-        size, links = self._rhs.size, self._links
-        if size <= max(_DENSE_ROWS, self._plans, min(5 * self._plans, 2 * _DENSE_ROWS)):
-            places, columns, products = self._pairs
-
-            def dense() -> Array:
-                flat = np.bincount(places, products * ease[columns], size * size).astype(
-                    float, copy=False
-                )
-                flat[:: size + 1] += self._give + 1e-13 * flat[:: size + 1] + 1e-30
-                matrix = flat.reshape(size, size).T
-                matrix[:links, :links] += linalg.blas.dsyrk(1.0, spread.T, lower=True)
-                return matrix
-
-            return _cholesky(dense)
-        self._scaled.data = self._by_row.data * ease[self._by_row.indices]
-        normal = self._scaled @ self._transposed
-        diagonal = self._give + 1e-13 * normal.diagonal() + 1e-30
-        # Woodbury's identity: the plans are few, and the rest is sparse.
-        factors = splu(
-            sparse.csc_array(normal + sparse.diags_array(diagonal)),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            options={"SymmetricMode": True},
-        )
-        through = factors.solve(np.pad(spread, ((0, 0), (0, size - links))).T)
-        by_plans = _cholesky(lambda: np.eye(self._plans) + spread @ through[:links])
-
-        def solve(right: Array) -> Array:
-            plain = factors.solve(right)
-            return plain - through @ by_plans(spread @ plain[:links])
-
-        return solve
-
-
-def _cholesky(build: Callable[[], Array]) -> Callable[[Array], Array]:
-    """Rounding can spoil a nearly singular matrix; it is then built anew with more diagonal."""
-    for boost in (0.0, 1e-11, 1e-8, 1e-5, 1e-2):
-        matrix = build()
-        matrix[np.diag_indices(len(matrix))] *= 1 + boost
-        factor, failed = linalg.lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
-        if not failed:
-            break
-    triangular = partial(linalg.blas.dtrsv, factor, lower=True)
-    return lambda right: triangular(triangular(right), trans=1)
-
-
-def _longest(room: Array, pull: Array, moves: Any, share: float) -> float:
-    """The step, up to 1, that takes nothing more than a share of the way to zero."""
-    return float(share / max(-(moves[0] / room).min(), -(moves[1] / pull).min(), share))

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from decomp.branching.by_counts import ByCounts
 from decomp.branching.check import close_plans, is_checked
-from decomp.branching.node import Node
-from decomp.branching.tree import Tree
+from decomp.branching.node import Node, has_counts
+from decomp.branching.tree import Rule, Tree
 from decomp.dual import Dual
 from decomp.executors import Executor
+from decomp.milp.layout import all_milps, is_endless, layout_of
+from decomp.milp.solvers import tolerance
 from decomp.options import Options
 from decomp.problem import Plan, Problem
-from decomp.result import relative_gap
+from decomp.result import Status, relative_gap
 
 
 class Standing:
@@ -35,13 +38,34 @@ class Standing:
         self._objective: float | None = None
         self._appraised: float | None = None
         self._other_bound, self._checked = -math.inf, False
+        self.by_variables = all_milps(problem) and not has_counts(problem)
+        self._is_endless = self.by_variables and is_endless(problem)
 
     def grow(self, most_nodes: int, seconds: float) -> list[Node] | None:
         """The nodes of one more round of branching; ``None`` if nothing is left to split."""
-        self.tree = self.tree or Tree(self._problem, self._options, self._executor, self._dual)
+        self.tree = self.tree or Tree(self._rule(), self._executor.workers)
         nodes = self.tree.grow(most_nodes - self.tree.nodes, self.cutoff(), self.solution, seconds)
         self._checked &= nodes is None
         return nodes
+
+    @property
+    def nodes(self) -> int:
+        return self.tree.nodes if self.tree else 0
+
+    def verdict(self) -> Status | None:
+        """Whether branching has proven that there is no solution, or no best one."""
+        if not self.by_variables:
+            return None
+        if self.solution is not None:
+            return Status.UNBOUNDED if self._is_endless else None
+        return Status.INFEASIBLE if self.tree and self.tree.bound == math.inf else None
+
+    def _rule(self) -> Rule:
+        if has_counts(self._problem):
+            return ByCounts(self._problem, self._options, self._executor, self._dual)
+        from decomp.branching.by_variables import ByVariables
+
+        return ByVariables(self._problem, self._executor, self._dual, self.offer)
 
     def appraise(self) -> None:
         if self._appraise is not None and self.solution is not None:
@@ -54,7 +78,8 @@ class Standing:
                 f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks"
             )
         self._dual.learn(solution)
-        if problem.allows(np.sum([plan.usage for plan in solution], axis=0)):
+        usage = np.sum([plan.usage for plan in solution], axis=0)
+        if problem.allows(usage) and (not self.by_variables or _are_whole(problem, solution)):
             objective = math.fsum(plan.objective for plan in solution)
             if self._objective is None or problem._sign * (
                 objective - self._objective
@@ -66,7 +91,12 @@ class Standing:
 
     def bound(self) -> float:
         own = self.tree.bound if self.tree else self._dual.bound
-        return self._problem._sign * max(own, self._other_bound) + 0.0
+        bound, sign = max(own, self._other_bound), self._problem._sign
+        if self.by_variables and self._objective is not None:
+            # Nodes are solved only to the solvers' tolerance, and some have no solution at all.
+            cost = sign * self._objective
+            bound = cost if bound >= cost - tolerance(cost) else bound
+        return sign * bound + 0.0
 
     def true_objective(self) -> float | None:
         return self._objective if self._appraised is None else self._appraised
@@ -80,10 +110,13 @@ class Standing:
         """The bound, in the minimising sense, from which on a node is within the gap."""
         if (objective := self.true_objective()) is None:
             return math.inf
-        return self._problem._sign * objective - self._options.gap * abs(objective)
+        room = max(self._options.gap * abs(objective), self.by_variables * tolerance(objective))
+        return self._problem._sign * objective - room
 
     def is_closed(self) -> bool:
         """Whether the gap is met, for the true objective and after any check of the bound."""
+        if self._is_endless and self.solution is not None:
+            return True
         if self._appraise is not None and self.solution is not None:
             if self._appraised is None and not self.within_gap():
                 return False
@@ -107,3 +140,13 @@ class Standing:
     def within_gap(self) -> bool:
         gap = self.gap()
         return gap is not None and gap <= self._options.gap + 1e-12
+
+
+def _are_whole(problem: Problem, solution: Sequence[Plan]) -> bool:
+    """The pool of a held block has a plan of its linear relaxation, which may be no true plan."""
+    blocks: Any = problem.blocks
+    return not any(
+        (solution[index].data[blocks[index]._milp.integer] % 1).any()
+        for index in layout_of(problem).held
+        if solution[index].data is not None
+    )

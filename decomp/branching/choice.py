@@ -1,5 +1,7 @@
 """Which count to branch on: the one whose two sides have moved the bound most so far."""
 
+from typing import Any
+
 import numpy as np
 
 from decomp.problem import Array
@@ -32,7 +34,11 @@ class Chooser:
         before = np.maximum.accumulate(np.where(split, -1, places))
         after = np.minimum.accumulate(np.where(split, counts.size, places)[::-1])[::-1]
         depth = np.minimum(places - before, after - places)
+        return int(places[split][self.best(places[split], counts[split], np.sqrt(depth[split]))])
+
+    def best(self, places: Any, counts: Array, promise: Array | float = 1.0) -> int:
+        """Which of these to take. One that is yet untried gains ``promise`` times the usual."""
         usual = (self._gains[:, 1:].sum() + 1e-9) / max(self._tries[:, 1:].sum(), 1)
-        rates = np.where(self._tries > 0, self._gains / self._tries.clip(1), usual * np.sqrt(depth))
-        gains = np.maximum(rates * [1 - fraction, fraction], 0.01 * usual)
-        return int((split * gains.prod(axis=0)).argmax())
+        tries, fraction = self._tries[:, places], counts % 1
+        rates = np.where(tries > 0, self._gains[:, places] / tries.clip(1), usual * promise)
+        return int(np.maximum(rates * [1 - fraction, fraction], 0.01 * usual).prod(axis=0).argmax())

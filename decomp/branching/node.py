@@ -75,3 +75,7 @@ def own_blocks(problem: Problem) -> Sequence[Any]:
 
 def blocks_can(problem: Problem, *methods: str) -> bool:
     return all(hasattr(block, name) for block in own_blocks(problem) for name in methods)
+
+
+def has_counts(problem: Problem) -> bool:
+    return blocks_can(problem, "count", "price_counted")

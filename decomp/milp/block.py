@@ -2,16 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from decomp.milp.matrices import Milp
-from decomp.milp.sessions import open_session
-from decomp.milp.solvers import Limits, Session, SolverName
-from decomp.problem import Array, BlockError, Hints, Plan
+from decomp.milp.solvers import Limits, SolverName
+from decomp.problem import Array, Hints, InfeasibleBlockError, Plan, UnboundedBlockError
 from decomp.stopping import Cancelled
+
+if TYPE_CHECKING:
+    from decomp.milp.pricing import Pricer
+
+_CACHED = ("_pricer", "_charges", "_linear")
+
+
+@dataclass(frozen=True, eq=False)
+class _PricedPlan(Plan):
+    basis: Any = field(default=None, repr=False)
 
 
 class MilpBlock:
@@ -38,7 +49,6 @@ class MilpBlock:
     ) -> None:
         self._milp, self._usage, self.maximize = milp, usage, maximize
         self.name, self.solver, self.time_limit_s = name, solver, time_limit_s
-        self._session: Session | None = None
 
     @classmethod
     def from_pyomo(
@@ -111,30 +121,79 @@ class MilpBlock:
         return self.price_with_hints(prices, Hints())
 
     def price_with_hints(self, prices: Array, hints: Hints) -> Plan:
+        plan = self._price_within(self._pricer.bounds, prices, hints)
+        if plan is None:
+            raise InfeasibleBlockError(f"block {self.name!r} is infeasible")
+        return plan
+
+    def _price_within(
+        self,
+        bounds: tuple[Array, Array],
+        prices: Array,
+        hints: Hints,
+        own_cost: bool = True,
+        charges: Sequence[tuple[int, float]] = (),
+    ) -> Plan | None:
+        """``None`` if no plan is within the bounds. Any start in the hints must be.
+
+        ``charges`` are further prices of single variables.
+        """
         sign = -1.0 if self.maximize else 1.0
-        cost = sign * self._milp.objective + self._usage.T @ prices
-        start = None if hints.start is None else hints.start.data
+        cost = own_cost * sign * self._milp.objective + self._charges @ prices
+        for variable, price in charges:
+            cost[variable] += price
         seconds = min(self.time_limit_s or math.inf, hints.seconds)
-        self._session = self._session or open_session(self._milp, self.solver)
-        limits = Limits(seconds=seconds, absolute_gap=max(hints.tolerance, 1e-7))
-        outcome = self._session.minimise(cost, limits, start)
-        point = start if outcome.point is None else outcome.point
-        if outcome.status == "stopped" and point is None:
-            # The method cannot go on without some plan, however poor.
-            first = self._session.minimise(np.zeros_like(cost), Limits())
-            outcome, point = outcome._replace(status=first.status), first.point
+        limits = Limits(seconds=seconds, gap=1e-9, absolute_gap=max(hints.tolerance, 1e-7))
+        start = None if hints.start is None else hints.start.data
+        outcome, basis = self._pricer.minimise(
+            cost, bounds, limits, start, getattr(hints.start, "basis", None), self.solver
+        )
         if outcome.status == "interrupted":
             raise Cancelled
         if outcome.status == "unbounded":
-            raise BlockError(f"block {self.name!r} is unbounded; give its variables finite bounds")
-        if point is None:
-            raise BlockError(f"block {self.name!r} is infeasible")
-        plan = self._plan(point)
-        return Plan(plan.objective, plan.usage, plan.data, sign * outcome.bound + self._milp.offset)
+            raise UnboundedBlockError(f"block {self.name!r} is unbounded")
+        if outcome.point is None:
+            return None
+        plan, bound = self._plan(outcome.point), sign * outcome.bound + own_cost * self._milp.offset
+        return _PricedPlan(plan.objective, plan.usage, plan.data, bound, basis)
+
+    def _best(self, prices: Array) -> float:
+        """The bound of `price`, which is infinite where the block is unbounded."""
+        try:
+            plan = self.price(prices)
+        except UnboundedBlockError:
+            return math.inf if self.maximize else -math.inf
+        assert plan.bound is not None
+        return plan.bound
 
     def _plan(self, point: Array) -> Plan:
         point = np.where(self._milp.integer, point.round(), point) + 0.0
         return Plan(self._milp.value(point), self._usage @ point, point)
 
+    def _relaxed(self) -> "MilpBlock":
+        lower, upper = self._milp.whole_bounds()
+        milp = replace(self._milp.relaxed(), lower=lower, upper=upper)
+        return MilpBlock(milp, self._usage, self.maximize, self.name, self.solver)
+
+    @cached_property
+    def _linear(self) -> "MilpBlock":
+        return self._relaxed()
+
+    @cached_property
+    def _pricer(self) -> "Pricer":
+        from decomp.milp.pricing import Pricer
+
+        return Pricer(self._milp)
+
+    @cached_property
+    def _charges(self) -> Any:
+        return self._usage.T.tocsr()
+
+    @property
+    def _reach(self) -> Array:
+        """The most usage of each row, either way, that finite bounds allow."""
+        ends = np.abs([self._milp.lower, self._milp.upper])
+        return abs(self._usage) @ np.where(np.isinf(ends), 0.0, ends).max(axis=0)
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_session": None}
+        return {name: own for name, own in vars(self).items() if name not in _CACHED}

@@ -14,6 +14,9 @@ _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kIterationLimit, _Status.kInterrupt)
 _DOUBTFUL = (_Status.kInfeasible, _Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError)
 
+# Smaller linear programmes end too soon to need a thread that can be left behind.
+_MOST_ENTRIES_UNWATCHED = 100_000
+
 
 class _Solver:
     """A loaded HiGHS, and what it has told of its present solve."""
@@ -71,6 +74,9 @@ class HighsSession:
         highs.setOptionValue("mip_rel_gap", limits.gap)
         highs.setOptionValue("mip_abs_gap", limits.absolute_gap)
         highs.setOptionValue("mip_max_nodes", limits.nodes or 2**31 - 1)
+        # That search for a first solution takes a third of the time of a small block.
+        whole_start = start is not None and not np.isnan(start).any()
+        highs.setOptionValue("mip_heuristic_run_feasibility_jump", not whole_start)
         if start is not None and mixed:
             given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
             highs.setSolution(given.size, given, start[given])
@@ -113,6 +119,55 @@ class HighsSession:
             return self.minimise(*arguments)
         finally:
             self._presolves = True
+
+
+class LinearSolver:
+    """A linear relaxation that stays loaded, and is solved by the simplex method from its basis.
+
+    Once it is ``abandoned`` it still runs, and must not be touched.
+    """
+
+    def __init__(self, milp: Milp) -> None:
+        self.highs = loaded_highs(milp.relaxed())
+        self.highs.setOptionValue("threads", 1)
+        self.highs.setOptionValue("presolve", "off")
+        self._columns = np.arange(milp.lower.size, dtype=np.int32)
+        self.abandoned = False
+
+    def restart(self, cost: Array, lower: Array, upper: Array, basis: Any) -> None:
+        """Forget all earlier solves, and go on from ``basis`` if there is one."""
+        self.highs.clearSolver()
+        self.highs.changeColsCost(cost.size, self._columns, cost)
+        self.highs.changeColsBounds(cost.size, self._columns, lower, upper)
+        if basis is not None:
+            self.highs.setBasis(basis)
+
+    def solve(self, seconds: float) -> Outcome:
+        """A failure is told as ``"stopped"``. The duals are left in the solver."""
+        highs = self.highs
+        # The clock runs on from one linear solve to the next.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
+        if highs.getNumNz() <= _MOST_ENTRIES_UNWATCHED:
+            self._run()
+        else:
+            cancelled, self.abandoned = run_interruptibly(self._run, lambda: None, seconds)
+            if cancelled or self.abandoned:
+                return Outcome("interrupted" if cancelled else "stopped")
+        status = highs.getModelStatus()
+        if status == _Status.kOptimal:
+            point = np.array(highs.getSolution().col_value)
+            return Outcome("solved", point, highs.getObjectiveValue())
+        if status == _Status.kInfeasible:
+            return Outcome("infeasible")
+        return Outcome("unbounded" if status == _Status.kUnbounded else "stopped")
+
+    def _run(self) -> None:
+        # The scheduler belongs to the thread, whose other users may want another thread count.
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            self.highs.run()
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
 
 
 def quiet_highs() -> Any:

@@ -3,14 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from decomp.executors import worker_count
 from decomp.milp.block import MilpBlock
-from decomp.milp.matrices import Milp
+from decomp.milp.matrices import side_by_side
 from decomp.milp.sessions import open_session, releasing_licences
 from decomp.milp.solvers import Limits, Outcome, Watcher
 from decomp.options import Options
@@ -35,23 +34,7 @@ class Monolith:
         parts = [block._milp for block in self.blocks]
         self.edges = np.cumsum([0, *(part.objective.size for part in parts)])
         linking = scipy.sparse.hstack([block._usage for block in self.blocks])
-        own = scipy.sparse.block_diag([part.matrix for part in parts])
-
-        def joined(field: str, *linking_part: Array) -> Array:
-            return np.concatenate([*(getattr(part, field) for part in parts), *linking_part])
-
-        self.milp = Milp(
-            joined("objective"),
-            sum(part.offset for part in parts),
-            scipy.sparse.csr_array(scipy.sparse.vstack([own, linking])),
-            joined("row_lower", problem._sides()[0]),
-            joined("row_upper", problem._sides()[1]),
-            joined("lower"),
-            joined("upper"),
-            joined("integer").astype(bool),
-            (),
-            (),
-        )
+        self.milp = side_by_side(parts).with_rows(linking, *problem._sides())
 
     def minimise(
         self,
@@ -66,7 +49,7 @@ class Monolith:
         """Solve with the blocks' solver. The outcome is in the minimising sense, without offset."""
         milp = self.milp if fixed is None else self.milp.with_fixed(fixed)
         if linear:
-            milp = replace(milp, integer=np.zeros_like(milp.integer))
+            milp = milp.relaxed()
         session = open_session(milp, self.blocks[0].solver, threads)
         return session.minimise(self.problem._sign * milp.objective, limits, start, watch)
 

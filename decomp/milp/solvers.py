@@ -49,6 +49,11 @@ class Outcome(NamedTuple):
 Watcher = Callable[[float, float], bool]
 
 
+def tolerance(cost: float) -> float:
+    """Costs that differ by less count as equal, as the solvers can tell no more."""
+    return 1e-7 + 1e-9 * abs(cost) if math.isfinite(cost) else 0.0
+
+
 class Session(Protocol):
     def minimise(
         self, cost: Array, limits: Limits, start: Array | None = None, watch: Watcher | None = None

@@ -2,22 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 
-from decomp.milp.block import MilpBlock
+from decomp.milp.layout import all_milps
 from decomp.problem import Plan
 from decomp.recovery.relaxation import Relaxation
 
 
 def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
-    """Combine pooled plans; then search around the blend if the blocks are MILPs, or else dive."""
+    """Search around the blend if the blocks are MILPs. Else combine pooled plans, and dive."""
     from decomp.recovery.neighbourhoods import search_neighbourhoods
     from decomp.recovery.pooled import choose_from_pool, dive
 
     problem = relaxation.problem
+    if all_milps(problem):
+        yield from search_neighbourhoods(relaxation)
+        return
     if relaxation.nodes:
         by_block = zip(*(node.plans for node in relaxation.nodes), strict=True)
         pools = [[plan for plans in own for plan in plans] for own in by_block]
         yield choose_from_pool(problem, pools, relaxation.seconds_left() / 10)
         return
     yield choose_from_pool(problem, relaxation.plans, relaxation.seconds_left() / 10)
-    transparent = all(isinstance(block, MilpBlock) for block in problem.blocks)
-    yield from search_neighbourhoods(relaxation) if transparent else dive(relaxation)
+    yield from dive(relaxation)

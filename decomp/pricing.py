@@ -1,0 +1,100 @@
+"""One round of pricing: every distinct block answers the same prices, in a share of the time."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from decomp.executors import Executor
+from decomp.milp.block import MilpBlock
+from decomp.milp.layout import all_milps, layout_of
+from decomp.problem import Array, BlockError, Hints, Plan, Problem
+
+# The blocks together may stop short by this share of the expected gain.
+_ACCURACY = 0.1
+# No single round may use up the time, as several are needed to find good prices.
+_USUAL_ROUNDS, _FEWEST_ROUNDS = 12, 4
+# Before any gain is expected, a round counts as cut short if it is off by this share of its value.
+_FIRST_ACCURACY = 0.01
+
+
+class Pricing:
+    """MILP blocks that are cut off can leave a bound so loose that it hides the whole gain.
+
+    Their later rounds then get more time, as a few rounds in earnest do more than many in vain.
+    """
+
+    def __init__(
+        self, problem: Problem, executor: Executor, seconds_left: Callable[[], float]
+    ) -> None:
+        self._problem, self._executor, self._seconds_left = problem, executor, seconds_left
+        self._first_equal, self._milps = layout_of(problem).first_equal, all_milps(problem)
+        self._distinct = sorted(set(self._first_equal.values()))
+        self._all_s, self._rounds = seconds_left(), _USUAL_ROUNDS
+
+    def roughly(self, prices: Array) -> dict[int, Plan]:
+        return self._for_all(self._answers(prices, dict.fromkeys(self._distinct)))
+
+    def in_earnest(
+        self, prices: Array, starts: Sequence[Plan | None], expected_gain: float
+    ) -> dict[int, Plan]:
+        """A plan for every block that is not held, by its position."""
+        began_s, round_s = time.perf_counter(), self._seconds_left() / _USUAL_ROUNDS
+        if self._milps:
+            round_s = min(self._all_s / self._rounds, self._seconds_left())
+        tolerance = _ACCURACY * expected_gain / max(len(self._first_equal), 1)
+
+        def answers(indices: Sequence[int], known: Any, all_s: float) -> dict[int, Plan]:
+            each_s = all_s * min(self._executor.workers / max(len(indices), 1), 1.0)
+            return self._answers(prices, {i: Hints(known[i], tolerance, each_s) for i in indices})
+
+        plans = answers(self._distinct, starts, round_s)
+        if not self._milps or math.isinf(round_s):
+            return self._for_all(plans)
+        # Among many easy blocks, the few hard ones get the time that the others did not need.
+        hard = [i for i, plan in plans.items() if self._off(plan, prices) > 2 * tolerance]
+        spare_s = round_s - (time.perf_counter() - began_s)
+        if hard and spare_s / len(hard) > 2 * round_s / len(plans):
+            plans |= answers(hard, plans, spare_s)
+        plans = self._for_all(plans)
+        usual = _FIRST_ACCURACY * abs(sum(plan.objective for plan in plans.values()))
+        if sum(self._off(plan, prices) for plan in plans.values()) > (expected_gain / 2 or usual):
+            self._rounds = _FEWEST_ROUNDS
+        return plans
+
+    def _answers(self, prices: Array, hints: dict[int, Any]) -> dict[int, Plan]:
+        tasks = [(index, prices, own) for index, own in hints.items()]
+        plans = self._executor.map(_price_block, self._problem.blocks, tasks)
+        return dict(zip(hints, plans, strict=True))
+
+    def _for_all(self, plans: dict[int, Plan]) -> dict[int, Plan]:
+        return {index: plans[first] for index, first in self._first_equal.items()}
+
+    def _off(self, plan: Plan, prices: Array) -> float:
+        """How far a plan may be from the block's best, beyond the solvers' tolerance."""
+        sign = self._problem._sign
+        cost = sign * plan.objective + float(prices @ plan.usage)
+        least = cost if plan.bound is None else sign * plan.bound
+        return max(cost - least - 1e-6 * (1 + abs(cost)), 0.0)
+
+
+def _price_block(blocks: Sequence[Any], task: tuple[int, Array, Hints | None]) -> Plan:
+    """Without hints, the block is priced roughly."""
+    index, prices, hints = task
+    block, prices = blocks[index], prices.copy()
+    if hints is None:
+        plan = block.price_roughly(prices)
+    elif hasattr(block, "price_with_hints"):
+        plan = block.price_with_hints(prices, hints)
+    else:
+        plan = getattr(block, "price", block)(prices)
+    usage = np.asarray(plan.usage, dtype=float)
+    if usage.shape != prices.shape:
+        raise BlockError(f"block {index} gave usage of shape {usage.shape} for {prices.size} rows")
+    if not np.isfinite(plan.objective + usage.sum()) or np.isnan(plan.bound or 0.0):
+        raise BlockError(f"block {index} gave a plan that is not finite; is it unbounded?")
+    if isinstance(block, MilpBlock):
+        return plan
+    return Plan(float(plan.objective), usage, plan.data, plan.bound)
