@@ -17,6 +17,10 @@ class BlockError(Exception):
     """A block has no plan, or returned one that cannot be used."""
 
 
+class InfeasibleBlockError(BlockError):
+    """A block has no plan at all."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """One feasible solution of one block.

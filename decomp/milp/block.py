@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from decomp.milp.matrices import Milp
 from decomp.milp.sessions import open_session
 from decomp.milp.solvers import Limits, Session, SolverName
-from decomp.problem import Array, BlockError, Hints, Plan
+from decomp.problem import Array, BlockError, Hints, InfeasibleBlockError, Plan
 from decomp.stopping import Cancelled
 
 
@@ -128,7 +128,7 @@ class MilpBlock:
         if outcome.status == "unbounded":
             raise BlockError(f"block {self.name!r} is unbounded; give its variables finite bounds")
         if point is None:
-            raise BlockError(f"block {self.name!r} is infeasible")
+            raise InfeasibleBlockError(f"block {self.name!r} is infeasible")
         plan = self._plan(point)
         return Plan(plan.objective, plan.usage, plan.data, sign * outcome.bound + self._milp.offset)
 
