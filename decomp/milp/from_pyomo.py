@@ -8,6 +8,8 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from decomp.milp.bounds import with_whole_bounds
+from decomp.milp.domains import domains_of, with_domains
 from decomp.milp.matrices import Milp
 
 _UNSUPPORTED = ("SOSConstraint", "Disjunction", "LogicalConstraint", "Complementarity")
@@ -78,11 +80,15 @@ def translate(
         return np.where(np.isnan(sides), [-np.inf, np.inf], sides).T
 
     variables = columns.variables
+    domains = domains_of(variables, model.name)
     row_lower, row_upper = limits([(c.lb, c.ub) for c in constraints]) - [row[2] for row in own]
     lower, upper = limits([(v.value,) * 2 if v.fixed else v.bounds for v in variables])
     milp = Milp(
         columns.matrix([goal]).toarray()[0], goal[2], columns.matrix(own), row_lower, row_upper,
-        lower, upper, np.array([variable.is_integer() for variable in variables], bool),
+        lower, upper, np.zeros(len(variables), bool),
         tuple(variable.name for variable in variables), tuple(c.name for c in constraints),
     )  # fmt: skip
-    return milp, columns.matrix(linking), objectives[0].sense == pyo.maximize
+    milp = with_whole_bounds(with_domains(milp, domains))
+    usage_matrix = columns.matrix(linking)
+    usage_matrix.resize((len(linking), len(milp.names)))
+    return milp, usage_matrix, objectives[0].sense == pyo.maximize
