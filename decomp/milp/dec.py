@@ -143,6 +143,9 @@ class _Reader:
                 found = set(owners[columns[~neutral[columns]]].tolist())
                 if len(found) == 1 and -1 not in found:
                     self.blocks[labels[found.pop()]].append(row)
+        for label in labels:
+            if not self.blocks[label]:
+                self.remarks.doubt("no row has only variables of block {}; it is dropped", label)
 
 
 def dec_text(blocks: Sequence[Sequence[str]], linking: Sequence[str]) -> str:

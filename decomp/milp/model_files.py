@@ -4,6 +4,7 @@ HiGHS writes files but does not read them here: its readers pass over the sense,
 names and whole columns in silence, and differently from release to release.
 """
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,8 @@ def _ask_highs(milp: Milp, remarks: Remarks) -> None:
 
     highs, matrix = highspy.Highs(), milp.matrix
     highs.setOptionValue("log_to_console", False)
+    # Older releases call back only if the log goes somewhere.
+    highs.setOptionValue("log_file", os.devnull)
     highs.cbLogging.subscribe(listen)
     # Crossed bounds have been reported by name, which HiGHS would repeat by number.
     lower, row_lower = (
@@ -59,6 +62,7 @@ def _ask_highs(milp: Milp, remarks: Remarks) -> None:
     highs.addVars(lower.size, lower, milp.upper)
     arrays = matrix.indptr[:-1], matrix.indices, matrix.data
     highs.addRows(row_lower.size, row_lower, milp.row_upper, matrix.nnz, *arrays)
+    highs.setOptionValue("log_file", "")
     highs.clear()
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import decomp
 from decomp.__main__ import main
+from decomp.milp.bounds import with_implied_bounds
 
 # y is in both blocks, and s only in a linking row, which alone bounds it. By hand: y = 1 allows
 # a = 3 and b = 2, of which 4 fit, for 5*3 + 4*1 - 2 + 7 = 24.
@@ -103,6 +104,17 @@ def test_a_block_that_is_not_listed_is_empty(tmp_path):
         assert layout(read(tmp_path, dec=DEC.replace("NBLOCKS 2", "NBLOCKS 3"))) == LAYOUT
 
 
+def test_a_block_of_variables_without_rows_is_dropped(tmp_path):
+    with pytest.warns(UserWarning, match="only variables of block 3"):
+        problem = read(tmp_path, dec=DEC.replace("NBLOCKS 2", "") + "BLOCKVARS 3\ns")
+    assert layout(problem) == LAYOUT
+
+
+def test_an_sos_constraint_may_be_listed(tmp_path):
+    model = MODEL.replace("end", "sos\n one: S1:: a:1 b:2\nend")
+    assert layout(read(tmp_path, model, DEC + "one")) == layout(read(tmp_path, model))
+
+
 def with_row(row):
     return MODEL.replace("bounds", f" extra: {row}\nbounds")
 
@@ -144,6 +156,63 @@ def test_integers_of_the_master_are_apart_and_have_whole_bounds(tmp_path):
     assert (continuous.name, continuous.variables) == ("master", ("s",))
     assert (integers.name, integers.variables) == ("master integers", ("n",))
     assert (*continuous._milp.upper, *integers._milp.upper) == (4, 1)
+
+
+SHOPS = """max
+ 5 a + 4 b {gains}
+st
+ first: a - 3 u <= 0
+ second: b - 3 v <= 0
+ {links}
+binary
+ u v
+end"""
+SHOPS_DEC = "BLOCK 1 first BLOCK 2 second"
+
+
+@pytest.mark.parametrize(
+    ("gains", "links", "last", "best"),
+    [
+        ("- 4.5 more", "a + b - more <= 2", "master", 10.5),
+        ("- 7 more", "a + b - 2 more <= 3\ngeneral more", "master integers", 16),
+        ("- 6 size", "a - size <= 0\n b - size <= 0", "master", 9),
+        ("+ sold", "a + b + sold = 0\nbounds\n sold free", "master", 21),
+    ],
+)
+def test_variables_of_linking_rows_need_no_bounds(tmp_path, gains, links, last, best):
+    problem = read(tmp_path, SHOPS.format(gains=gains, links=links), SHOPS_DEC)
+    assert [block.name for block in problem.blocks] == ["1", "2", last]
+    assert decomp.solve_monolithic(problem).objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize("links", ["a + b >= 7", "a + b <= -1", "2 u + 2 v = 1"])
+def test_linking_rows_that_cannot_hold_blame_no_block(tmp_path, capsys, links):
+    model = SHOPS.format(gains="", links=links)
+    code, out, _ = command(tmp_path, capsys, "--monolithic", model=model, dec=SHOPS_DEC)
+    report = strict(out)
+    assert (code, report["status"], report["bound"]) == (1, "infeasible", None)
+    assert "message" not in report
+
+
+def test_warnings_of_highs_go_to_stderr(tmp_path, capsys):
+    code, out, error = command(tmp_path, capsys, "--quiet", model=with_row("a + 1e-12 b <= 99"))
+    assert (code, len(out.splitlines())) == (0, 1)
+    assert error.startswith(f"warning: {tmp_path / 'm.lp'}: HiGHS: ")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_implied_bounds_keep_every_feasible_point(seed):
+    random = np.random.default_rng(seed)
+    integer = random.random(8) < 0.5
+    point = np.where(integer, random.integers(-9, 9, 8), random.normal(0, 9, 8))
+    matrix = random.normal(0, 3, (6, 8)) * (random.random((6, 8)) < 0.4)
+
+    def around(values):
+        return values + random.choice([0, 2, np.inf], (2, values.size)) * [[-1], [1]]
+
+    rows = matrix, *around(matrix @ point)
+    block = decomp.MilpBlock.from_arrays(point, around(point), rows, matrix, integer=integer)
+    assert with_implied_bounds(block._milp, np.arange(6)).allows(point)
 
 
 def test_implied_bounds_survive_huge_neighbours(tmp_path):

@@ -57,8 +57,8 @@ def saved(tmp_path):
 
 @pytest.fixture
 def best(saved, tmp_path):
-    def solve(model):
-        (tmp_path / "m.dec").write_text("BLOCK 1\nroom\n")
+    def solve(model, rows="room"):
+        (tmp_path / "m.dec").write_text(f"BLOCK 1\n{rows}\n")
         problem = decomp.read(saved(model), tmp_path / "m.dec")
         return decomp.solve_monolithic(problem, threads=1).objective
 
@@ -67,6 +67,7 @@ def best(saved, tmp_path):
 
 def row(milp, name):
     at = milp.row_names.index(name)
+    assert milp.matrix.has_canonical_format
     return milp.row_lower[at], milp.matrix[[at]].toarray()[0].tolist(), milp.row_upper[at]
 
 
@@ -112,13 +113,18 @@ def test_archives_that_are_cut_off_or_too_large(tmp_path, monkeypatch):
 def test_free_rows_the_named_objective_and_its_constant(best):
     model = before(MPS, " N gain", " N other").replace(" b gain", " a other 9\n b gain")
     model = before(model, "BOUNDS", " set gain -10 other 4")
-    assert best(before(model, "ROWS", "OBJSENSE MAX\nOBJNAME gain")) == BEST + 10
+    assert best(before(model, "ROWS", "OBJSENSE MAX\nOBJNAME gain"), "room other") == BEST + 10
 
 
 @pytest.mark.parametrize("name", ["NAME", "MAX", "RHS", "BOUNDS", "OBJSENSE", "bin", "end", "st"])
 def test_variables_may_be_named_like_sections(best, name):
     assert best(before(MPS, "ROWS", "OBJSENSE MAX").replace(" b ", f" {name} ")) == BEST
     assert best(before(LP, "End", "Generals\n b").replace(" b", f" {name}")) == 14
+
+
+@pytest.mark.parametrize("name", ["b[1,-2]", "b(1,2)", "kg/h", "b#1.x", "e1"])
+def test_lp_names_may_hold_punctuation(best, name):
+    assert best(LP.replace(" b", f" {name}")) == BEST
 
 
 @pytest.mark.parametrize(
@@ -162,6 +168,7 @@ def test_fixed_fields_allow_spaces_in_names(saved):
         ("-1 + a - - 2b =< 8 - 3", (-INF, [1, 2], 6)),
         ("8 >= a + 2 * b", (-INF, [1, 2], 8)),
         ("a + a + 3 < b + 8", (-INF, [2, -1], 5)),
+        ("a + b - a <= 1", (-INF, [0, 1], 1)),
         ("2 <= a + b + 1 <= 6", (1, [1, 1], 5)),
         ("6 >= a\n + b\n - 1\n >= -inf", (-INF, [1, 1], 7)),
         ("\n+1 a \\ remark\n-2.5e-1 b\n=\n-3", (-3, [1, -0.25], -3)),
@@ -191,9 +198,11 @@ def test_lp_bounds(saved, lines, expected):
     assert (milp.lower[0], milp.upper[0]) == expected
 
 
-def test_lazy_rows_hold(best):
-    assert best(before(LP, "Bounds", "Lazy Constraints\n late: a <= 2")) == 13
-    model = before(MPS, "COLUMNS", "LAZYCONS\n L late").replace(" b gain", " a late 1\n b gain")
+@pytest.mark.parametrize("level", ["", " 2"])
+def test_lazy_rows_hold(best, level):
+    assert best(before(LP, "Bounds", f"Lazy Constraints{level}\n late: a <= 2")) == 13
+    model = before(MPS, "COLUMNS", f"LAZYCONS{level}\n L late")
+    model = model.replace(" b gain", " a late 1\n b gain")
     assert best("*SENSE:Maximize\n" + model) == 9
 
 
@@ -210,6 +219,9 @@ def test_lazy_rows_hold(best):
         (before(MPS, "RHS", " c room 1e-12"), "HiGHS: .*1e-12"),
         (before(LP, "End", "Binary\n c"), "line 9: variable 'c' is in no row"),
         (before(LP, "End", " b <= 2"), "the bound 2 of 'b' replaces its bound 3"),
+        (LP.replace("2 b", "2 b;"), "'b;' is read as the name of another variable than 'b'"),
+        (LP.replace("2 b", "b/2"), "'b/2' is read as the name"),
+        (LP.replace("2 b", "2(b)"), "'.b.' is read as the name"),
     ],
 )
 def test_doubts_are_warnings(best, model, message):
@@ -261,6 +273,8 @@ def test_a_negative_upper_bound_lifts_the_lower_bound(best, model):
         (before(LP, "End", "SOS\n s: S3:: a:1 b:2"), "SOS constraint 's' is of type 3"),
         ("max\n a + b\nsos\n s: S1:: a:1 b:2\nend", "SOS constraint 's' .* those of 'a'"),
         (LP.replace("End", ""), "without End"),
+        (LP.replace("2 b", "2 (a + b)"), "parentheses around terms"),
+        (MPS.replace("ROWS", "ROWSS"), "no ROWS section"),
     ],
 )
 def test_refusals_name_the_cause(saved, model, message):

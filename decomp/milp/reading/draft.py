@@ -113,6 +113,7 @@ class Draft:
         places = np.asarray(self.entry_rows), np.asarray(self.entry_columns)
         shape = len(row_names), len(names)
         matrix = sparse.csr_array((np.asarray(self.entries), places), shape=shape)
+        matrix.sum_duplicates()
         del places, self.entry_rows, self.entry_columns, self.entries
         objective = np.zeros(len(names))
         if self.objective_row is not None:

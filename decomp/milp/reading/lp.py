@@ -11,7 +11,7 @@ from decomp.milp.reading.text import numbered_lines
 
 _SECTIONS = {
     "objective": r"(?:max|min)(?:imi[sz]e|imum)?",
-    "rows": r"subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints|user\s+cuts",
+    "rows": r"subject\s+to|such\s+that|s\.t\.?|st\.?|lazy\s+constraints(?: \d\s*$)?|user\s+cuts",
     "bounds": r"bounds?",
     "unsupported": r"general\s+constraints?|gencons|pwl(?:obj)?|scenario",
     "integers": r"gen(?:erals?)?|integers?",
@@ -23,22 +23,23 @@ _SECTIONS = {
 _KEYWORDS = "|".join(f"(?P<{section}>{words})" for section, words in _SECTIONS.items())
 _HEADING = re.compile(rf"\s*+(?=[beglimpsu])(?:{_KEYWORDS})(?![^\s:])", re.IGNORECASE)
 
-_NUMBER = r"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?+"
+# Groups are atomic instead of possessive, which Python matches wrongly before 3.11.5.
+_NUMBER = r"(?>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
 # Gurobi writes indices in square brackets, which elsewhere enclose quadratic terms.
-_NAME = r"[^\s\d+\-*/^<>=:\[\].,;](?:[^\s+\-*/^<>=:\[\]]++|\[[^\s\]]*+\])*+"
+_NAME = r"[^\s\d+\-*/^<>=:\[\].,;](?>(?:[^\s+\-*^<>=:\[\]]++|\[[^\s\]]*+\])*)"
 _LIMIT = rf"[+-]?\s*+(?:{_NUMBER}|(?i:inf(?:inity)?)\b)"
 _COMPARISON = r"<=|=<|>=|=>|==|[<>=]"
 # Signs, a number and a name; or else the rest of the text, which is not understood.
 _TERM = re.compile(rf"(?=\S)([+\-\s]*+)(?:({_NUMBER})(?:\s*+\*?\s*+({_NAME}))?|({_NAME}))|(\S.*)")
 _SIDES = re.compile(r"([<>=][<>=]?)")
-_LABEL = re.compile(r"(?<!\S)((?:[^\s:\[]++|\[[^\s\]]*+\])++)\s*+:")
+_LABEL = re.compile(r"(?<!\S)((?>(?:[^\s:\[]++|\[[^\s\]]*+\])+))\s*+:")
 _BOUND = re.compile(
     rf"\s*+(?:({_LIMIT})\s*+({_COMPARISON})\s*+)?({_NAME})"
     rf"(?:\s*+({_COMPARISON})\s*+({_LIMIT})|\s++((?i:free))\b)?\s*+"
 )
-_CONSTANT = re.compile(rf"\s*+(?:{_LIMIT}\s*+)++")
+_CONSTANT = re.compile(rf"\s*+(?>(?:{_LIMIT}\s*+)+)")
 _PLAIN_NUMBER = re.compile(rf"\s*+[+-]?{_NUMBER}\s*+")
-_SIGNED_NUMBERS = re.compile(r"[0-9.eE+-]++(?: [+-][0-9.eE+-]++)*+")
+_SIGNED_NUMBERS = re.compile(r"[0-9.eE+-]++(?: [+-][0-9.eE+-]++)*")
 _CONDITION = re.compile(rf"\s*+({_NAME})\s*+==?\s*+([01])\s*+")
 _SET_PART = re.compile(rf"(?:([^\s:]++)\s*+:\s*+)?[Ss](\d)\s*+::|({_NAME})\s*+:\s*+(\S++)|(\S++)")
 _SENSES = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
@@ -103,11 +104,25 @@ class _Reader:
         self._flush()
         if self.section != "end":
             raise self.remarks.refusal("the file ends without End; is it a whole LP file?")
+        self._check_names()
         lower, upper = self.draft.lower, self.draft.upper
         for column in self.binaries:
             lower[column] = lower[column] if lower[column] > 0 else 0.0
             upper[column] = upper[column] if upper[column] < 1 else 1.0
         return self.draft
+
+    def _check_names(self) -> None:
+        """Names may hold punctuation, so algebra that the format lacks would pass for a name."""
+        self.remarks.line = 0
+        for name in self.draft.columns:
+            if name.count("(") != name.count(")"):
+                raise self.remarks.refusal(
+                    f"parentheses around terms are not supported: {quoted(name)}"
+                )
+            stem = name.partition("/")[0].strip("(),;")
+            if stem != name and stem in self.draft.columns:
+                message = "{} is read as the name of another variable than {}"
+                self.remarks.doubt(message, quoted(name), quoted(stem))
 
     def _is_open_sum(self, line: str) -> bool:
         """Whether an expression is under way, and the line neither ends it nor has a label."""

@@ -143,7 +143,8 @@ class _Reader:
             return False
         if keyword == "NAME" and self.section != "ENDATA" and self.rows:
             return False
-        if len(words) > 1 and keyword != "NAME":
+        # Gurobi tells how lazy rows are by a number.
+        if len(words) > 1 and keyword != "NAME" and (keyword != "ROWS" or self.draft.columns):
             if keyword not in _WITH_ARGUMENT or words[0] in self.draft.columns:
                 return False
             if len(words) > 2 and keyword != "CSECTION":
@@ -215,6 +216,8 @@ class _Reader:
             raise self._unreadable(words)
         column = draft.columns.get(words[0])
         if column is None:
+            if not self.rows:
+                raise self.remarks.refusal("no ROWS section comes before COLUMNS")
             column = draft.add_column(words[0], self.in_integers)
         for row, value in self._pairs(words[1:]):
             draft.entry_rows.append(row)
@@ -326,8 +329,8 @@ class _Reader:
         bare = np.flatnonzero(np.array(draft.integer, bool) & np.isnan(lower) & np.isnan(upper))
         if bare.size:
             upper[bare] = 1.0
-            message = "integer variables without bounds are taken to be binary: {} and {} more"
-            self.remarks.doubt(message, quoted(list(draft.columns)[bare[0]]), bare.size - 1)
+            message = "integer variables without bounds are taken to be binary: {}, of {} in all"
+            self.remarks.doubt(message, quoted(list(draft.columns)[bare[0]]), bare.size)
 
     def _drop_repeated_entries(self) -> None:
         draft = self.draft

@@ -67,6 +67,8 @@ class _Switches:
         feature = f"the SOS constraint {quoted(name)}"
         if width not in (1, 2):
             raise self._refusal(f"{feature} is of type {width}; only 1 and 2 are supported")
+        # A .dec file may list the set, so a free row bears its name.
+        self.extension.add_row({}, -np.inf, np.inf, name)
         members = sorted(weights, key=weights.__getitem__)
         if len(members) <= width:
             return
