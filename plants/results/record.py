@@ -29,6 +29,20 @@ def fingerprint(case: Case) -> str:
     return hashlib.sha256(repr(whole).encode()).hexdigest()[:16]
 
 
+# A schedule may earn this share more than its linearised model's bound without remark.
+_SLIGHT = 0.005
+
+
+def beaten_bound_notes(worth: float, bound: float | None) -> list[str]:
+    """For a bound of the linearised model, which is none on the plant."""
+    if bound is None or worth - bound <= _SLIGHT * max(abs(worth), abs(bound), 1.0):
+        return []
+    return [
+        f"the replay earns {worth - bound:,.2f} more than the bound, which is proven only for the "
+        "linearised model; the bound of the dp method is one on the plant"
+    ]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """docs/results.md explains each value. ``replay`` and ``shadow`` are not for outside use.
@@ -98,6 +112,8 @@ class Record:
         note = f"{fixed} units are taken to stay at a fixed temperature; it was not simulated"
         undone = "the bound failed its check on a finer grid; bound and gap include what that found"
         own = [note] * bool(fixed) + [undone] * (self.bound_check == "failed")
+        if self.model_profit is not None:
+            own += beaten_bound_notes(self.profit + self.verdict.final_value, self.bound)
         return [*self.case.notes, *return_notes(self.case, self.replay), *own, *self.run_notes]
 
     @property

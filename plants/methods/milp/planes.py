@@ -16,6 +16,9 @@ _SAMPLES = 24
 # The cleanest gas that the model tells from cleaner still, as a share of the HTO limit.
 _CLEANEST = 0.12
 
+# The limit on stack power gets more than two lines only while it is off by more than this share.
+_LIMIT_ERROR, _MOST_LIMIT_LINES = 0.005, 4
+
 
 class Planes(NamedTuple):
     """A step of production. Each row of an array holds the coefficients of one plane.
@@ -79,9 +82,7 @@ def fit_planes(
     binding = (nodes_c >= starts_c.min() - 1) & (limits_mw <= 1.05 * unit["rectifier_mw"])
     voltage = np.empty((0, 2))
     if binding.sum() >= 4:
-        lines = np.c_[nodes_c, np.ones_like(nodes_c)][binding]
-        halves = _bins(nodes_c[binding], 2)
-        voltage = -_fit_highest(lines, -limits_mw[binding], 1 / limits_mw[binding], halves)
+        voltage = _fit_limit(nodes_c[binding], limits_mw[binding])
     purity = _fit_purity(unit, flows.min(), grid.hto_planes)
     wear = np.empty((0, 3))
     if unit["wears"]:
@@ -129,6 +130,37 @@ def _sample_steps(tables: Tables, index: int, ambient_c: float, coldest_c: float
     return np.array(samples).T
 
 
+def _fit_limit(nodes_c: Array, limits_mw: Array) -> Array:
+    """Lines whose minimum fits a limit, with each corner at the node that does most good.
+
+    The limit of a worn or warm stack bends upwards in part. No minimum of lines can follow that,
+    and lines that are fitted to their own stretches would undercut each other there.
+    """
+    weights, ones = 1 / limits_mw, np.ones_like(nodes_c)
+
+    def fit(corners_c: list[float]) -> tuple[Array, Array]:
+        terms = np.c_[nodes_c, ones, (nodes_c[:, None] - corners_c).clip(0)]
+        factors = _least_squares(terms, limits_mw, weights)
+        return factors, weights * (terms @ factors - limits_mw)
+
+    corners_c: list[float] = []
+    factors, errors = fit(corners_c)
+    for _ in range(_MOST_LIMIT_LINES - 1):
+        if corners_c and np.abs(errors).max() <= _LIMIT_ERROR:
+            break
+        tried = {at_c: fit([*corners_c, at_c]) for at_c in nodes_c[1:-1] if at_c not in corners_c}
+        concave = {at_c: np.std(own[1]) for at_c, own in tried.items() if (own[0][2:] < 0).all()}
+        # A line is a row in every step, which a slight gain is not worth.
+        if min(concave.values(), default=np.inf) > 0.9 * np.std(errors) - 1e-6:
+            break
+        corners_c.append(min(concave, key=concave.__getitem__))
+        factors, errors = tried[corners_c[-1]]
+    changes = [
+        (bend, -bend * at_c) for at_c, bend in sorted(zip(corners_c, factors[2:], strict=True))
+    ]
+    return np.cumsum([factors[:2], *changes], axis=0)
+
+
 def _fit_purity(unit: Any, least_flow: float, count: int) -> Array:
     """In logarithms the impurity step is convex in both HTO and flow, so it needs no binaries."""
     safe_flow = unit["hto_rise"] / (unit["hto_flush"] * (unit["hto_limit"] - unit["hto_floor"]))
@@ -166,8 +198,11 @@ def _least_squares(terms: Array, values: Array, weights: Array) -> Array:
 def _fit_highest(terms: Array, values: Array, weights: Array, parts: Any) -> Array:
     """Planes whose maximum fits the values, after Magnani and Boyd, "Convex piecewise-linear
     fitting": fit a plane to each part, give each sample to its highest plane, and repeat.
+
+    Where the values are not convex, every round can be worse than one plane, which then stands.
     """
-    best, least_error = _least_squares(terms, values, weights)[None], np.inf
+    best = _least_squares(terms, values, weights)[None]
+    least_error = float(np.linalg.norm(weights * (terms @ best[0] - values)))
     for _ in range(30):
         masks = [parts == part for part in np.unique(parts)]
         masks = [mask for mask in masks if np.linalg.matrix_rank(terms[mask]) == terms.shape[1]]

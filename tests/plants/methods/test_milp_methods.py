@@ -10,9 +10,11 @@ import plants
 from plants.case.subsets import window
 from plants.cli import app
 from plants.methods.dp.pricing.programme import Programme
+from plants.methods.milp.planes import fit_planes
 from plants.methods.milp.plant import MilpPlant
 from plants.methods.milp.repair import repair
-from plants.methods.model.step import STATE
+from plants.methods.model.step import STATE, stack_limit_mw
+from plants.methods.model.tables import tabulate
 from plants.operation.validation import contradictions
 
 METHODS = ("milp", "monolithic")
@@ -52,6 +54,22 @@ def test_agrees_with_dp_without_using_it(method, monkeypatch):
 def test_dp_is_not_scared_off_by_a_slow_ramp_down_near_the_hto_limit():
     case = window(random_case(30), slice(0, 8))
     assert plants.solve(case).profit >= 0.98 * plants.solve(case, method="monolithic").profit
+
+
+@pytest.mark.parametrize(("coldest_c", "share"), [(5, 0.02), (25, 0.01), (60, 0.01)])
+def test_the_voltage_lines_follow_the_limit_of_new_and_worn_stacks(coldest_c, share):
+    tables = tabulate(make_case([9.0], count=3, voltage_factor=[0.975, 1.01, 1.025]))
+    for index, unit in enumerate(tables.constants):
+        lines = fit_planes(tables, index, 25.0, coldest_c, plants.MilpOptions()).voltage
+        for celsius in np.linspace(coldest_c, unit["hottest_c"], 20):
+            true_mw = min(stack_limit_mw(unit, tables.limits_mw[index], celsius)[0], 6)
+            assert (lines @ [celsius, 1]).min(initial=6) == pytest.approx(true_mw, rel=share)
+
+
+def test_a_note_tells_of_a_profit_above_the_linearised_bound():
+    result = plants.solve(make_case([9.0] * 2, start_cost=0), method="monolithic")
+    assert replace(result, bound=result.profit).notes == []
+    assert "only for the linearised" in replace(result, bound=0.98 * result.profit).notes[0]
 
 
 def test_more_planes_leave_less_error():

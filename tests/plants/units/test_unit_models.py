@@ -41,7 +41,7 @@ def assert_methods_agree(case, share=0.005):
 WINDOWS = {
     "site-22": slice(0, 8),
     "reserves-22": slice(48, 52),
-    "bid-8": slice(36, 42),
+    "bid-8": slice(48, 54),
     "pem-pressure": slice(0, 24),
     "pem-fuel-cell": slice(60, 82),
     "modular-wind": slice(0, 6),
