@@ -22,8 +22,6 @@ from plants.results.result import Result
 # Recovery after an interruption: a full first start for a small plant, a quick one for a large.
 _GRACE_S = 2.0
 
-_ROUNDING = 1e-5
-
 # It is the search's effort that ends branching, unless the options limit the nodes.
 _MOST_NODES = 20_000
 
@@ -90,9 +88,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             appraise=lambda: penalised_worth(case, plant, recovery.verified()),
         )
         outcome = recovery.verified()
-    gap = decomp.relative_gap(outcome.worth, found.bound, maximize=True)
-    # Where nothing can be earned, the bound is rounding, and no share of it means anything.
-    gap *= max(abs(found.bound), abs(outcome.worth)) > _ROUNDING * plant.turnover
+    gap = plant.gap(outcome.worth, found.bound, outcome.set_points.state)
     status = found.status
     if status not in (decomp.Status.WITHIN_GAP, decomp.Status.INTERRUPTED):
         late = status == decomp.Status.TIME_LIMIT or search.cut_short

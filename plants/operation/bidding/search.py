@@ -65,7 +65,8 @@ class Search:
         if self.best is None or math.isinf(self.bound):
             return None
         own = self.best.objective if self.model_objective is None else self.model_objective
-        return decomp.relative_gap(own, self.bound, maximize=True)
+        states = np.array([found.replay.set_points.state for found in self.best.schedules])
+        return self._fleets.first.gap(own, self.bound, states)
 
     @property
     def is_closed(self) -> bool:

@@ -17,6 +17,7 @@ from plants.case.real_plant import as_it_really_is
 from plants.errors import InputError
 from plants.methods.choice import Method
 from plants.methods.interrupts import stop_requests
+from plants.methods.dp.recovery.plant import Plant
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.tables import tabulate
 from plants.methods.solve import MOST_STEPS_AT_ONCE, solve
@@ -275,5 +276,6 @@ def _with_foresight(
     called = any(reserve.called_mw.any() for reserve in result.case.site.reserves)
     if best.bound is None or best.model_profit is not None or called:
         return result
-    gap = decomp.relative_gap(result.profit + result.verdict.final_value, best.bound, maximize=True)
+    worth = result.profit + result.verdict.final_value
+    gap = Plant(best.case).gap(worth, best.bound, result.replay.set_points.state)
     return replace(result, bound=best.bound, gap=gap)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decomp import Plan
+from decomp import Plan, relative_gap
 from plants.arrays import Array, Indices, Mask
 from plants.case.case import Case
 from plants.case.pins import Pins
@@ -49,6 +49,8 @@ BROKEN_PROMISE = 1e10
 _FLAT, _TILT = 0.05, 0.02
 # The least typical price, as a share of that of a missed promise.
 _LEAST_PRICE = 0.02
+# A profit under this share of a unit's turnover is rounding.
+_ROUNDING = 1e-5
 
 
 class Candidate(NamedTuple):
@@ -116,6 +118,20 @@ class Plant:
         flows = (constants["root_flow_first"] + (middle - 1) * constants["root_flow_step"]) ** 2
         power_mw = self.tables.surfaces[:, middle, -2, 0] + self.auxiliary_mw
         return np.argsort(power_mw / flows, kind="stable")
+
+    def earns_nothing(self, profit: float, states: Array | Indices) -> bool:
+        return not (states == PRODUCTION).any() or abs(profit) <= _ROUNDING * self.turnover
+
+    def gap(self, profit: float, bound: float, states: Array | Indices) -> float:
+        """That of a schedule with those states, as a fraction.
+
+        Where nothing is earned, any bound is 100% away, however little it leaves to gain. The gap
+        is then a share of at least what the units would turn over in one step.
+        """
+        least = len(self.blocks) * self.turnover
+        if self.earns_nothing(profit, states) and max(abs(profit), abs(bound)) < least:
+            return (bound - profit) / least
+        return relative_gap(profit, bound, maximize=True)
 
     def standby_mw(self, trajectories: Array) -> Array:
         """The power that each unit needs to stay on, by (unit, step). States may be blended."""

@@ -177,14 +177,14 @@ class Search:
         return [self._leader(ranks[(self._started + k) % len(ranks)]) for k in range(count)]
 
     def _gap(self, relaxation: Relaxation) -> float:
-        """With room for a bound that is too low."""
-        doubt = _DOUBT * self._plant.turnover
-        profit = self.leaders[0].profit if self.leaders else -relaxation.bound - doubt
-        gap = relative_gap(profit, max(relaxation.bound, profit) + doubt, maximize=True)
-        # Where nothing pays, no share of the profit means anything.
-        idle = self.leaders and not self.leaders[0].trajectories[:, STATE].any()
-        settled = idle and self.effort <= 1 and relaxation.bound - profit < doubt
-        return 0.0 if settled and self._keeps_promises() else gap / self._looser
+        """With room for a bound that is too low. It takes more effort to doubt that idling is best."""
+        if not self.leaders:
+            return math.inf
+        plant, profit = self._plant, self.leaders[0].profit
+        states = self.leaders[0].trajectories[:, STATE]
+        doubted = self.effort > 1 or not plant.earns_nothing(profit, states)
+        bound = max(relaxation.bound, profit) + doubted * _DOUBT * plant.turnover
+        return plant.gap(profit, bound, states) / self._looser
 
     def _budget(self, relaxation: Relaxation) -> float:
         if self.open_ended and self._keeps_promises():
