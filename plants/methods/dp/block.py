@@ -62,8 +62,8 @@ class UnitBlock:
 
     def take_grids(self, other: "UnitBlock") -> None:
         """Spare building them, given a block of the same unit in another state or other hours."""
-        self.fine = other.fine.starting_from(self._tables)
-        self.coarse = other.coarse.starting_from(self._tables)
+        self.fine = other.fine.starting_from(self._tables, self._tiers)
+        self.coarse = other.coarse.starting_from(self._tables, self._tiers)
 
     def price(self, prices: Array) -> Plan:
         """The best plan when the linking rows cost ``prices`` on top of the unit's own."""

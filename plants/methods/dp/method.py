@@ -69,7 +69,7 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
         start = decomp.Start(plant.first_prices() if prices is None else prices)
         if plant.rows.tiers and len(plant.blocks) <= MOST_UNITS_UNSPLIT:
             options = with_reserves.tuned(options, search)
-            start = with_reserves.polished_start(plant, search, np.asarray(start.prices))
+            start = with_reserves.polished_start(case, plant, search, np.asarray(start.prices))
         if plant.problem.shared is not None:
             # The first plans may all be idle, and then say nothing of the problem's scale.
             options = replace(options, penalty=options.penalty or plant.turnover)
@@ -88,11 +88,15 @@ def solve_by_dp(run: Run, effort: float, seed: int) -> Result:
             appraise=lambda: penalised_worth(case, plant, recovery.verified()),
         )
         outcome = recovery.verified()
-    gap = plant.gap(outcome.worth, found.bound, outcome.set_points.state)
-    status = found.status
+    status, states = found.status, outcome.set_points.state
+    gap = plant.gap(outcome.worth, found.bound, states)
     if status not in (decomp.Status.WITHIN_GAP, decomp.Status.INTERRUPTED):
         late = status == decomp.Status.TIME_LIMIT or search.cut_short
         status = decomp.Status.TIME_LIMIT if late else decomp.Status.FEASIBLE
+    # The coordinator's own gap is 100% wherever the bound lies a trace above a profit of 0.
+    settled = plant.earns_nothing(outcome.worth, states) and 0 <= gap <= options.gap
+    if status == decomp.Status.FEASIBLE and settled and not outcome.missed_nm3:
+        status = decomp.Status.WITHIN_GAP
     if recovery.infeasible and outcome.missed_nm3:
         status = decomp.Status.INFEASIBLE
     result = Result.of(

@@ -7,9 +7,11 @@ import numpy as np
 
 import decomp
 from plants.arrays import Array
+from plants.case.case import Case
 from plants.methods.dp.recovery.moves import first_start
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.search import Search
+from plants.methods.dp.recovery.sorts import sorts_of
 from plants.methods.model.step import FLOW
 
 # At effort 1. A round is dear, and whole calls cost more than a closer bound would show.
@@ -31,7 +33,7 @@ def tuned(options: decomp.Options, search: Search) -> decomp.Options:
     )
 
 
-def polished_start(plant: Plant, search: Search, guess: Array) -> decomp.Start:
+def polished_start(case: Case, plant: Plant, search: Search, guess: Array) -> decomp.Start:
     """One polish finds the prices of so many rows faster than rounds do, if its states are right.
 
     If they are not, it puts a block's whole price on the step with the least room.
@@ -43,13 +45,15 @@ def polished_start(plant: Plant, search: Search, guess: Array) -> decomp.Start:
     prices, producing = guess.copy(), found.trajectories[:, FLOW].any(axis=0)
     known = np.flatnonzero(np.resize(producing, plant.rows.room.stop))
     prices[known] = found.quote.prices[known]
-    best = min(prices, guess, key=lambda own: _rough_bound(plant, own))
+    best = min(prices, guess, key=lambda own: rough_bound(case, plant, own))
     return decomp.Start(best, [plant.plans(found.trajectories, found.quote.point)])
 
 
-def _rough_bound(plant: Plant, prices: Array) -> float:
-    """From the site and a unit of middling efficiency."""
-    site, unit = plant.problem.blocks[-1], plant.blocks[plant.merit_order[len(plant.blocks) // 2]]
-    own, sites = unit.price_roughly(prices), site.price(prices)  # type: ignore[union-attr]
-    worth = len(plant.blocks) * (own.objective - prices @ own.usage)
-    return float(worth + sites.objective - prices @ (sites.usage - plant.problem.rhs))
+def rough_bound(case: Case, plant: Plant, prices: Array) -> float:
+    """From the site, and a unit of middling efficiency for each sort."""
+    site = plant.problem.blocks[-1].price(prices)
+    worth = site.objective - prices @ (site.usage - plant.problem.rhs)
+    for units in sorts_of(case, plant):
+        own = plant.blocks[units[len(units) // 2]].price_roughly(prices)
+        worth += len(units) * (own.objective - prices @ own.usage)
+    return float(worth)

@@ -4,7 +4,6 @@ Units that are nearly alike want nearly the same plans, so a few stand for all u
 found. The bound and the schedules are always those of the whole plant.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,16 +16,12 @@ from plants.case.subsets import first_equals
 from plants.dispatch.programme import Programme
 from plants.methods.dp.block import UnitBlock
 from plants.methods.dp.recovery.plant import Plant
+from plants.methods.dp.recovery.sorts import sorts_of
 from plants.methods.model.problem import FIRMNESS, firm_price
 from plants.operation.bidding.terms import Terms
 
 # Units of one sort are split into kinds by their efficiency: at most so many, of about this size.
 _LEAST_KINDS, _MOST_KINDS, _KIND_SIZE = 4, 8, 6
-_SORTED_BY = (
-    *("hydrogen_sign", "initially_on", "initially_producing", "ruled", "rest_steps"),
-    *("initial_rest_steps", "start_up_steps"),
-)
-_SORTED_ROUGHLY_BY = ("rectifier_mw", "start_cost", "initial_c", "hottest_c", "running_mw")
 
 
 class Fleets:
@@ -124,15 +119,8 @@ class _Several:
 
 
 def _kinds(case: Case, plant: Plant) -> list[Indices]:
-    constants, sorts = plant.tables.constants, dict[Any, list[int]]()
-    for unit in plant.merit_order.tolist():
-        own = constants[unit]
-        roughly = (round(4 * math.log(abs(own[name]) + 1e-9)) for name in _SORTED_ROUGHLY_BY)
-        grids = case.ambient_c[unit].round(-1), case.in_outage[unit], *case.bounds.part(unit)
-        key = (*(own[name] for name in _SORTED_BY), *roughly, *(g.tobytes() for g in grids))
-        sorts.setdefault((type(case.units[unit]), *key), []).append(unit)
     kinds = []
-    for units in sorts.values():
+    for units in sorts_of(case, plant):
         count = np.clip(round(len(units) / _KIND_SIZE), _LEAST_KINDS, _MOST_KINDS)
         count = min(count, len({id(plant.blocks[unit]) for unit in units}))
         kinds += [np.roll(own, -(own.size // 2)) for own in np.array_split(np.array(units), count)]

@@ -16,8 +16,8 @@ from plants.case.case import Case
 from plants.case.real_plant import as_it_really_is
 from plants.errors import InputError
 from plants.methods.choice import Method
-from plants.methods.interrupts import stop_requests
 from plants.methods.dp.recovery.plant import Plant
+from plants.methods.interrupts import stop_requests
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.tables import tabulate
 from plants.methods.solve import MOST_STEPS_AT_ONCE, solve

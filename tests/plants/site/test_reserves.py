@@ -18,6 +18,9 @@ import plants
 from experiments.framework.markets import read_market
 from experiments.papers.reserves import johnsen, saretta
 from plants.cli import app
+from plants.methods.dp.block import UnitBlock
+from plants.methods.dp.recovery.plant import Plant
+from plants.methods.dp.with_reserves import rough_bound
 from plants.units import balances, stack
 
 ALKALINE = {"model": "alkaline-5mw", **running(85.0, 800.0, 0.85)}
@@ -388,3 +391,25 @@ def test_settling_keeps_the_bids_of_a_plant_that_starts_cold():
 def test_the_bound_allows_for_a_block_with_no_call_before_it():
     result = solve(cold_plant(32, 170, [0] * 16 + [270] * 16))
     assert 0 < result.profit <= result.bound
+
+
+def test_a_day_on_which_reserves_do_not_quite_pay_has_no_gap():
+    result = solve(cold_plant(16, 170, 200))
+    assert (result.status, result.profit, result.gap) == ("within_gap", 0, 0)
+
+
+def test_a_block_that_takes_the_grids_of_another_minds_its_own_pay():
+    def paid(per_mw_h):
+        reserve = UP | {"price_per_mw_h": per_mw_h, "endurance_minutes": 30}
+        return market(reserve, ALKALINE, [300, 20, 80, 300], minutes=15)
+
+    plant = Plant(case := paid([30, 100, 30, 300]))
+    block, prices = UnitBlock(case, plant.tables, 0), plant.first_prices()
+    block.take_grids(Plant(paid(300)).blocks[0])
+    assert block.price_roughly(prices).data == near(plant.blocks[0].price_roughly(prices).data)
+
+
+def test_the_rough_bound_counts_each_sort_of_a_mixed_fleet():
+    plant = Plant(case := market(UP, [TEN_MW, TEN_MW | {"rated_mw": 1, "count": 3}]))
+    # For 4 hours, 13 MW earn 80 - 50 each, and the 80% above the least load are paid 30.
+    assert rough_bound(case, plant, plant.first_prices()) == near(4 * 13 * (30 + 0.8 * 30))

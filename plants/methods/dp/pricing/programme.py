@@ -68,10 +68,12 @@ class Programme:
             self._holding = Holding(tiers, floors, tables.surfaces[0], np.empty((0, TERMS)))
             fill_floors(tables.constants, tables.limits_mw[0], grid, self._holding)
 
-    def starting_from(self, tables: Tables) -> Self:
-        """The same grid for the same unit in another initial state."""
+    def starting_from(self, tables: Tables, tiers: Array | None) -> Self:
+        """The same grid for the same unit and reserves, in another state and at other pay."""
         moved = copy.copy(self)
         moved._tables = (tables.constants, *self._tables[1:])  # noqa: SLF001
+        if self._holding is not None and tiers is not None:
+            moved._holding = self._holding._replace(tiers=tiers)  # noqa: SLF001
         return moved
 
     def respond(self, signals: Array, trajectory: Array) -> int:

@@ -130,7 +130,8 @@ class Plant:
         """
         least = len(self.blocks) * self.turnover
         if self.earns_nothing(profit, states) and max(abs(profit), abs(bound)) < least:
-            return (bound - profit) / least
+            left = bound - profit
+            return left / least if abs(left) > _ROUNDING * self.turnover else 0.0
         return relative_gap(profit, bound, maximize=True)
 
     def standby_mw(self, trajectories: Array) -> Array:

@@ -177,7 +177,7 @@ class Search:
         return [self._leader(ranks[(self._started + k) % len(ranks)]) for k in range(count)]
 
     def _gap(self, relaxation: Relaxation) -> float:
-        """With room for a bound that is too low. It takes more effort to doubt that idling is best."""
+        """With room for a bound that is too low. Idling is doubted only at more effort."""
         if not self.leaders:
             return math.inf
         plant, profit = self._plant, self.leaders[0].profit
