@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta, timezone
@@ -14,6 +15,7 @@ from plants.arrays import Array
 from plants.case.market import MOST_SCENARIOS, BidKeys
 from plants.errors import InputError
 from plants.tables.horizon import Horizon
+from plants.tables.resample import GapError
 from plants.tables.series import Quantity, SeriesReader
 
 _USUAL_DRAWS = 30
@@ -142,31 +144,49 @@ class UncertainReader(SeriesReader):
 
     def _whole_days(self, pasts: Mapping[str, _Past], wanted: int) -> list[dict[str, list[Array]]]:
         """Forecast and outcome by key, on up to so many seeded days before gate closure."""
-        horizon, days, failure = self.horizon, [], None
+        horizon, days, gap = self.horizon, [], None
+        faults, notes = list[InputError](), list[str]()
         nearest = math.ceil(horizon.steps * horizon.step_hours / 24 - 0.05) + _UNKNOWN_DAYS
         order = np.random.default_rng(self._keys.seed).permutation(self._keys.history_days)
         for ago in (nearest + order).tolist():
             start = horizon.local(horizon.edges_s[0]) - timedelta(days=ago)
             then = copy.copy(self)
             start = start.astimezone(timezone(start.utcoffset() or timedelta()))
-            then.horizon, then.notes = replace(horizon, start=start), []
+            then.horizon, then.notes = replace(horizon, start=start), notes
             try:
                 days.append({key: then._pair(key, past) for key, past in pasts.items()})  # noqa: SLF001
+            except GapError as error:
+                gap = error
             except InputError as error:
-                failure = error
+                faults.append(error)
             if len(days) == wanted:
                 break
+        if not days and faults:
+            raise faults[0]
         if not days:
             raise InputError(
                 f"none of the {self._keys.history_days} days before gate closure has both forecast "
-                f"and outcome throughout, as in {failure}"
+                f"and outcome throughout, as in {gap}"
             )
+        self.notes += _new_kinds(notes, self.notes)
+        if faults:
+            some = "1 past day is" if len(faults) == 1 else f"{len(faults)} past days are"
+            self.notes.append(f"bid: {some} left out for a fault, as in {faults[0]}")
         return days
 
     def _pair(self, key: str, past: _Past) -> list[Array]:
         """A gap that was filled would pass for an error."""
         read = super().read
         return [
-            read(key, {k: v for k, v in own.items() if k != "fill"}, past.least, past.quantity)
-            for own in (past.forecast, past.actual)
+            read(name, {k: v for k, v in own.items() if k != "fill"}, past.least, past.quantity)
+            for name, own in ((key, past.forecast), (f"{key}.actual", past.actual))
         ]
+
+
+def _new_kinds(notes: list[str], known: list[str]) -> list[str]:
+    """Of notes on one key that differ only in their figures, the first, unless one is known."""
+    firsts: dict[tuple[str, str], str] = {}
+    for note in (*known, *notes):
+        key, _, words = note.partition(": ")
+        firsts.setdefault((key, re.sub(r"[-+.\d]+", "", words)), note)
+    return [note for note in firsts.values() if note not in known]

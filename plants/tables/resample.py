@@ -18,6 +18,10 @@ _MOST_LISTED = 5
 _LATEST = 1.25
 
 
+class GapError(InputError):
+    """A series has no values for a part of the horizon."""
+
+
 @dataclass(frozen=True, eq=False)
 class Intervals:
     """A series in time order. NaN marks a row without a value.
@@ -100,7 +104,7 @@ def resample(
     series = replace(series, lengths_s=np.nan_to_num(series.lengths_s, nan=step_s))
     starts_s, ends_s = series.starts_s, series.starts_s + series.lengths_s
     if starts_s[0] > edges_s[0] or ends_s[-1] < edges_s[-1]:
-        raise InputError(
+        raise GapError(
             f"{source} covers {clock(starts_s[0], zone)} to {clock(ends_s[-1], zone)}, which does "
             f"not cover the horizon, {clock(edges_s[0], zone)} to {clock(edges_s[-1], zone)}"
         )
@@ -109,7 +113,7 @@ def resample(
     if gaps_s := series.gaps_s(edges_s[0], edges_s[-1]):
         problem = f"{source} has {describe_gaps(gaps_s, zone)}"
         if fill is None:
-            raise InputError(f"{problem}; {fix}")
+            raise GapError(f"{problem}; {fix}")
         before = values.size and starts_s[0] <= edges_s[0]
         after = values.size and ends_s[-1] >= edges_s[-1]
         if (
@@ -117,7 +121,7 @@ def resample(
             or (fill == "hold" and not before)
             or (fill == "linear" and not (before and after))
         ):
-            raise InputError(f"{problem}, and no value beside that to fill it from")
+            raise GapError(f"{problem}, and no value beside that to fill it from")
         note(f"{problem}; filled with fill = {fill!r}")
     pieces_s = np.union1d(np.clip(np.append(starts_s, ends_s), edges_s[0], edges_s[-1]), edges_s)
     row = np.searchsorted(starts_s, pieces_s[:-1], side="right") - 1

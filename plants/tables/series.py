@@ -16,7 +16,7 @@ from plants.tables.horizon import Horizon
 from plants.tables.keys import Keys, checked
 from plants.tables.measures import kind_of_key
 from plants.tables.quantities import Column, converted, other_measure, power_measure
-from plants.tables.resample import Intervals, clock, describe_gaps, in_order, touched
+from plants.tables.resample import GapError, Intervals, clock, describe_gaps, in_order, touched
 from plants.tables.series_file import SeriesFile, read_series_file
 from plants.tables.source import FileKeys, PowerFileKeys, Source
 from plants.tables.table import NOT_A_NUMBER
@@ -56,7 +56,7 @@ class SeriesReader:
                     time = clock(self.horizon.edges_s[step], self.horizon.local_zone)
                     raise InputError(f"{values[step]:g} at {time} {problem}")
         except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+            raise type(error)(f"{key}: {error}") from None
         self.notes[known:] = [f"{key}: {note}" for note in self.notes[known:]]
         return values
 
@@ -171,9 +171,8 @@ class SeriesReader:
             series.check_once(self.horizon.local_zone, span)
             gaps = describe_gaps(series.gaps_s(edges_s[0], edges_s[-1]), self.horizon.local_zone)
             row = int(series.rows[span][empty.argmax()])
-            raise file.table.error(
-                row, file.column, f"{NOT_A_NUMBER}: {gaps}; {resampling.FILL_FIX}"
-            )
+            problem = f"{NOT_A_NUMBER}: {gaps}; {resampling.FILL_FIX}"
+            raise GapError(str(file.table.error(row, file.column, problem)))
 
     def _by_position(self, file: SeriesFile, source: Source) -> Intervals:
         """Numbers without times span the horizon, if they divide it into usual intervals."""

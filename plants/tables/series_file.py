@@ -51,8 +51,11 @@ class SeriesFile:
     def check_cells(self, rows: Indices) -> None:
         """Refuse a cell that is neither a number nor a usual mark for a missing one."""
         for row in rows[np.isnan(self.values[rows])].tolist():
-            if not is_missing(self.table.rows[row][self.column]):
-                raise self.table.error(row, self.column, NOT_A_NUMBER)
+            if not is_missing(cell := self.table.rows[row][self.column]):
+                # Accountants mark a loss so, but statisticians put a doubtful value in brackets.
+                signed = cell.endswith((")", "-")) and is_number(cell.strip("()- €$£"))
+                hint = "; if it is negative, write it with a minus in front" * signed
+                raise self.table.error(row, self.column, NOT_A_NUMBER + hint)
 
 
 def read_series_file(

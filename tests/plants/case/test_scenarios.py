@@ -92,3 +92,33 @@ def test_wrong_scenarios_are_refused(supply, tables, words):
 def test_a_forecast_without_a_past_is_refused(history):
     with pytest.raises(plants.InputError, match="none of the 90 days before gate closure"):
         build(history, "2025-03-21T00:00:00")
+
+
+def with_cell(history, text):
+    """The outcome at 01:00 on 28 March is replaced."""
+    table = pd.read_csv(history["file"], dtype=str, index_col="time")
+    table.loc["2025-03-28 01:00:00+01:00", "real"] = text
+    table.to_csv(history["file"])
+    return build(history, "2025-04-04T00:00:00")
+
+
+@pytest.mark.parametrize(
+    ("text", "days", "words"),
+    [
+        ("2.5", 14, None),
+        ("n/a", 13, None),
+        ("#DIV/0!", 13, "1 past day is left out for a fault, as in supply[1].available_mw.actual"),
+        ("(2.5)", 13, "column 'real': '(2.5)' is not a finite number such as 1234.5; if it is neg"),
+        ("9999", 14, "9999 at 2025-03-28T01:00:00+01:00 is read as a value"),
+    ],
+)
+def test_a_note_tells_of_a_fault_in_the_past_but_not_of_a_gap(history, text, days, words):
+    case = with_cell(history, text)
+    notes = [note for note in case.notes if "past days are whole" not in note][:-1]
+    assert len(case.scenarios.cases) == days
+    assert [words in note for note in notes] == [True] * (words is not None)
+
+
+def test_a_misspelt_outcome_is_named(history):
+    with pytest.raises(plants.InputError, match=r"^supply.1..available_mw.actual: .*mean 'real'"):
+        build(history | {"actual": "rael"}, "2025-04-04T00:00:00")
