@@ -63,12 +63,11 @@ def bid(
 
         with terminal.progress(quiet) as callback:
             bids = command.run(work)
-        from plants.operation.delivery import deliver_files
-        from plants.results.bids import bid_files
+        from plants.operation.delivery import deliver_bids
 
         if (late := command.deadline.note()) is not None:
             bids = replace(bids, notes=(*bids.notes, late))
-        kept = deliver_files(out, bid_files(bids), bids.summary, ("objective",))
+        kept = deliver_bids(bids, out)
     if not quiet:
         terminal.show_notes(bids.notes)
         files = out if kept is None else f"{out / PARTIAL}; {out} keeps earlier, better bids"

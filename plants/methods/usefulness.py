@@ -1,7 +1,9 @@
 """Whether a schedule from a run that was cut short is of any use."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+from plants.results.record import Record
 from plants.results.result import Result
 from plants.units.unit import PRODUCTION
 
@@ -23,10 +25,15 @@ def is_idling(result: Result) -> bool:
     """Whether it idles for want of a search, rather than because nothing pays."""
     if result.status.endswith("_all_idle"):
         return True
-    if result.rolling is not None or result.nodes or not is_cut_short(result.status):
+    if result.rolling is not None or result.nodes:
         return False
-    in_doubt = result.gap is None or result.gap > _IDLE_GAP
-    return in_doubt and not (result.replay.set_points.state == PRODUCTION).any()
+    return all_idle_in_doubt(result.status, result.gap, [result])
+
+
+def all_idle_in_doubt(status: str, gap: float | None, schedules: Iterable[Record]) -> bool:
+    """Whether a run was cut short with no production in any schedule, though some might pay."""
+    in_doubt = is_cut_short(status) and (gap is None or gap > _IDLE_GAP)
+    return in_doubt and not any((s.replay.set_points.state == PRODUCTION).any() for s in schedules)
 
 
 def or_stand_in(own: Result, stand_in: Result | None) -> Result:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from plants.files import Content, locked
-from plants.methods.usefulness import is_cut_short, is_far_worse, is_idling
+from plants.methods.usefulness import all_idle_in_doubt, is_cut_short, is_far_worse, is_idling
+from plants.results.bids import Bids, bid_files
 from plants.results.errors import NoScheduleError
 from plants.results.folder import is_intact, read_summary, write_partial, write_run
 from plants.results.result import Result, result_files
@@ -34,6 +35,19 @@ def deliver(result: Result, folder: Path, xlsx: bool = False) -> dict[str, Any] 
         write_run(folder, result_files(result, xlsx), result.summary)
         return None
     return deliver_files(folder, result_files(result, xlsx), result.summary)
+
+
+def deliver_bids(bids: Bids, folder: Path) -> dict[str, Any] | None:
+    """`deliver` for bids.
+
+    Raises:
+        NoScheduleError: Every scenario only idles.
+    """
+    if all_idle_in_doubt(bids.status, bids.gap, bids.scenarios):
+        raise NoScheduleError(
+            f"no bid was found before the run ended ({bids.status}), other than to idle"
+        )
+    return deliver_files(folder, bid_files(bids), bids.summary, ("objective",))
 
 
 def deliver_files(

@@ -25,6 +25,7 @@ from plants.operation.bidding.terms import Terms, day_ahead_per_mwh
 from plants.replay.verdict import with_account
 from plants.results.bids import Bids
 from plants.results.errors import NoScheduleError
+from plants.results.record import beaten_bound_notes
 from plants.results.result import Result
 from plants.site.grid import NO_POSITION
 
@@ -87,11 +88,12 @@ def bid(
             raise InputError(str(error)) from None
         except decomp.BlockError as error:
             raise NoScheduleError(f"no bid was found: {error}") from None
-    status = decomp.Status.WITHIN_GAP if search.is_closed else search.cut_short or "feasible"
-    on_mean = search.on_mean
+    on_mean, bound = search.on_mean, search.bound if np.isfinite(search.bound) else None
+    notes = _notes(case, terms, best, compare and on_mean is None)
+    if search.model_objective is not None:
+        notes += tuple(beaten_bound_notes(best.objective, bound))
     return Bids(
-        status=str(status), method=method, objective=best.objective,
-        bound=search.bound if np.isfinite(search.bound) else None,
+        status=search.status.value, method=method, objective=best.objective, bound=bound,
         bound_kind="estimated" if method == "dp" else "proven", gap=search.gap,
         gain_over_mean=on_mean and best.objective - on_mean.objective,
         model_objective=search.model_objective, iterations=search.rounds, seconds=run.seconds,
@@ -100,7 +102,7 @@ def bid(
         positions_mw=np.array([terms.position_mw(k, best.offer) for k in range(len(terms.cases))]),
         prices_per_mwh=np.array([day_ahead_per_mwh(own.site.grid) for own in terms.cases]),
         reserves_mw=best.offer.reserves_mw, history=tuple(search.history),
-        notes=_notes(case, terms, compare and on_mean is None), fingerprint=key,
+        notes=notes, fingerprint=key,
     )  # fmt: skip
 
 
@@ -129,17 +131,19 @@ def _settled(terms: Terms, best: Evaluated, method: str) -> tuple[Result, ...]:
     )
     return tuple(
         Result.of(
-            case, with_account(case, own.replay), own.shadow, status="feasible", method=method,
-            bound=None, bound_kind="estimated", gap=None, iterations=0, seconds=0.0, history=(),
+            case, with_account(case, own.replay), own.shadow, status="feasible",
+            method="dp" if own.stands_in else method, bound=None,
+            bound_kind="estimated", gap=None, iterations=0, seconds=0.0, history=(),
         )
         for case, own in zip(cases, best.schedules, strict=True)
     )  # fmt: skip
 
 
-def _notes(case: Case, terms: Terms, uncompared: bool) -> tuple[str, ...]:
+def _notes(case: Case, terms: Terms, best: Evaluated, uncompared: bool) -> tuple[str, ...]:
     grids, market = [own.site.grid for own in terms.cases], terms.market
     prices = np.array([day_ahead_per_mwh(own) for own in grids])
     connected = any(own.import_limit_mw.any() or own.export_limit_mw.any() for own in grids)
+    stood_in = sum(own.stands_in for own in best.schedules)
     findings = {
         "the grid has no short_price_per_mwh and long_price_per_mwh, so imbalance is free, and the "
         "purchase is the scenarios' median": connected and not terms.trades,
@@ -161,6 +165,8 @@ def _notes(case: Case, terms: Terms, uncompared: bool) -> tuple[str, ...]:
         ),
         "the bid on the mean was not evaluated: time ran out, or it left a scenario without a "
         "schedule": uncompared,
+        f"time ran out for the monolithic method in {stood_in} of the scenarios, so their "
+        "schedules are by dp": stood_in,
     }
     given = (note for note in case.notes if note not in (ONLY_FOR_BIDS, NO_POSITION))
     return *given, *(note for note, found in findings.items() if found)

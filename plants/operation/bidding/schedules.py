@@ -3,6 +3,7 @@
 These run on the workers.
 """
 
+import contextlib
 import math
 import time
 from dataclasses import replace
@@ -22,11 +23,13 @@ from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.settle import settle_best
 from plants.methods.model import step
 from plants.methods.run import Run
+from plants.methods.usefulness import or_stand_in
 from plants.methods.warmup import load_kernels
 from plants.operation.bidding.fleets import Fleets
 from plants.operation.bidding.terms import Offer
 from plants.replay.verdict import Replay
 from plants.results.errors import NoScheduleError
+from plants.results.result import Result
 from plants.site.part import GRACE
 
 _SWEEPS = 3
@@ -68,7 +71,13 @@ class Task(NamedTuple):
 class Schedule(NamedTuple):
     """A clean replay, which may miss a promise, with the pins and trips that it took.
 
-    ``bound`` is that of the scenario with its bids fixed, if the whole method was used.
+    The other fields are those of the whole method, if that was used.
+
+    Attributes:
+        bound: That of the scenario with its bids fixed.
+        model_profit: That of the linearised model, to which the bound then refers.
+        late: Whether time ran out.
+        stands_in: Whether the replay is by ``dp``, as a MILP then had nothing nearly as good.
     """
 
     replay: Replay
@@ -76,6 +85,9 @@ class Schedule(NamedTuple):
     pins: Pins | None
     tripped: np.ndarray | None
     bound: float | None = None
+    model_profit: float | None = None
+    late: bool = False
+    stands_in: bool = False
 
 
 def share_of_bound(fleets: Fleets, task: tuple[int, Array, float]) -> float:
@@ -98,15 +110,44 @@ def schedule(fleets: Fleets, task: Task) -> Schedule:
         found = _from_lead(fleets, case, task.number, task.lead)
         if found is not None and not _misses_more_than_bids(case, found.replay):
             return found
-    run = Run(case, task.options, decomp.SerialExecutor(), None, None, None, time.perf_counter())
     try:
-        result = task.method.attempt(run)
-        if _misses_more_than_bids(case, result.replay):
-            result = task.method.insist(run, result)
+        return _by_method(case, task.method, task.options)
     except NoScheduleError as error:
         raise NoScheduleError(f"in scenario {task.number + 1}, {error}", error.proven) from None
-    bound = result.bound if result.bound is not None and math.isfinite(result.bound) else None
-    return Schedule(result.replay, result.shadow, result.case.pins, result.case.tripped, bound)
+
+
+def _by_method(case: Case, method: Method, options: decomp.Options) -> Schedule:
+    """If a MILP runs out of time, ``dp`` may stand in for it."""
+    may_stand_in = method.name != "dp" and options.time_limit_s is not None
+
+    def by_dp() -> Result:
+        other = replace(method, name="dp")
+        return _solved(case, other, other.options(None, time_limit_s=options.time_limit_s))
+
+    try:
+        own = _solved(case, method, options)
+    except NoScheduleError as error:
+        if error.proven or not may_stand_in:
+            raise
+        return _schedule_of(by_dp())._replace(late=True, stands_in=True)
+    late, result = own.status.startswith("time_limit"), own
+    if late and may_stand_in:
+        with contextlib.suppress(NoScheduleError):
+            result = or_stand_in(own, by_dp())
+    bound = own.bound if own.bound is not None and math.isfinite(own.bound) else None
+    return _schedule_of(result)._replace(
+        bound=bound, model_profit=own.model_profit, late=late, stands_in=result is not own
+    )
+
+
+def _solved(case: Case, method: Method, options: decomp.Options) -> Result:
+    run = Run(case, options, decomp.SerialExecutor(), None, None, None, time.perf_counter())
+    result = method.attempt(run)
+    return method.insist(run, result) if _misses_more_than_bids(case, result.replay) else result
+
+
+def _schedule_of(result: Result) -> Schedule:
+    return Schedule(result.replay, result.shadow, result.case.pins, result.case.tripped)
 
 
 def _misses_more_than_bids(case: Case, outcome: Replay) -> bool:

@@ -72,6 +72,15 @@ class Search:
     def is_closed(self) -> bool:
         return self.gap is not None and self.gap <= self._run.options.gap
 
+    @property
+    def status(self) -> decomp.Status:
+        """A MILP's gap says nothing of the schedules that stand in for its own."""
+        schedules = self._best.schedules
+        if self.is_closed and not any(own.stands_in for own in schedules):
+            return decomp.Status.WITHIN_GAP
+        late = any(own.late for own in schedules)
+        return self.cut_short or (decomp.Status.TIME_LIMIT if late else decomp.Status.FEASIBLE)
+
     def run(self, compare: bool) -> Evaluated:
         """With ``compare``, the bid on the mean is evaluated too, and taken if it is better."""
         with decomp.stop_requests() as self._stop:
@@ -105,9 +114,14 @@ class Search:
         """With nothing in common, each scenario is a case of its own."""
         self.on_mean = found = self._evaluator.evaluate(self._terms.offer(np.zeros(0)))
         if None not in (bounds := [own.bound for own in found.schedules]):
-            self.bound = float(self._kinds.weights(bounds) @ np.array(bounds))
+            self.bound = self._weighed(bounds)
+            if None not in (profits := [own.model_profit for own in found.schedules]):
+                self.model_objective = self._weighed(profits)
         self.best = self._evaluator.rebid(found)
         self._log("recovery")
+
+    def _weighed(self, worths: list[float | None]) -> float:
+        return float(self._kinds.weights(worths) @ np.array(worths))
 
     def _solve_mean(self) -> Result | None:
         case, run = as_certain(self._terms.mean), self._run

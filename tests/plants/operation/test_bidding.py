@@ -22,6 +22,7 @@ from plants.cli import app
 from plants.operation.bidding import whole
 from plants.operation.bidding.certainty import as_certain
 from plants.operation.bidding.curves import Levels
+from plants.operation.delivery import deliver_bids
 
 WINDS = {"scenarios": [0, 2, 4, 6, 8]}
 
@@ -164,6 +165,40 @@ def test_a_run_that_is_cut_short_still_schedules_every_scenario():
         assert (found.status, found.gain_over_mean) == (status, None)
         assert [own.verdict.passed for own in found.scenarios] == [True] * 3
         assert found.objective > 0.97 * found.bound
+
+
+def unbound(price=50, wind_mw=3):
+    """The scenarios have nothing in common, and the linearised model is 1% low."""
+    return plants.build_case(
+        horizon={"start": START, "step_minutes": 15, "steps": 4},
+        supply={"available_mw": {"scenarios": [0, wind_mw]}},
+        grid={"import_limit_mw": 40, "buy_price_per_mwh": price},
+        hydrogen={"price_per_kg": 6},
+        electrolyzer={"model": "alkaline-5mw", "start_cost": 10},
+    )
+
+
+def test_the_gap_of_separate_milps_is_that_of_their_model():
+    found = bid(unbound(), method="monolithic")
+    assert found.model_objective == pytest.approx(found.objective, rel=0.02)
+    assert 0 <= found.gap == pytest.approx(1 - found.model_objective / found.bound)
+    assert found.gap <= 1e-3
+
+
+def test_dp_stands_in_for_a_milp_that_has_no_time():
+    found = bid(unbound(), method="monolithic", time_limit_s=1e-3)
+    assert (found.status, found.objective) == ("time_limit", pytest.approx(208.5, abs=0.5))
+    assert "2 of the scenarios, so their schedules are by dp" in found.notes[-1]
+
+
+def test_bids_that_idle_are_written_only_if_nothing_pays(tmp_path):
+    idle = replace(bid(unbound(price=500, wind_mw=0)), status="time_limit")
+    for gap in (None, 0.5):
+        with pytest.raises(plants.NoScheduleError, match="other than to idle"):
+            deliver_bids(replace(idle, gap=gap), tmp_path)
+    assert not (tmp_path / "summary.json").exists()
+    deliver_bids(idle, tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["expected_profit"] == 0
 
 
 def test_an_offer_is_held_in_every_scenario():
