@@ -9,7 +9,7 @@ import numpy as np
 import decomp
 from plants.case.case import Case
 from plants.dispatch.prices import row_prices
-from plants.errors import suggest
+from plants.errors import InputError, suggest
 from plants.methods.dp.method import solve_by_dp
 from plants.methods.milp.options import MilpOptions
 from plants.methods.model.problem import FIRMER
@@ -59,6 +59,10 @@ class Method:
         """The given options or the method's own, with those overrides that are not ``None``."""
         own = _DP_OPTIONS if self.name == "dp" else _MILP_OPTIONS
         return replace(given or own, **{k: v for k, v in overrides.items() if v is not None})
+
+    def check_checkpoint(self, given: bool, resume: bool) -> None:
+        if (resume and not given) or (given and self.name == "monolithic"):
+            raise InputError("resuming needs a checkpoint, and the monolithic method has none")
 
     def attempt(self, run: Run) -> Result:
         """A schedule that keeps every limit, but may miss a firm promise.

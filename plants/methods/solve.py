@@ -80,8 +80,7 @@ def solve(
             f"horizon: {case.horizon.steps:,} steps is past the limit of {MOST_STEPS_AT_ONCE:,} "
             "that are solved at once; roll over them instead (p2h roll)"
         )
-    if (resume and checkpoint is None) or (checkpoint is not None and method == "monolithic"):
-        raise InputError("resuming needs a checkpoint, and the monolithic method has none")
+    chosen.check_checkpoint(checkpoint is not None, resume)
     saving = None
     if checkpoint is not None:
         planes = (milp.flow_planes, milp.temperature_planes, milp.hto_planes) * (method != "dp")

@@ -51,7 +51,7 @@ def polished_start(case: Case, plant: Plant, search: Search, guess: Array) -> de
 
 def rough_bound(case: Case, plant: Plant, prices: Array) -> float:
     """From the site, and a unit of middling efficiency for each sort."""
-    site = plant.problem.blocks[-1].price(prices)
+    site = plant.problem.blocks[-1].price(prices)  # type: ignore[union-attr]
     worth = site.objective - prices @ (site.usage - plant.problem.rhs)
     for units in sorts_of(case, plant):
         own = plant.blocks[units[len(units) // 2]].price_roughly(prices)

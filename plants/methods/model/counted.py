@@ -7,17 +7,21 @@ that is not enough get several, each with its own count of units.
 """
 
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import scipy
 
-from decomp import MilpBlock, Plan
+from decomp import MilpBlock, Plan, Problem
 from plants.arrays import Array, Indices, Mask
 from plants.case.case import Case
+from plants.dispatch.programme import Programme
 from plants.methods.model import step
+from plants.methods.model.problem import linked_problem
 from plants.methods.model.signals import ON_BONUS, PRICE, REVENUE
 from plants.methods.model.tables import Tables
+from plants.site.part import GRACE
 from plants.site.rows import MW_PER_NM3_H, Tier
 from plants.units import balances, stack
 from plants.units.unit import PRODUCTION, STANDBY
@@ -25,6 +29,9 @@ from plants.units.unit import PRODUCTION, STANDBY
 _PIECES, _CHORDS, _SAMPLES = 8, 16, 16
 # As shares of a unit's size: a bend that is none, and a distance from the curve that matters.
 _STRAIGHT, _ASTRAY = 1e-7, 3e-4
+
+# Multiples of what the replay tolerates: little for a schedule, and more than all for a proof.
+FOR_SCHEDULE, FOR_PROOF = 0.05, 3.0
 
 
 def has_dynamics(case: Case, tables: Tables) -> bool:
@@ -187,6 +194,20 @@ class Group:
             own[making, step.POWER] = unit["running_mw"] + unit["hydrogen_sign"] * stack_mw
             own[started, step.POWER] += unit["start_mw"]
         return found, astray & self._bends
+
+
+def counted_problem(
+    case: Case,
+    tables: Tables,
+    groups: Iterable[Group],
+    programme: Programme | None,
+    leeway: float | None,
+) -> Problem:
+    """Promises hold within ``leeway`` times what the replay tolerates, or else have a price."""
+    blocks, upper = [group.block() for group in groups], None
+    if programme is not None and leeway is not None:
+        upper = np.where(programme.firm, leeway * GRACE * programme.owed, programme.upper)
+    return linked_problem(case, tables, blocks, programme, exact_pricing=True, upper=upper)
 
 
 def _chain(points: list[tuple[float, float]], size_mw: float) -> list[tuple[float, float]]:

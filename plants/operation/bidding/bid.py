@@ -71,8 +71,7 @@ def bid(
         Method(method, effort, seed, solver, milp or MilpOptions()),
     )
     case = _checked(case if isinstance(case, Case) else load_case(case), method, risk_weight)
-    if (resume and checkpoint is None) or (checkpoint is not None and method == "monolithic"):
-        raise InputError("resuming needs a checkpoint, and the monolithic method has none")
+    chosen.check_checkpoint(checkpoint is not None, resume)
     load_kernels(case)
     terms = Terms(case)
     if gap is None:

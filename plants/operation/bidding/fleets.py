@@ -17,7 +17,7 @@ from plants.dispatch.programme import Programme
 from plants.methods.dp.block import UnitBlock
 from plants.methods.dp.recovery.plant import Plant
 from plants.methods.dp.recovery.sorts import sorts_of
-from plants.methods.model.problem import FIRMNESS, firm_price
+from plants.methods.model.problem import site_programme
 from plants.operation.bidding.terms import Terms
 
 # Units of one sort are split into kinds by their efficiency: at most so many, of about this size.
@@ -62,8 +62,9 @@ class Fleets:
 
     def programme(self, number: int) -> Programme:
         """The site of a scenario whose bids are open."""
-        case = self.terms.open_case(number, lumps=False)
-        return Programme(case, self.terms.size, firm_price(case, FIRMNESS))
+        programme = site_programme(self.terms.open_case(number, lumps=False), self.first.tables)
+        assert programme is not None
+        return programme
 
     def _block(self, case: Case, unit: int) -> UnitBlock:
         block = UnitBlock(case, self.first.tables, unit)

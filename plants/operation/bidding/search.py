@@ -94,14 +94,14 @@ class Search:
 
     def _search(self, compare: bool) -> None:
         terms, method = self._terms, self._method
-        mean = self._solve_mean()
+        mean = self._solve_mean() if compare else None
         hedging = None
         if method.name == "monolithic":
             self._at_once(whole.linearised(terms, method), None)
         elif not (
             whole.can_count(self._fleets) and self._at_once(whole.counted(self._fleets), _NODES)
         ):
-            hedging = self._hedge(mean)
+            hedging = self._hedge(mean if compare else self._solve_mean())
         if compare and mean is not None and self._has_time(1.2):
             with contextlib.suppress(NoScheduleError):
                 self.on_mean = self._evaluator.evaluate(offer_of(terms, mean), self._leads)

@@ -2,17 +2,14 @@
 
 from functools import partial
 
-import numpy as np
-
 import decomp
 from plants.methods.choice import Method
 from plants.methods.dp.block import unit_signals
-from plants.methods.model.counted import Group, has_dynamics
-from plants.methods.model.problem import FIRMER, FIRMNESS, linked_problem, site_programme
+from plants.methods.model.counted import FOR_SCHEDULE, Group, counted_problem, has_dynamics
+from plants.methods.model.problem import FIRMER, FIRMNESS, site_programme
 from plants.methods.model.tables import tabulate
 from plants.operation.bidding.fleets import Fleets
 from plants.operation.bidding.terms import Terms
-from plants.site.part import GRACE
 
 # The most kinds of unit times steps times scenarios that are counted.
 _MOST_COUNTED = 3000
@@ -36,11 +33,10 @@ def _counted(fleets: Fleets, number: int) -> decomp.Scenario:
     case = fleets.terms.open_case(number, lumps=True)
     tables = tabulate(case)
     signals = unit_signals(case, tables, range(len(case.units)))
-    blocks = [Group(case, tables, signals, units).block() for units in fleets.units]
+    groups = [Group(case, tables, signals, units) for units in fleets.units]
     programme = site_programme(case, tables)
     assert programme is not None
-    upper = np.where(programme.firm, GRACE / 20 * programme.owed, programme.upper)
-    problem = linked_problem(case, tables, blocks, programme, exact_pricing=True, upper=upper)
+    problem = counted_problem(case, tables, groups, programme, FOR_SCHEDULE)
     return decomp.Scenario(problem, fleets.terms.copies(programme))
 
 

@@ -1,14 +1,12 @@
 """The ``report.html`` of a bid: fan charts, the curves and the spread of profit."""
 
-from html import escape
-from string import Template
 from typing import Any
 
 import numpy as np
 
 from plants.arrays import Array
 from plants.results.bid_record import BidRecord, percentiles
-from plants.results.report.page import asset, embedded, notes_html, period_words
+from plants.results.report.page import page_html
 
 
 def bid_html(bids: BidRecord) -> str:
@@ -20,19 +18,16 @@ def bid_html(bids: BidRecord) -> str:
         if passed
         else '<h2 class="failed">The replay found broken limits</h2>'
     )
-    return Template(asset("bids.html")).substitute(
+    return page_html(
+        "bids",
+        bids.case.horizon,
+        bids.notes,
+        _chart_data(bids),
         title=f"Day-ahead bids for {count:,} scenario{'s' * (count > 1)}",
-        period=escape(period_words(bids.case.horizon)),
         cards=_cards(bids),
         verdict=verdict,
-        notes=notes_html(bids.notes),
-        run=escape(
-            f"Status {bids.status}. Method {bids.method}, {bids.iterations} rounds, "
-            f"{bids.seconds:.1f} s. Money is in the currency of the case's prices."
-        ),
-        style=asset("report.css"),
-        script=asset("chart.js") + asset("bids.js"),
-        data=embedded(_chart_data(bids)),
+        run=f"Status {bids.status}. Method {bids.method}, {bids.iterations} rounds, "
+        f"{bids.seconds:.1f} s.",
     )
 
 

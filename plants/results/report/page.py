@@ -15,22 +15,48 @@ from plants.tables.horizon import Horizon
 
 
 def report_html(result: Record) -> str:
-    """The page. Users' text enters it only escaped, or as JSON that cannot end its element."""
-    case, horizon = result.case, result.case.horizon
-    count = len(case.units)
-    return Template(asset("report.html")).substitute(
+    count = len(result.case.units)
+    return page_html(
+        "report",
+        result.case.horizon,
+        result.notes,
+        chart_data(result),
         title=f"Schedule of {count:,} electrolyzer{'s' * (count > 1)}",
-        period=escape(period_words(horizon)),
         cards=_cards(result),
         verdict=_verdict(result),
-        notes=notes_html(result.notes),
-        run=escape(
-            f"{status_words(result)}. Method {result.method}, {result.iterations} iterations, "
-            f"{result.seconds:.1f} s. Money is in the currency of the case's prices."
-        ),
+        run=f"{status_words(result)}. Method {result.method}, {result.iterations} iterations, "
+        f"{result.seconds:.1f} s.",
+    )
+
+
+def page_html(
+    name: str,
+    horizon: Horizon,
+    notes: Iterable[str],
+    data: Mapping[str, Any],
+    *,
+    title: str,
+    cards: str,
+    verdict: str,
+    run: str,
+) -> str:
+    """Users' text enters a page only escaped, or as JSON that cannot end its element.
+
+    Args:
+        name: That of the files with its controls and its script.
+        cards, verdict: As HTML.
+    """
+    return Template(asset("frame.html")).substitute(
+        title=escape(title),
+        period=escape(period_words(horizon)),
+        cards=cards,
+        verdict=verdict,
+        notes=notes_html(notes),
+        controls=asset(f"{name}.html").rstrip(),
+        run=escape(f"{run} Money is in the currency of the case's prices."),
         style=asset("report.css"),
-        script=asset("chart.js") + asset("report.js"),
-        data=embedded(chart_data(result)),
+        script=asset("chart.js") + asset(f"{name}.js"),
+        data=embedded(data),
     )
 
 

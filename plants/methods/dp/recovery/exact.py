@@ -10,14 +10,11 @@ import decomp
 from plants.case.case import Case
 from plants.case.subsets import first_equals
 from plants.methods.dp.recovery.plant import Candidate, Plant
-from plants.methods.model.counted import Group
-from plants.methods.model.problem import FIRMER, linked_problem, site_programme
-from plants.site.part import GRACE, LEFT_OVER
+from plants.methods.model.counted import FOR_PROOF, FOR_SCHEDULE, Group, counted_problem
+from plants.methods.model.problem import FIRMER, site_programme
+from plants.site.part import LEFT_OVER
 
 _REFINEMENTS = 3
-
-# Multiples of what the replay tolerates: little for a schedule, and more than all for a proof.
-_FOR_SCHEDULE, _FOR_PROOF = 0.05, 3.0
 
 
 class Finish(NamedTuple):
@@ -44,11 +41,11 @@ class Exact:
 
     def finish(self) -> Finish:
         """The best schedule that keeps the promises, or else the closest."""
-        kept = self._refined(_FOR_SCHEDULE)
+        kept = self._refined(FOR_SCHEDULE)
         if kept.bound > -math.inf:
             return kept
         whole = all(group.is_whole for group in self._groups)
-        proven = whole and self._solve(_FOR_PROOF) is None
+        proven = whole and self._solve(FOR_PROOF) is None
         return Finish(self._refined(None).candidate, -math.inf if proven else math.inf)
 
     def _refined(self, leeway: float | None) -> Finish:
@@ -76,15 +73,12 @@ class Exact:
 
     def _solve(self, leeway: float | None) -> decomp.Result | None:
         """``None`` if it is infeasible. With no ``leeway``, promises may be missed at a price."""
-        case, plant, upper = self._case, self._plant, None
+        case, plant = self._case, self._plant
         if leeway is None:
             programme = site_programme(case, plant.tables, FIRMER * plant.firmness)
-        elif programme := site_programme(case, plant.tables, plant.firmness, leeway * LEFT_OVER):
-            upper = np.where(programme.firm, leeway * GRACE * programme.owed, programme.upper)
-        blocks = [group.block() for group in self._groups]
-        problem = linked_problem(
-            case, plant.tables, blocks, programme, exact_pricing=True, upper=upper
-        )
+        else:
+            programme = site_programme(case, plant.tables, plant.firmness, leeway * LEFT_OVER)
+        problem = counted_problem(case, plant.tables, self._groups, programme, leeway)
         try:
             found = decomp.solve_monolithic(
                 problem, self._limits(), threads=1, callback=lambda _: self._stopped()
