@@ -65,11 +65,21 @@ class Search:
         if self.best is None or math.isinf(self.bound):
             return None
         own = self.best.objective if self.model_objective is None else self.model_objective
-        return decomp.relative_gap(own, self.bound, maximize=True)
+        states = np.array([found.replay.set_points.state for found in self.best.schedules])
+        return self._fleets.first.gap(own, self.bound, states)
 
     @property
     def is_closed(self) -> bool:
         return self.gap is not None and self.gap <= self._run.options.gap
+
+    @property
+    def status(self) -> decomp.Status:
+        """A MILP's gap says nothing of the schedules that stand in for its own."""
+        schedules = self._best.schedules
+        if self.is_closed and not any(own.stands_in for own in schedules):
+            return decomp.Status.WITHIN_GAP
+        late = any(own.late for own in schedules)
+        return self.cut_short or (decomp.Status.TIME_LIMIT if late else decomp.Status.FEASIBLE)
 
     def run(self, compare: bool) -> Evaluated:
         """With ``compare``, the bid on the mean is evaluated too, and taken if it is better."""
@@ -84,14 +94,14 @@ class Search:
 
     def _search(self, compare: bool) -> None:
         terms, method = self._terms, self._method
-        mean = self._solve_mean()
+        mean = self._solve_mean() if compare else None
         hedging = None
         if method.name == "monolithic":
             self._at_once(whole.linearised(terms, method), None)
         elif not (
             whole.can_count(self._fleets) and self._at_once(whole.counted(self._fleets), _NODES)
         ):
-            hedging = self._hedge(mean)
+            hedging = self._hedge(mean if compare else self._solve_mean())
         if compare and mean is not None and self._has_time(1.2):
             with contextlib.suppress(NoScheduleError):
                 self.on_mean = self._evaluator.evaluate(offer_of(terms, mean), self._leads)
@@ -104,9 +114,14 @@ class Search:
         """With nothing in common, each scenario is a case of its own."""
         self.on_mean = found = self._evaluator.evaluate(self._terms.offer(np.zeros(0)))
         if None not in (bounds := [own.bound for own in found.schedules]):
-            self.bound = float(self._kinds.weights(bounds) @ np.array(bounds))
+            self.bound = self._weighed(bounds)
+            if None not in (profits := [own.model_profit for own in found.schedules]):
+                self.model_objective = self._weighed(profits)
         self.best = self._evaluator.rebid(found)
         self._log("recovery")
+
+    def _weighed(self, worths: list[float | None]) -> float:
+        return float(self._kinds.weights(worths) @ np.array(worths))
 
     def _solve_mean(self) -> Result | None:
         case, run = as_certain(self._terms.mean), self._run
