@@ -26,7 +26,7 @@ from decomp.tries import Tries
 _USUAL_NODES, _MOST_NODES = 200, 20_000
 # For MILP blocks it is nodes times coefficients, so that only small problems are searched far.
 _USUAL_WORK = 10_000_000
-_RESERVED_ROUNDS = 15
+_RESERVED_ROUNDS, _ONE_ROUND = 15, 1.05
 # The bound lags while it may gain more than this share of the gap.
 _LAGGING = 0.25
 
@@ -94,7 +94,7 @@ class _Run:
         self._bound_stop = "interrupted"
         self.interrupted = False
         self._bound_until_s, self._round_s = self._limit_s / 2, 0.0
-        self._milps, self._bound_lags = all_milps(problem), False
+        self._milps = all_milps(problem)
         # A cycle of references would keep all plans of a finished run until a full collection.
         seconds_left = weakref.WeakMethod(self._seconds_for_bound)
         self._dual = Dual(problem, options, executor, lambda: seconds_left()())  # type: ignore[misc]
@@ -102,7 +102,7 @@ class _Run:
         self._may_branch = has_counts(problem) or self._milps
         self._tries = None
         if self._standing.by_variables and recovery is recover:
-            self._tries = Tries(self._dual, options.gap, self._limit_s)
+            self._tries = Tries(self._dual, options.gap, self._limit_s, entries(problem), self._most_nodes())
         self._short_of_time = self._had_enough = False
         self._first_tolerance = options.first_tolerance
 
@@ -163,19 +163,19 @@ class _Run:
             return
         if self._tries and self._bound_stop == "time_limit" and not self.interrupted:
             self._take((), provisional=True)
-            self._bound_lags = self._is_bound_lagging()
-            if self._bound_lags or self._standing.is_closed():
+            if self._standing.is_closed() or self._is_bound_lagging():
                 return
         if self.interrupted:
             if self._standing.solution is not None or not self._options.grace_s:
                 return
             self._limit_s = min(self._limit_s, self._seconds() + self._options.grace_s)
-        self._take((), self._bound_stop == _FIRST_TRY and not self.interrupted)
+        brief = self._bound_stop == _FIRST_TRY or self._is_brief()
+        self._take((), brief and not self.interrupted)
 
     def _is_bound_lagging(self) -> bool:
         """Whether the time that is left does more for the gap in pricing than in recovery."""
         objective = self._standing.true_objective()
-        if objective is None or self._limit_s - self._seconds() < 1.1 * self._round_s:
+        if objective is None or self._limit_s - self._seconds() < 1.1 * _ONE_ROUND * self._round_s:
             return False
         return self._dual.may_gain() > _LAGGING * abs(objective - self._standing.bound())
 
@@ -196,7 +196,10 @@ class _Run:
             if standing.is_closed() or (standing.by_variables and not nodes):
                 continue
             if self._tries is None or self._tries.in_tree(standing.nodes):
-                self._take(nodes, provisional=False)
+                self._take(nodes, self._is_brief())
+
+    def _is_brief(self) -> bool:
+        return self._tries is not None and self._tries.is_brief(self._standing.nodes, self._seconds())
 
     def _most_nodes(self) -> int:
         if self._options.max_nodes is not None:
@@ -229,10 +232,6 @@ class _Run:
         """After a first try, or for a proven bound that was cut short, with half the time left."""
         left_s = self._limit_s - self._seconds()
         self._bound_until_s = self._limit_s - left_s / 2 if math.isfinite(left_s) else math.inf
-        if self._bound_lags and not (self.interrupted or self._standing.is_closed()):
-            self._bound_until_s = max(self._bound_until_s, self._seconds() + 1.05 * self._round_s)
-            self._bound_lags = False
-            return True
         if self._bound_stop == _FIRST_TRY:
             if self.interrupted or self._had_enough or self._standing.is_closed():
                 return False
@@ -240,9 +239,10 @@ class _Run:
             self._first_tolerance, self._store, self._bound_stop = None, None, "interrupted"
             return True
         unfinished = self._bound_stop == "time_limit" and not self._standing.within_gap()
-        worth_it = self._problem.exact_pricing and left_s > max(
-            3 * self._round_s, self._limit_s / 50
-        )
+        # A tree would have to finish the bound before it could split anything.
+        least_s = (_ONE_ROUND if self._milps else 3) * self._round_s
+        worth_it = self._problem.exact_pricing and left_s > max(least_s, self._limit_s / 50)
+        self._bound_until_s = max(self._bound_until_s, self._seconds() + _ONE_ROUND * self._round_s)
         return unfinished and worth_it and not self.interrupted
 
     def result(self) -> Result:

@@ -16,14 +16,14 @@ from decomp.problem import Array, BlockError, Hints, Plan, Problem
 _ACCURACY = 0.1
 # No single round may use up the time, as several are needed to find good prices.
 _USUAL_ROUNDS, _FEWEST_ROUNDS = 12, 4
-# Before any gain is expected, a round counts as cut short if it is off by this share of its value.
-_FIRST_ACCURACY = 0.01
+# Where no gain is expected yet, this share of the plans' value stands in for it.
+_FIRST_GAIN = 0.01
 
 
 class Pricing:
     """MILP blocks that are cut off can leave a bound so loose that it hides the whole gain.
 
-    Their later rounds then get more time, as a few rounds in earnest do more than many in vain.
+    That round and all later ones then get more time, as a few rounds in earnest do more than many in vain.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class Pricing:
         return self._for_all(self._answers(prices, dict.fromkeys(self._distinct)))
 
     def in_earnest(
-        self, prices: Array, starts: Sequence[Plan | None], expected_gain: float
+        self, prices: Array, starts: Any, expected_gain: float
     ) -> dict[int, Plan]:
         """A plan for every block that is not held, by its position."""
         began_s, round_s = time.perf_counter(), self._seconds_left() / _USUAL_ROUNDS
@@ -58,11 +58,12 @@ class Pricing:
         spare_s = round_s - (time.perf_counter() - began_s)
         if hard and spare_s / len(hard) > 2 * round_s / len(plans):
             plans |= answers(hard, plans, spare_s)
-        plans = self._for_all(plans)
-        usual = _FIRST_ACCURACY * abs(sum(plan.objective for plan in plans.values()))
-        if sum(self._off(plan, prices) for plan in plans.values()) > (expected_gain / 2 or usual):
+        every = self._for_all(plans).values()
+        gain = expected_gain or _FIRST_GAIN * abs(sum(plan.objective for plan in every))
+        if self._rounds > _FEWEST_ROUNDS and sum(self._off(own, prices) for own in every) > gain / 2:
             self._rounds = _FEWEST_ROUNDS
-        return plans
+            return self.in_earnest(prices, self._for_all(plans), gain)
+        return self._for_all(plans)
 
     def _answers(self, prices: Array, hints: dict[int, Any]) -> dict[int, Plan]:
         tasks = [(index, prices, own) for index, own in hints.items()]

@@ -78,6 +78,9 @@ class Standing:
                 f"recovery gave {len(solution)} plans for {len(problem.blocks)} blocks"
             )
         self._dual.learn(solution)
+        if self.by_variables and self.tree is None and all(p.data is not None for p in solution):
+            # Plans that fit together keep the next prices from overshooting.
+            self._dual.pool.add(solution)
         usage = np.sum([plan.usage for plan in solution], axis=0)
         if problem.allows(usage) and (not self.by_variables or _are_whole(problem, solution)):
             objective = math.fsum(plan.objective for plan in solution)

@@ -13,11 +13,16 @@ _FALL = 4.0
 _IN_REACH = 10.0
 # In the tree, it waits for this factor more nodes, but for no more than so many.
 _MORE_NODES, _MOST_WAIT = 1.3, 100
+# In a small problem, so many nodes cost less than a search around the best solution.
+_SMALL_ENTRIES, _FIRST_NODES = 20_000, 100
 
 
 class Tries:
-    def __init__(self, dual: Dual, gap: float, limit_s: float) -> None:
-        self._dual, self._gap, self._latest_s = dual, gap, _LATEST_SHARE * limit_s
+    def __init__(self, dual: Dual, gap: float, limit_s: float, entries: int, nodes: int) -> None:
+        """``entries`` is the size of the problem, and ``nodes`` the most that it will get."""
+        self._dual, self._gap, self._limit_s = dual, gap, limit_s
+        self._latest_s = _LATEST_SHARE * limit_s
+        self._tree_first = entries <= _SMALL_ENTRIES and nodes >= 2 * _FIRST_NODES
         self._gain, self._round, self._nodes = _FIRST_GAIN, _LATEST_ROUND, 0.0
 
     def before_convergence(self, gap: float | None, seconds: float) -> bool:
@@ -33,6 +38,10 @@ class Tries:
             self._gain /= _FALL
         self._round, self._latest_s = 2 * dual.iterations, max(2 * seconds, self._latest_s)
         return True
+
+    def is_brief(self, nodes: int, seconds: float) -> bool:
+        """Whether recovery should only round the blend, as the tree may soon end the matter."""
+        return self._tree_first and nodes < _FIRST_NODES and seconds < self._limit_s / 2
 
     def in_tree(self, nodes: int) -> bool:
         if nodes < self._nodes:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from decomp.milp.layout import layout_of
-from decomp.milp.propagation import implied_bounds
+from decomp.milp.bounds import implied_bounds
 from decomp.problem import Array, Plan, Problem
 
 

@@ -183,7 +183,7 @@ class MilpBlock:
     def _pricer(self) -> "Pricer":
         from decomp.milp.pricing import Pricer
 
-        return Pricer(self._milp)
+        return Pricer(self._milp, np.diff(self._charges.indptr) > 0)
 
     @cached_property
     def _charges(self) -> Any:

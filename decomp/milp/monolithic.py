@@ -137,8 +137,8 @@ def solve_monolithic(
         watch=watch,
     )
     if outcome.status in ("infeasible", "unbounded") and fixed is None:
-        for block in whole.blocks:  # raises an error that names the block, if one is to blame
-            block.price(np.zeros_like(problem.rhs))
+        for block in whole.blocks:  # raises an error that names any block without a plan
+            block._best(np.zeros_like(problem.rhs))
     point, prices = outcome.point, np.full_like(problem.rhs, np.nan)
     if point is not None and outcome.status != "interrupted":
         integers = np.where(whole.milp.integer, point.round(), np.nan)

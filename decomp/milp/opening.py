@@ -13,7 +13,7 @@ import numpy as np
 
 from decomp.executors import Executor
 from decomp.milp.layout import layout_of
-from decomp.milp.propagation import implied_bounds
+from decomp.milp.bounds import implied_bounds
 from decomp.problem import Array, Hints, Plan, Problem, UnboundedBlockError
 
 _MOST_RETREATS = 4
@@ -61,7 +61,6 @@ def opening(problem: Problem, executor: Executor) -> Opening:
     rate, at_none = float(dear[0]), value(none, idle)
     for _ in range(_MOST_RETREATS):
         gain, slope = value(rate * way, relaxed(rate * way, True)) - at_none, rate * (way @ missed)
-        print(rate * len(blocks), gain, slope, scale[0])
         if gain > 0 or math.isinf(gain):
             break
         # The top of the parabola through what is known.

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,8 @@ class Pricer:
         bounds: Those of the block's variables, which a call may tighten.
     """
 
-    def __init__(self, milp: Milp) -> None:
-        self._milp, self.bounds, self._search = milp, milp.whole_bounds(), Search(milp)
+    def __init__(self, milp: Milp, linked: Any) -> None:
+        self._milp, self.bounds, self._search = milp, milp.whole_bounds(), Search(milp, linked)
         self._knapsack = None
         if milp.row_lower.size == 1:
             # It loads numba, which a worker with other blocks never needs.

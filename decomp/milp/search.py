@@ -14,6 +14,7 @@ import numpy as np
 
 from decomp.milp.highs import LinearSolver
 from decomp.milp.matrices import Milp
+from decomp.milp.nested import Nested
 from decomp.milp.solvers import Limits, Outcome
 from decomp.problem import Array
 
@@ -27,22 +28,22 @@ _ROOT_SHARE, _LEAST_ROOT_S = 10.0, 2.0
 class Basis:
     """Where a linear solve ended. It travels with the plan, so any worker can go on from it.
 
-    ``nodes`` is the length of the next search.
+    ``nodes`` is the length of the next search, and ``nests`` whether a nested one may follow it.
     """
 
-    def __init__(self, native: Any, nodes: int) -> None:
-        self.native, self.nodes = native, nodes
+    def __init__(self, native: Any, nodes: int, nests: bool) -> None:
+        self.native, self.nodes, self.nests = native, nodes, nests
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.native.col_status, self.native.row_status
-        return _basis, (*(bytes(map(int, part)) for part in parts), self.nodes)
+        return _basis, (*(bytes(map(int, part)) for part in parts), self.nodes, self.nests)
 
 
-def _basis(columns: bytes, rows: bytes, nodes: int) -> Basis:
+def _basis(columns: bytes, rows: bytes, nodes: int, nests: bool) -> Basis:
     native, kinds = highspy.HighsBasis(), [highspy.HighsBasisStatus(code) for code in range(5)]
     native.col_status, native.row_status = ([kinds[code] for code in own] for own in (columns, rows))
     native.valid, native.alien, native.was_alien = True, False, False
-    return Basis(native, nodes)
+    return Basis(native, nodes, nests)
 
 
 class _Branch(NamedTuple):
@@ -56,8 +57,8 @@ class _Branch(NamedTuple):
 class Search:
     """Depth first. Answers do not depend on earlier calls, and several threads may call at once."""
 
-    def __init__(self, milp: Milp) -> None:
-        self._milp, self._idle = milp, list[LinearSolver]()
+    def __init__(self, milp: Milp, linked: Any) -> None:
+        self._milp, self._idle, self._nested = milp, list[LinearSolver](), Nested.of(milp, linked)
         self._integers = np.flatnonzero(milp.integer).astype(np.int32)
         # A variable in many rows decides most.
         self._reach = np.bincount(milp.matrix.indices, minlength=milp.lower.size)[self._integers] + 1
@@ -85,7 +86,14 @@ class Search:
             limits = replace(limits, nodes=nodes)
             root = self._descend(solver, root, whole, best, limits, began_s + limits.seconds)
             nodes = nodes // 2 if root.status == "stopped" else nodes * 2
-            basis = Basis(native, min(max(nodes, _LEAST_NODES), _MOST_NODES))
+            nests, until_s = basis is None or basis.nests, began_s + limits.seconds
+            if root.status == "stopped" and self._nested and nests and not solver.abandoned:
+                solver.restart(cost, *bounds, native)
+                limits = replace(limits, seconds=until_s - time.perf_counter())
+                deeper = self._nested.minimise(solver, cost, bounds, limits, root.point)
+                root = deeper._replace(bound=max(deeper.bound, root.bound))
+                nests = root.status != "stopped" or time.perf_counter() > until_s
+            basis = Basis(native, min(max(nodes, _LEAST_NODES), _MOST_NODES), nests)
         if not solver.abandoned:
             self._idle.append(solver)
         return root, basis

@@ -9,9 +9,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
 from decomp.branching.groups import first_groups, unfolded
 from decomp.branching.master import Blend, Master, Rows
+from decomp.milp.bounds import implied_bounds
 from decomp.milp.layout import entries, layout_of
 from decomp.milp.solvers import Limits
 from decomp.problem import Array, Plan
@@ -23,6 +25,7 @@ _NODES = int(E("NODES", 500))
 _ROUNDS = 12
 _PATIENCE = 2
 _WHOLE = 1e-4
+_LEADERS = 5
 
 Found = Iterator[Sequence[Plan] | None]
 
@@ -39,17 +42,20 @@ class _Neighbourhoods:
     def __init__(self, relaxation: Relaxation) -> None:
         self._relaxation, self._problem = relaxation, relaxation.problem
         source: Any = relaxation.nodes[0] if relaxation.nodes else relaxation
-        self._pools, self._prices = source.plans, source.prices
+        self._pools, self._weights, self._prices = source.plans, source.weights, source.prices
         self._blend = self._vertex = _means(source.plans, source.weights)
         if not relaxation.nodes:
             self._vertex = self._best_vertex() or self._blend
-        blocks: Any = self._problem.blocks
-        self._integer = [block._milp.integer for block in blocks]
+        self._blocks: Any = self._problem.blocks
+        self._integer = [block._milp.integer for block in self._blocks]
         self._random = np.random.default_rng(len(relaxation.nodes) and source.iterations)
 
     def round_blend(self) -> Found:
         """Ever fewer variables are fixed, until there is a solution."""
+        before = self._relaxation.incumbent()
         yield from self._solve([self._decided(self._vertex, _WHOLE)], 0.3)
+        if self._relaxation.incumbent() is before and (following := self._following()):
+            yield from self._solve([following], 0.3)
         if self._relaxation.provisional or self._relaxation.nodes:
             return
         yield from self._solve([self._decided(self._blend, 0.05)], 0.3)
@@ -106,6 +112,36 @@ class _Neighbourhoods:
         sign, prices = self._problem._sign, self._prices
         costs = np.array([sign * p.objective + prices @ p.usage for p in (*plans, *self._pools[index])])
         return costs[: len(plans)] - costs.min()
+
+    def _following(self) -> list[Array] | None:
+        """Where linking rows tie integer variables together, the others follow one block's plan.
+
+        That block is the one, of a few, that the blend contradicts least. In blocks that have to
+        follow it, the variables that are in no linking row go free.
+        """
+        problem, blocks = self._problem, self._blocks
+        usage = scipy.sparse.hstack([block._usage for block in blocks], format="csr")
+        edges = np.cumsum([0, *(own.size for own in self._blend)])
+        blend, integer = np.concatenate(self._blend), np.concatenate(self._integer)
+        bounds = [np.concatenate([block._pricer.bounds[end] for block in blocks]) for end in (0, 1)]
+        least, best = np.inf, None
+        for index in self._random.permutation(len(blocks))[:_LEADERS].tolist():
+            lower, upper = (own.copy() for own in bounds)
+            own, plan = slice(*edges[index : index + 2]), self._pools[index][self._weights[index].argmax()]
+            for end in (lower, upper):
+                end[own] = np.where(integer[own], plan.data.round(), end[own])
+            was_free = integer & (lower < upper)
+            lower, upper = implied_bounds((usage, *problem._sides()), (lower, upper), integer)
+            forced = was_free & (lower == upper)
+            if forced.any() and (lower <= upper).all() and (off := np.abs(blend - lower)[forced].mean()) < least:
+                least, best = off, (np.where(lower == upper, lower, np.nan), forced)
+        if best is None:
+            return None
+        fixed, forced = best
+        follows = np.repeat(np.logical_or.reduceat(forced, edges[:-1]), np.diff(edges))
+        inner = follows & (np.bincount(usage.indices, minlength=blend.size) == 0)
+        (decided,) = self._decided([blend], _WHOLE)
+        return np.split(np.where(np.isnan(fixed) & ~inner, decided, fixed), edges[1:-1])
 
     def _best_vertex(self) -> list[Array] | None:
         """A blend of the pools in which no more blocks are split than there are rows."""
