@@ -6,9 +6,10 @@ from decomp.cluster.executor import RayExecutor
 from decomp.coordinator import solve
 from decomp.executors import Executor, ExecutorError, SerialExecutor, ThreadExecutor
 from decomp.jit import kernel
+from decomp.linear import linear_prices
 from decomp.milp.block import MilpBlock
 from decomp.milp.files import read, write
-from decomp.milp.monolithic import linear_prices, solve_monolithic
+from decomp.milp.monolithic import solve_monolithic
 from decomp.milp.solvers import SolverError
 from decomp.options import Options
 from decomp.problem import Block, BlockError, Hints, Plan, Problem, Start

@@ -102,12 +102,14 @@ class _Run:
         self._may_branch = has_counts(problem) or self._milps
         self._tries = None
         if self._standing.by_variables and recovery is recover:
-            self._tries = Tries(self._dual, options.gap, self._limit_s, entries(problem), self._most_nodes())
+            self._tries = Tries(
+                self._dual, options.gap, self._limit_s, entries(problem), self._most_nodes()
+            )
         self._short_of_time = self._had_enough = False
         self._first_tolerance = options.first_tolerance
 
     def _seconds_for_bound(self) -> float:
-        return (self._limit_s if self._milps else self._bound_until_s) - self._seconds()
+        return min(self._bound_until_s - self._seconds(), (self._limit_s - self._seconds()) / 2)
 
     def attempt(self, stage: Callable[[], None]) -> None:
         try:
@@ -199,7 +201,9 @@ class _Run:
                 self._take(nodes, self._is_brief())
 
     def _is_brief(self) -> bool:
-        return self._tries is not None and self._tries.is_brief(self._standing.nodes, self._seconds())
+        return self._tries is not None and self._tries.is_brief(
+            self._standing.nodes, self._seconds()
+        )
 
     def _most_nodes(self) -> int:
         if self._options.max_nodes is not None:

@@ -22,6 +22,7 @@ from decomp.trials import Trials
 _INNER_ACCURACY = 0.05
 # With a shared block the gain can fall a hundredfold in one iteration.
 _SHARED_ACCURACY = 0.01
+_FRUITLESS_ROUNDS = 4
 
 
 class Step(NamedTuple):
@@ -52,6 +53,7 @@ class Dual:
         seconds_left: Callable[[], float],
     ) -> None:
         self._problem, self._options, self._executor = problem, options, executor
+        self._seconds_left = seconds_left
         self._pricing = Pricing(problem, executor, seconds_left)
         (self._held, self._first_equal), self._shared = layout_of(problem), None
         if self._held:
@@ -75,7 +77,7 @@ class Dual:
         prices = np.zeros_like(problem.rhs) if start.prices is None else np.asarray(start.prices)
         scale, penalty = problem.row_scale, options.penalty
         if penalty is None and all_milps(problem):
-            first, scale, penalty = opening(problem, self._executor)
+            first, scale, penalty = opening(problem, self._executor, self._seconds_left() / 3)
             prices = first if start.prices is None else prices
         plans = self._restart(np.clip(prices, problem._price_floor, problem._price_ceiling))
         self.pool.weigh_cheapest(self._trials.prices[0])
@@ -189,7 +191,10 @@ class Dual:
         return not self.rough and len(bounds) > 1 and self._steps_taken[-1].expected_gain <= small
 
     def may_gain(self) -> float:
-        """What the bound may yet gain, from better prices and from pricing that is not cut off."""
+        """What the bound may yet gain; nothing if several rounds in a row have not moved it."""
+        bounds = self._trials.bounds()
+        if bounds.argmax() < bounds.size - _FRUITLESS_ROUNDS:
+            return 0.0
         expected = self._steps_taken[-1].expected_gain if self._steps_taken else np.inf
         return float(expected + self._trials.estimates().max() - self.bound)
 

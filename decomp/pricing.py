@@ -15,15 +15,18 @@ from decomp.problem import Array, BlockError, Hints, Plan, Problem
 # The blocks together may stop short by this share of the expected gain.
 _ACCURACY = 0.1
 # No single round may use up the time, as several are needed to find good prices.
-_USUAL_ROUNDS, _FEWEST_ROUNDS = 12, 4
+_USUAL_ROUNDS, _FEWEST_ROUNDS = 12, 3
 # Where no gain is expected yet, this share of the plans' value stands in for it.
 _FIRST_GAIN = 0.01
+# If fewer blocks than this share were settled, somewhat more time would not settle the rest.
+_SETTLED = 0.3
 
 
 class Pricing:
     """MILP blocks that are cut off can leave a bound so loose that it hides the whole gain.
 
-    That round and all later ones then get more time, as a few rounds in earnest do more than many in vain.
+    That round and all later ones then get more time, as a few rounds in earnest do more than many
+    in vain.
     """
 
     def __init__(
@@ -32,18 +35,17 @@ class Pricing:
         self._problem, self._executor, self._seconds_left = problem, executor, seconds_left
         self._first_equal, self._milps = layout_of(problem).first_equal, all_milps(problem)
         self._distinct = sorted(set(self._first_equal.values()))
-        self._all_s, self._rounds = seconds_left(), _USUAL_ROUNDS
+        self._all_s, self._is_patient = seconds_left(), False
 
     def roughly(self, prices: Array) -> dict[int, Plan]:
         return self._for_all(self._answers(prices, dict.fromkeys(self._distinct)))
 
-    def in_earnest(
-        self, prices: Array, starts: Any, expected_gain: float
-    ) -> dict[int, Plan]:
+    def in_earnest(self, prices: Array, starts: Any, expected_gain: float) -> dict[int, Plan]:
         """A plan for every block that is not held, by its position."""
         began_s, round_s = time.perf_counter(), self._seconds_left() / _USUAL_ROUNDS
-        if self._milps:
-            round_s = min(self._all_s / self._rounds, self._seconds_left())
+        if self._is_patient:
+            # Recovery has as much time again, and lends it.
+            round_s = min(self._all_s / _FEWEST_ROUNDS, 2 * self._seconds_left())
         tolerance = _ACCURACY * expected_gain / max(len(self._first_equal), 1)
 
         def answers(indices: Sequence[int], known: Any, all_s: float) -> dict[int, Plan]:
@@ -60,8 +62,9 @@ class Pricing:
             plans |= answers(hard, plans, spare_s)
         every = self._for_all(plans).values()
         gain = expected_gain or _FIRST_GAIN * abs(sum(plan.objective for plan in every))
-        if self._rounds > _FEWEST_ROUNDS and sum(self._off(own, prices) for own in every) > gain / 2:
-            self._rounds = _FEWEST_ROUNDS
+        off = np.array([self._off(own, prices) for own in every])
+        if not self._is_patient and off.sum() > gain / 2 and np.mean(off <= tolerance) >= _SETTLED:
+            self._is_patient = True
             return self.in_earnest(prices, self._for_all(plans), gain)
         return self._for_all(plans)
 

@@ -135,7 +135,9 @@ def _boxed(block: MilpBlock, problem: Problem) -> MilpBlock:
     if any_plan is None:
         raise InfeasibleBlockError(f"block {block.name!r} is infeasible")
     sizes = np.abs(np.r_[milp.lower, milp.upper, milp.row_lower, milp.row_upper, any_plan.data, 1])
-    reach = np.abs(problem.rhs) + sum(own._reach for own in problem.blocks if hasattr(own, "_reach"))
+    reach = np.abs(problem.rhs) + sum(
+        own._reach for own in problem.blocks if hasattr(own, "_reach")
+    )
     rates = np.maximum(abs(block._usage).max(axis=0).toarray().ravel(), 1e-3)
     far = _FAR * np.maximum(sizes[sizes < math.inf].max(), reach.max() / rates)
     milp = replace(milp, lower=np.maximum(milp.lower, -far), upper=np.minimum(milp.upper, far))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from decomp.branching.node import Node, has_counts
 from decomp.branching.tree import Rule, Tree
 from decomp.dual import Dual
 from decomp.executors import Executor
-from decomp.milp.layout import all_milps, is_endless, layout_of
+from decomp.milp.layout import all_milps, is_endless, layout_of, milp_blocks
 from decomp.milp.solvers import tolerance
 from decomp.options import Options
 from decomp.problem import Plan, Problem
@@ -147,7 +147,7 @@ class Standing:
 
 def _are_whole(problem: Problem, solution: Sequence[Plan]) -> bool:
     """The pool of a held block has a plan of its linear relaxation, which may be no true plan."""
-    blocks: Any = problem.blocks
+    blocks = milp_blocks(problem)
     return not any(
         (solution[index].data[blocks[index]._milp.integer] % 1).any()
         for index in layout_of(problem).held

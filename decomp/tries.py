@@ -1,4 +1,4 @@
-"""When the default recovery of MILP blocks is given a turn. It depends on no clock but the limit."""
+"""When the default recovery of MILP blocks gets a turn. Without a time limit, no clock matters."""
 
 import math
 
@@ -26,7 +26,7 @@ class Tries:
         self._gain, self._round, self._nodes = _FIRST_GAIN, _LATEST_ROUND, 0.0
 
     def before_convergence(self, gap: float | None, seconds: float) -> bool:
-        """Whether a try is due, which is then taken to be made. ``gap`` is that of the best so far."""
+        """Whether a try is due, which then counts as made. ``gap`` is that of the best so far."""
         dual = self._dual
         if gap is None:
             due = dual.iterations >= self._round or (dual.iterations and seconds > self._latest_s)

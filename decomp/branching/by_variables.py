@@ -22,7 +22,7 @@ from decomp.branching.master import SumLimit
 from decomp.branching.node import Charges, Node
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
-from decomp.milp.layout import is_endless
+from decomp.milp.layout import is_endless, milp_blocks
 from decomp.milp.matrices import common_step
 from decomp.milp.solvers import tolerance
 from decomp.problem import Array, Plan, Problem
@@ -42,12 +42,12 @@ class Side(NamedTuple):
     """A child before it is bounded, and the count that it pushes down or up."""
 
     part: Part
-    count: Count | None = None
+    pushed: Count | None = None
     at_most: bool = False
 
 
 def goal_of(problem: Problem, row_scale: Array) -> Goal:
-    milps = [block._milp for block in problem.blocks]  # type: ignore[union-attr]
+    milps = [block._milp for block in milp_blocks(problem)]
     costs = np.concatenate([milp.objective for milp in milps])
     whole = np.concatenate([milp.integer for milp in milps])
     step = 0.0 if costs[~whole].any() else common_step(costs)
@@ -66,12 +66,14 @@ class ByVariables:
         offer: Callable[[Sequence[Plan]], None],
     ) -> None:
         self._problem, self._executor, self._offer = problem, executor, offer
-        self._blocks: Any = problem.blocks
+        self._blocks = milp_blocks(problem)
         self._goal = goal_of(problem, dual.penalties.row_scale)
         groups = first_groups(problem, dual.pool.plans)
         self.root = Part(groups, (), dual.prices, self._goal.rounded(dual.bound))
         sizes = [group.lower.size for group in groups]
-        self._first_place = dict(zip([g.kind for g in groups], np.cumsum([0, *sizes]), strict=False))
+        self._first_place = dict(
+            zip([g.kind for g in groups], np.cumsum([0, *sizes]), strict=False)
+        )
         self._chooser = Chooser(sum(sizes))
 
     def bound_of(self, leaf: Part) -> float:
@@ -107,15 +109,22 @@ class ByVariables:
         tasks = [(side.part, cutoff, seconds) for _, side in splits]
         if len(tasks) == 1 or len(self.root.groups) >= 8 * executor.workers > 8 * len(tasks):
             turns = min(executor.workers, len(tasks))
-            children = [generate(*state, part, cutoff, seconds / turns, executor) for part, *_ in tasks]
+            children = [
+                generate(*state, part, cutoff, seconds / turns, executor) for part, *_ in tasks
+            ]
         else:
             children = executor.map(_generate, state, tasks)
         for number, ((parent, side), child) in enumerate(zip(splits, children, strict=True)):
             if child.solution is not None:
                 self._offer(child.solution)
-            if side.count is not None and math.isfinite(gain := min(child.cost if child.state == "blended" else child.bound, cutoff) - parent.cost):
-                self._chooser.learn(self._place(side.count), side.at_most, side.count.number, gain)
-            if parent.solution is not None and child.solution is not None and side.count is None:
+            reached = child.cost if child.state == "blended" else child.bound
+            if side.pushed is not None and math.isfinite(
+                gain := min(reached, cutoff) - parent.cost
+            ):
+                self._chooser.learn(
+                    self._place(side.pushed), side.at_most, side.pushed.number, gain
+                )
+            if parent.solution is not None and child.solution is not None and side.pushed is None:
                 children[number] = replace(child, state="closed")
         return children
 
@@ -162,27 +171,42 @@ class ByVariables:
         return [
             Count(kind, variable, own[variable])
             for kind, own in sums.items()
-            for variable in np.flatnonzero(self._blocks[kind]._milp.integer & (own % 1 > 0)).tolist()
+            for variable in np.flatnonzero(
+                self._blocks[kind]._milp.integer & (own % 1 > 0)
+            ).tolist()
         ]
 
     def _levels(self, groups: Sequence[Group]) -> list[Count]:
         counts = []
         for number, group in enumerate(groups):
             plans, weights = zip(*group.in_use(), strict=True)
-            values, integer = np.array([p.data for p in plans]), self._blocks[group.kind]._milp.integer
+            values, integer = (
+                np.array([p.data for p in plans]),
+                self._blocks[group.kind]._milp.integer,
+            )
             if len(group.blocks) == 1:
                 mean = np.clip(np.array(weights) @ values, group.lower, group.upper)
                 # Rounding must not pass for a fraction where all plans agree.
-                mean = np.where(np.ptp(values, axis=0) > 0, mean, values[0].clip(group.lower, group.upper))
+                mean = np.where(
+                    np.ptp(values, axis=0) > 0, mean, values[0].clip(group.lower, group.upper)
+                )
                 counts += [
-                    Count(group.kind, variable, mean[variable] % 1, number, math.ceil(mean[variable]))
+                    Count(
+                        group.kind, variable, mean[variable] % 1, number, math.ceil(mean[variable])
+                    )
                     for variable in np.flatnonzero(integer & (mean % 1 > 0)).tolist()
                 ]
                 continue
             for variable in np.flatnonzero(integer & (np.ptp(values, axis=0) > 0)).tolist():
                 own = values[:, variable]
                 counts += [
-                    Count(group.kind, variable, float(np.array(weights) @ (own >= level)), number, level)
+                    Count(
+                        group.kind,
+                        variable,
+                        float(np.array(weights) @ (own >= level)),
+                        number,
+                        level,
+                    )
                     for level in np.unique(own)[1:].tolist()
                 ]
         return counts
@@ -196,7 +220,9 @@ class ByVariables:
             merged = patterns(self._problem, group) if len(group.blocks) > 1 else []
             split = [plan.data for plan, weight in merged if abs(weight - round(weight)) > 1e-6]
             for count in counts if len(split) > 1 else ():
-                reached = {own[count.variable] >= count.level for own in split if count.group == number}
+                reached = {
+                    own[count.variable] >= count.level for own in split if count.group == number
+                }
                 if len(reached) == 2 and 0 < round(count.number) < len(group.blocks):
                     return count._replace(number=round(count.number) - 0.5)
         return None
@@ -216,4 +242,5 @@ class ByVariables:
 
 
 def _generate(state: tuple[Problem, Goal], task: tuple[Part, float, float]) -> Part:
-    return generate(*state, *task, SerialExecutor())
+    (problem, goal), (part, cutoff, seconds) = state, task
+    return generate(problem, goal, part, cutoff, seconds, SerialExecutor())

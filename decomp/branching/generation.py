@@ -5,7 +5,6 @@ takes the exact one, which this reaches from the parent's prices in a finite num
 """
 
 import math
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,12 +19,14 @@ from decomp.milp.solvers import tolerance
 from decomp.problem import Array, Hints, Plan, Problem, UnboundedBlockError
 from decomp.stopping import stop_requested
 
-E = lambda k, v: float(os.environ.get(k, v))
 # A node is left once it can gain no more than this share of what would prune it.
-_ENOUGH = E("ENOUGH", 0.05)
-# The box, as a share of the size of the prices.
-FIRST_WIDTH = E("WIDTH", 0.01)
-_SMOOTH = E("SMOOTH", 0.5)
+_ENOUGH = 0.05
+# The box, as a share of the size of the prices. It widens after this share of a promised gain.
+_FIRST_WIDTH, _GOOD_STEP = 0.01, 0.3
+# After so many widenings, the node may have no solution at all.
+_DOUBTFUL_WIDENINGS = 6
+# Plans that a node keeps beside those in use: for each row, and at least for each group.
+_SPARE_PER_ROW, _LEAST_SPARE = 3, 8
 _MOST_ROUNDS = 500
 _WHOLE, _UNBROKEN, _FEASIBILITY = 1e-6, 1e-8, 1e-7
 
@@ -106,10 +107,12 @@ class _Generation:
             blend = self._optimise(cutoff) if goal.own_cost else self._keep_rows()
         except _NoSolutionError:
             return replace(part, groups=(), bound=math.inf, state="closed", rounds=self._rounds)
-        part = replace(part, prices=self._centre, bound=goal.rounded(self._bound), rounds=self._rounds)
+        part = replace(
+            part, prices=self._centre, bound=goal.rounded(self._bound), rounds=self._rounds
+        )
         if part.bound >= cutoff:
             return replace(part, groups=(), state="closed")
-        spare = max(int(E("SPARE", 3)) * self._scale.size // len(part.groups), 8)
+        spare = max(_SPARE_PER_ROW * self._scale.size // len(part.groups), _LEAST_SPARE)
         part = replace(part, groups=self._master.groups(self._centre, spare))
         if blend is None:
             return replace(part, state="open" if self._is_cut_short() else "closed")
@@ -121,7 +124,7 @@ class _Generation:
         """The last blend, if that keeps the rows."""
         goal, master = self._goal, self._master
         self._try(self._centre, 0.0, None)
-        size, width, widened, kept = self._price_size(), FIRST_WIDTH, 0, None
+        size, width, widened, kept = self._price_size(), _FIRST_WIDTH, 0, None
         while goal.rounded(self._bound) < cutoff and not self._is_cut_short():
             box = width * size
             blend = master.solve(self._centre - box, self._centre + box, self._seconds_left())
@@ -135,25 +138,28 @@ class _Generation:
             if kept and self._is_enough(cost, cutoff):
                 break
             before, promised = self._value, cost - max(self._value, cost - 1 - abs(cost))
-            exact = promised <= tolerance(cost)
-            added = 0
-            if _SMOOTH and not exact:
-                added = self._try(_SMOOTH * self._centre + (1 - _SMOOTH) * blend.prices, 0.1 * promised, blend)
-            if not added or E("BOTH", 0):
-                added += self._try(blend.prices, 0.1 * promised, blend)
-            if not added and self._value < cost - tolerance(cost) * len(self._problem.blocks):
-                added = self._try(blend.prices, 0.0, blend)
+            added = self._improve(blend, cost, promised)
             if kept and not added:
                 break
-            if not kept and (not added or self._value - before > E("SER", 0.3) * promised):
-                width, widened = width * (E("GROW", 2) if added else 4), widened + 1
-                if widened == 6 and self._keep_rows() is None:
+            if not kept and (not added or self._value - before > _GOOD_STEP * promised):
+                width, widened = width * (2 if added else 4), widened + 1
+                if widened == _DOUBTFUL_WIDENINGS and self._keep_rows() is None:
                     return None
                 if width > 1e12:
                     return None
         if kept and self._bound >= cost - tolerance(cost) * len(self._problem.blocks):
             self._bound = max(self._bound, cost)
         return kept
+
+    def _improve(self, blend: Blend, cost: float, promised: float) -> int:
+        """Seek plans half way from the best prices, then at the blend's, and at last exactly."""
+        added, slack = 0, 0.1 * promised
+        if promised > tolerance(cost):
+            added = self._try((self._centre + blend.prices) / 2, slack, blend)
+        added = added or self._try(blend.prices, slack, blend)
+        if not added and self._value < cost - tolerance(cost) * len(self._problem.blocks):
+            added = self._try(blend.prices, 0.0, blend)
+        return added
 
     def _is_enough(self, cost: float, cutoff: float) -> bool:
         """Whether more rounds could not prune the node, and would teach little."""
@@ -195,7 +201,7 @@ class _Generation:
     def _price(
         self, prices: Array, slack: float, blend: Blend | None, own_cost: bool
     ) -> tuple[float, int]:
-        """The Lagrangian bound at the prices, and the number of new plans that improve the blend."""
+        """The Lagrangian bound at the prices, and how many new plans improve the blend."""
         problem, groups, rows, master = self._problem, self._part.groups, self._rows, self._master
         seconds = self._seconds_left() * min(self._executor.workers / len(groups), 1.0) / 2
         tasks = []
@@ -205,12 +211,11 @@ class _Generation:
                 self._starts[number] = group.plans[int(master.priced(number, prices).argmin())]
             hints = Hints(self._starts.get(number), slack / len(problem.blocks), seconds)
             charges = rows.charges(group.kind, prices)
-            tasks.append(
-                (group.kind, held, (group.lower, group.upper), prices[: rows.links], hints, own_cost, charges)
-            )
+            bounds = group.lower, group.upper
+            tasks.append((group.kind, held, bounds, prices[: rows.links], hints, own_cost, charges))
         plans = self._executor.map(_price_group, problem.blocks, tasks)
         self._rounds += 1
-        value, helpful, others = -float(prices @ rows.rhs), [], []
+        value, helpful = -float(prices @ rows.rhs), []
         for number, (group, plan) in enumerate(zip(groups, plans, strict=True)):
             if plan is None:
                 raise _NoSolutionError
@@ -222,7 +227,7 @@ class _Generation:
                     helpful.append((number, plan))
                     continue
                 cost = own_cost * problem._sign * plan.objective
-                cost += blend.prices @ rows.usage(group.kind, plan)
+                cost += float(blend.prices @ rows.usage(group.kind, plan))
                 if cost < blend.worth[number] - 0.1 * tolerance(cost):
                     helpful.append((number, plan))
         return value, master.add(helpful)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from decomp.milp.layout import layout_of
 from decomp.milp.bounds import implied_bounds
+from decomp.milp.layout import layout_of, milp_blocks
 from decomp.problem import Array, Plan, Problem
 
 
@@ -33,7 +33,7 @@ class Group(NamedTuple):
             return self
         values = np.array([plan.data[moved] for plan in self.plans]).reshape(-1, moved.size)
         fits = ((values >= lower[moved]) & (values <= upper[moved])).all(axis=1)
-        plans = [plan for plan, keep in zip(self.plans, fits.tolist(), strict=True) if keep]
+        plans = [plan for plan, keep in zip(self.plans, np.ravel(fits), strict=True) if keep]
         return Group(self.kind, self.blocks, lower, upper, plans)
 
     def split(self, count: int, lower: Array, upper: Array) -> list["Group"]:
@@ -45,12 +45,14 @@ class Group(NamedTuple):
         return [part for part in parts if part.blocks]
 
     def in_use(self) -> list[tuple[Plan, float]]:
-        return [pair for pair in zip(self.plans, self.weights.tolist(), strict=False) if pair[1] > 0]
+        return [
+            pair for pair in zip(self.plans, self.weights.tolist(), strict=False) if pair[1] > 0
+        ]
 
 
 def first_groups(problem: Problem, pools: Sequence[Sequence[Plan]]) -> list[Group]:
     """One for each kind of block, with the plans of all its blocks."""
-    blocks: Any = problem.blocks
+    blocks = milp_blocks(problem)
     layout, members = layout_of(problem), dict[int, list[int]]()
     for index in range(len(blocks)):
         members.setdefault(layout.first_equal.get(index, index), []).append(index)
@@ -73,8 +75,13 @@ def propagated(problem: Problem, groups: Sequence[Group]) -> list[Group] | None:
     if (lower > upper).any():
         return None
     edges, merged = np.cumsum(sizes)[:-1], dict[tuple[int, bytes, bytes], Group]()
-    for group, least, most in zip(groups, np.split(lower, edges), np.split(upper, edges), strict=True):
-        key, group = (group.kind, (least + 0.0).tobytes(), (most + 0.0).tobytes()), group.within(least.copy(), most.copy())
+    for group, least, most in zip(
+        groups, np.split(lower, edges), np.split(upper, edges), strict=True
+    ):
+        key, group = (
+            (group.kind, (least + 0.0).tobytes(), (most + 0.0).tobytes()),
+            group.within(least.copy(), most.copy()),
+        )
         if (twin := merged.get(key)) is not None:
             plans = _distinct([twin.plans, group.plans])
             group = Group(group.kind, twin.blocks + group.blocks, group.lower, group.upper, plans)

@@ -73,9 +73,12 @@ class Master:
         self.held = [number for number, group in enumerate(groups) if group.kind in held]
         self._solver = LinearSolver(milp := self._without_plans())
         self._solver.highs.setOptionValue("dual_feasibility_tolerance", 1e-8)
-        self._first_plan, self._costs = milp.lower.size, milp.objective.tolist()
+        self._costs = milp.objective.tolist()
         self._breaking = np.arange(2 * count, dtype=np.int32)
-        self._row_of = {number: milp.row_lower.size - len(self.pooled) + k for k, number in enumerate(self.pooled)}
+        self._row_of = {
+            number: milp.row_lower.size - len(self.pooled) + k
+            for k, number in enumerate(self.pooled)
+        }
         self.plans: list[list[Plan]] = [[] for _ in groups]
         self._columns: list[list[int]] = [[] for _ in groups]
         self._seen: set[tuple[int, bytes]] = set()
@@ -84,7 +87,7 @@ class Master:
 
     def add(self, offers: Sequence[tuple[int, Plan]]) -> int:
         """Take plans for the groups of these numbers, and tell how many were new."""
-        costs, places, numbers = [], [], []
+        costs, places, numbers = list[float](), list[Any](), list[Any]()
         for number, plan in offers:
             if (key := (number, plan.data.tobytes())) in self._seen:
                 continue
@@ -98,9 +101,10 @@ class Master:
             numbers += [usage[used], [1.0]]
         if count := len(costs):
             starts = np.cumsum([0, *(len(used) + 1 for used in places[::2])], dtype=np.int32)
+            entries = np.concatenate(places).astype(np.int32), np.concatenate(numbers)
             self._solver.highs.addCols(
                 count, self._own_cost * np.array(costs), np.zeros(count), np.full(count, np.inf),
-                starts[-1], starts[:-1], np.concatenate(places).astype(np.int32), np.concatenate(numbers),
+                starts[-1], starts[:-1], *entries,
             )  # fmt: skip
             self._costs += costs
         return count
@@ -150,7 +154,10 @@ class Master:
     def priced(self, number: int, prices: Array) -> Array:
         kind, sign = self._groups[number].kind, self._own_cost * self._problem._sign
         return np.array(
-            [sign * own.objective + prices @ self._rows.usage(kind, own) for own in self.plans[number]]
+            [
+                sign * own.objective + prices @ self._rows.usage(kind, own)
+                for own in self.plans[number]
+            ]
         )
 
     def _without_plans(self) -> Milp:
@@ -158,7 +165,8 @@ class Master:
         blocks: Any = [problem.blocks[self._groups[number].kind] for number in self.held]
         none, sides = np.zeros(2 * count), np.zeros(0)
         breaking = Milp(
-            none, 0.0, sparse.csr_array((0, 2 * count)), sides, sides, none, none + np.inf, none > 0, (), ()
+            none, 0.0, sparse.csr_array((0, 2 * count)), sides, sides, none, none + np.inf,
+            none > 0, (), (),
         )  # fmt: skip
         parts = [
             replace(block._milp, lower=self._groups[number].lower, upper=self._groups[number].upper)
@@ -171,8 +179,10 @@ class Master:
         copies = np.array([len(self._groups[number].blocks) for number in self.pooled], float)
         own_rows = whole.matrix, whole.row_lower, whole.row_upper
         self.offset = problem._sign * whole.offset
-        return replace(
+        linked = replace(
             whole, objective=problem._sign * whole.objective, matrix=linking,
             row_lower=np.where(rows.floor < 0, rows.rhs, -np.inf),
             row_upper=np.where(rows.ceiling > 0, rows.rhs, np.inf),
-        ).with_rows(*own_rows).with_rows(sparse.csr_array((copies.size, whole.lower.size)), copies, copies)  # fmt: skip
+        )  # fmt: skip
+        one_each = sparse.csr_array((copies.size, whole.lower.size))
+        return linked.with_rows(*own_rows).with_rows(one_each, copies, copies)

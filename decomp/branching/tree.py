@@ -23,7 +23,7 @@ class Rule(Protocol):
         """Leaves are split in this order."""
 
     def sides(self, leaf: Any) -> list[Any]:
-        """What sets each child apart. One side goes on with the leaf, and none leave it as it is."""
+        """What sets each child apart. A single side goes on with the leaf; none leave it be."""
 
     def children(
         self,

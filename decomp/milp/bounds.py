@@ -36,7 +36,11 @@ def with_implied_bounds(milp: Milp, rows: Any) -> Milp:
 
 
 def implied_bounds(
-    rows: tuple[Any, Array, Array], bounds: tuple[Array, Array], integer: Any, copies: Any = 1.0, slack: float = 1e-6
+    rows: tuple[Any, Array, Array],
+    bounds: tuple[Array, Array],
+    integer: Any,
+    copies: Any = 1.0,
+    slack: float = 1e-6,
 ) -> tuple[Array, Array]:
     """Tighten the bounds of integer variables, and those that are missing.
 
@@ -60,12 +64,20 @@ def implied_bounds(
             # Beside huge terms, rounding could swallow small ones and cut off solutions.
             terms = np.bincount(row, smallest != 0, count)
             error = np.finfo(float).eps * terms * np.bincount(row, times * np.abs(smallest), count)
-            room = sides - total + slack * (1 + np.abs(np.nan_to_num(sides))) + error * (error > _NEGLIGIBLE)
+            room = (
+                sides
+                - total
+                + slack * (1 + np.abs(np.nan_to_num(sides)))
+                + error * (error > _NEGLIGIBLE)
+            )
             limits = (room[row] + smallest) / rates
             up, down = others_end & (rates > 0), others_end & (rates < 0)
             np.minimum.at(most, column[up], limits[up])
             np.maximum.at(least, column[down], limits[down])
-        least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
+        least, most = (
+            np.where(integer, np.ceil(least), least),
+            np.where(integer, np.floor(most), most),
+        )
         rises = (least > lower) & (integer | np.isinf(lower))
         falls = (most < upper) & (integer | np.isinf(upper))
         lower[rises], upper[falls] = least[rises], most[falls]

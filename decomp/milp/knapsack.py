@@ -39,16 +39,16 @@ class Knapsack:
         base, weights = np.where(way > 0, lower, upper), np.abs(self._weights)
         if not np.isfinite(base).all():
             return None
-        least, most = (side - self._weights @ base for side in (self._least, self._most))
+        least, most = (side - float(self._weights @ base) for side in (self._least, self._most))
         if most < max(least, 0):
             return Outcome("infeasible")
         useful = (weights > 0) & ((way * cost < 0) | (least > 0))
-        copies = np.where(useful, np.minimum(upper - lower, most // weights.clip(1)), 0.0)
-        room = min(most, copies @ weights)
+        copies = np.where(useful, np.minimum(upper - lower, np.floor(most / weights.clip(1))), 0.0)
+        room = min(most, float(copies @ weights))
         if not np.ceil(np.log2(copies + 1)).sum() * (room + 1) <= _MOST_CELLS:
             return None
         taken = np.zeros(cost.size)
-        whole = (own.astype(np.int64) for own in (weights, copies))
+        whole = weights.astype(np.int64), copies.astype(np.int64)
         if not _pack(way * cost, *whole, int(max(least, 0)), int(room), taken):
             return Outcome("infeasible")
         point = base + way * taken

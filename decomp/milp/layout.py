@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import scipy
@@ -31,10 +31,14 @@ def all_milps(problem: Problem) -> bool:
     return all(isinstance(block, MilpBlock) for block in problem.blocks)
 
 
+def milp_blocks(problem: Problem) -> tuple[MilpBlock, ...]:
+    """The blocks of a problem that is known to have no others."""
+    return cast(tuple[MilpBlock, ...], problem.blocks)
+
+
 def entries(problem: Problem) -> int:
     """The coefficients of all rows, as a measure of the size of a problem of MILP blocks."""
-    blocks: Any = problem.blocks
-    return sum(block._milp.matrix.nnz + block._usage.nnz for block in blocks)
+    return sum(block._milp.matrix.nnz + block._usage.nnz for block in milp_blocks(problem))
 
 
 def layout_of(problem: Problem) -> Layout:

@@ -94,14 +94,17 @@ def side_by_side(parts: Sequence[Milp]) -> Milp:
     matrix = sparse.csr_array(sparse.block_diag([part.matrix for part in parts], format="csr"))
     return Milp(
         joined("objective"), sum(part.offset for part in parts), matrix, joined("row_lower"),
-        joined("row_upper"), joined("lower"), joined("upper"), joined("integer").astype(bool), (), (),
+        joined("row_upper"), joined("lower"), joined("upper"), joined("integer").astype(bool),
+        (), (),
     )  # fmt: skip
 
 
 def common_step(numbers: Array) -> float:
     """The largest number of which all are whole multiples, or 0 if there is no simple one."""
     denominator, sizes = 1, np.unique(np.abs(numbers))
-    while (off := np.abs(sizes - (sizes * denominator).round() / denominator) > 1e-14 * sizes).any():
+    while (
+        off := np.abs(sizes - (sizes * denominator).round() / denominator) > 1e-14 * sizes
+    ).any():
         needed = Fraction(sizes[off][0]).limit_denominator(_MOST_DENOMINATOR).denominator
         if denominator % needed == 0 or math.lcm(denominator, needed) > _MOST_DENOMINATOR:
             return 0.0

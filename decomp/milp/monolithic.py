@@ -15,7 +15,6 @@ from decomp.milp.solvers import Limits, Outcome, Watcher
 from decomp.options import Options
 from decomp.problem import Array, Plan, Problem
 from decomp.result import Iteration, Result, Status, relative_gap
-from decomp.stopping import Cancelled
 
 _REPORT_INTERVAL_S = 1.0
 _LEAST_SETTLING_S = 0.5
@@ -69,19 +68,6 @@ class Monolith:
             return np.full_like(problem.rhs, np.nan)
         prices = -outcome.duals[-problem.rhs.size :]
         return np.clip(prices, problem._price_floor, problem._price_ceiling)
-
-
-@releasing_licences()
-def linear_prices(problem: Problem, time_limit_s: float | None = None) -> Array | None:
-    """The row prices of the linear relaxation of a problem of `MilpBlock`s: a good `Start`.
-
-    Returns ``None`` if the relaxation was not solved.
-    """
-    whole = Monolith(problem)
-    outcome = whole.minimise(Limits(seconds=time_limit_s or math.inf), linear=True)
-    if outcome.status == "interrupted":
-        raise Cancelled
-    return None if outcome.duals is None else whole.prices(outcome)
 
 
 @releasing_licences()

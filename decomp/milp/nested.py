@@ -93,7 +93,7 @@ class Nested:
 
 
 def _sides(values: Array, lower: Array, upper: Array) -> list[tuple[bool, Array, Array]]:
-    """Whether each is a leaf, and its bounds. Whole values are split off too, until all are fixed."""
+    """Whether each is a leaf, and its bounds. Whole values are split too, until all are fixed."""
     if (lower == upper).all():
         return [(True, lower, upper)]
     place = int(np.where(lower < upper, np.abs(values - values.round()), -1.0).argmax())

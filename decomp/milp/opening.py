@@ -1,22 +1,27 @@
-"""First prices and a penalty of the right size, from two rounds of the blocks' linear relaxations.
+"""First prices and a penalty of the right size, from the blocks' linear relaxations.
 
 The first round shows by how much the rows are missed without prices. The second shows what each
 block could do about that, and at what cost. In their order of merit, the block that closes the miss
-sets the price. The penalty is the one whose first step would have led there.
+sets the price. Further rounds go back towards zero while that lowers the bound. The penalty is the
+one whose first step would have led there.
 """
 
 import math
 from collections.abc import Sequence
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from decomp.executors import Executor
-from decomp.milp.layout import layout_of
 from decomp.milp.bounds import implied_bounds
+from decomp.milp.layout import layout_of, milp_blocks
 from decomp.problem import Array, Hints, Plan, Problem, UnboundedBlockError
+from decomp.stopping import stop_requested
 
 _MOST_RETREATS = 4
+# Blocks for each worker between two looks at the clock.
+_CHUNK = 8
 
 
 class Opening(NamedTuple):
@@ -27,62 +32,94 @@ class Opening(NamedTuple):
     penalty: float | None
 
 
-def opening(problem: Problem, executor: Executor) -> Opening:
-    blocks, none = problem.blocks, 0 * problem.rhs
+def opening(problem: Problem, executor: Executor, seconds: float) -> Opening:
+    """It is given up if it takes longer than so many seconds."""
     scale = _row_scale(problem) if problem.row_scale is None else problem.row_scale
-    layout = layout_of(problem)
-    kinds = [layout.first_equal.get(index, index) for index in range(len(blocks))]
-    distinct, copies = np.unique(kinds, return_counts=True)
+    try:
+        way, rate = _first_step(problem, scale, _Rounds(problem, executor, seconds))
+    except TimeoutError:
+        way, rate = 0 * problem.rhs, 0.0
+    return Opening(rate * way, scale, rate * len(problem.blocks) or None)
 
-    def relaxed(prices: Array, own_cost: bool) -> list[Plan | None]:
-        return executor.map(_relaxed, blocks, [(i, prices, own_cost) for i in distinct.tolist()])
 
-    idle = [plan or Plan(0.0, none) for plan in relaxed(none, own_cost=True)]
-    missed = copies @ np.array([plan.usage for plan in idle]) - problem.rhs
+class _Rounds:
+    """Prices each distinct block's relaxation. One that is unbounded gives ``None``."""
+
+    def __init__(self, problem: Problem, executor: Executor, seconds: float) -> None:
+        self._problem, self._executor, self._until_s = problem, executor, perf_counter() + seconds
+        first_equal = layout_of(problem).first_equal
+        kinds = [first_equal.get(index, index) for index in range(len(problem.blocks))]
+        self._distinct, self.copies = np.unique(kinds, return_counts=True)
+        self._starts: Sequence[Plan | None] = [None] * self._distinct.size
+
+    def plans(self, prices: Array, own_cost: bool = True) -> list[Plan | None]:
+        pairs = zip(self._distinct.tolist(), self._starts, strict=True)
+        tasks, plans = [(index, prices, start, own_cost) for index, start in pairs], []
+        for first in range(0, len(tasks), size := _CHUNK * self._executor.workers):
+            if perf_counter() > self._until_s or stop_requested():
+                raise TimeoutError
+            plans += self._executor.map(_relaxed, self._problem.blocks, tasks[first : first + size])
+        self._starts = plans if own_cost else self._starts
+        return plans
+
+    def bound(self, prices: Array, plans: Sequence[Plan | None]) -> float:
+        sign = self._problem._sign
+        costs = [sign * own.objective + prices @ own.usage if own else -np.inf for own in plans]
+        return float(self.copies @ np.array(costs) - prices @ self._problem.rhs)
+
+
+def _first_step(problem: Problem, scale: Array, rounds: _Rounds) -> tuple[Array, float]:
+    """The way in which prices should move from zero, and how far."""
+    none = 0 * problem.rhs
+    idle = [plan or Plan(0.0, none) for plan in rounds.plans(none)]
+    missed = rounds.copies @ np.array([plan.usage for plan in idle]) - problem.rhs
     way = missed.clip(problem._price_floor, problem._price_ceiling) / scale**2
     if not way.any():
-        return Opening(none, scale, None)
-    keen = [plan or own for plan, own in zip(relaxed(way / abs(way).max(), False), idle, strict=True)]
-    pairs = list(zip(idle, keen, strict=True))
+        return way, 0.0
+    keen = rounds.plans(way / abs(way).max(), own_cost=False)
+    pairs = [(old, new or old) for old, new in zip(idle, keen, strict=True)]
     costs = np.array([problem._sign * (new.objective - old.objective) for old, new in pairs])
     reliefs = np.array([way @ (old.usage - new.usage) for old, new in pairs])
-    helps = reliefs > 1e-9 * (way @ missed)
-    rates = costs[helps] / reliefs[helps]
-    order = rates.argsort()
-    closing = (copies * reliefs)[helps][order].cumsum().searchsorted(way @ missed)
-    dear = rates[order][min(closing, order.size - 1) :]
-    if not (dear := dear[dear > 1e-9 * rates.max(initial=0.0)]).size:
-        return Opening(none, scale, None)
-
-    def value(prices: Array, plans: Sequence[Plan | None]) -> float:
-        costs = [-np.inf if p is None else problem._sign * p.objective + prices @ p.usage for p in plans]
-        return float(copies @ costs - prices @ problem.rhs)
-
-    rate, at_none = float(dear[0]), value(none, idle)
-    for _ in range(_MOST_RETREATS):
-        gain, slope = value(rate * way, relaxed(rate * way, True)) - at_none, rate * (way @ missed)
+    rate, at_none = (
+        _closing_rate(costs, reliefs, rounds.copies, way @ missed),
+        rounds.bound(none, idle),
+    )
+    for _ in range(_MOST_RETREATS if rate else 0):
+        gain = rounds.bound(rate * way, rounds.plans(rate * way)) - at_none
         if gain > 0 or math.isinf(gain):
             break
         # The top of the parabola through what is known.
+        slope = rate * float(way @ missed)
         rate *= max(slope / (2 * (slope - gain)), 0.1)
-    return Opening(rate * way, scale, rate * len(blocks))
+    return way, rate
 
 
-def _relaxed(blocks: Sequence[Any], task: tuple[int, Array, bool]) -> Plan | None:
-    index, prices, own_cost = task
+def _closing_rate(costs: Array, reliefs: Array, copies: Any, miss: float) -> float:
+    """The cost per relief of the block that closes the miss, or of the next that costs anything."""
+    helps = reliefs > 1e-9 * miss
+    rates = costs[helps] / reliefs[helps]
+    order = rates.argsort()
+    closing = (copies * reliefs)[helps][order].cumsum().searchsorted(miss)
+    dear = rates[order][min(closing, order.size - 1) :]
+    return float(next(iter(dear[dear > 1e-9 * rates.max(initial=0.0)]), 0.0))
+
+
+def _relaxed(blocks: Sequence[Any], task: tuple[int, Array, Plan | None, bool]) -> Plan | None:
+    index, prices, start, own_cost = task
     block = blocks[index]._relaxed()
     try:
-        plan = block._price_within(block._pricer.bounds, prices, Hints(), own_cost)
+        return block._price_within(block._pricer.bounds, prices, Hints(start), own_cost)
     except UnboundedBlockError:
         return None
-    return plan and Plan(plan.objective, plan.usage)
 
 
 def _row_scale(problem: Problem) -> Array:
     """The root of the mean square, over the blocks, of how far each can move a row."""
-    blocks: Any = problem.blocks
+    blocks = milp_blocks(problem)
     first_equal = layout_of(problem).first_equal
-    distinct, copies = np.unique(list(first_equal.values()) or range(len(blocks)), return_counts=True)
+    distinct, copies = np.unique(
+        list(first_equal.values()) or range(len(blocks)), return_counts=True
+    )
     squares = copies @ np.array([_spans(blocks[index]) ** 2 for index in distinct.tolist()])
     scale = np.sqrt(squares / len(blocks))
     return np.where(scale > 0, scale, scale.max() or 1.0)

@@ -19,10 +19,11 @@ from decomp.milp.solvers import Limits, Outcome
 from decomp.problem import Array
 
 _WHOLE = 1e-7
-# A block gets half as many nodes after a search that failed, and twice as many after one that ended.
+# A block gets half the nodes after a search that failed, and twice after one that ended.
 _FIRST_NODES, _LEAST_NODES, _MOST_NODES = 64, 8, 256
 # Without the relaxation there is hardly a bound, so it may take longer than the block's share.
 _ROOT_SHARE, _LEAST_ROOT_S = 10.0, 2.0
+_DIVE_SHARE = 3.0
 
 
 class Basis:
@@ -41,7 +42,9 @@ class Basis:
 
 def _basis(columns: bytes, rows: bytes, nodes: int, nests: bool) -> Basis:
     native, kinds = highspy.HighsBasis(), [highspy.HighsBasisStatus(code) for code in range(5)]
-    native.col_status, native.row_status = ([kinds[code] for code in own] for own in (columns, rows))
+    native.col_status, native.row_status = (
+        [kinds[code] for code in own] for own in (columns, rows)
+    )
     native.valid, native.alien, native.was_alien = True, False, False
     return Basis(native, nodes, nests)
 
@@ -61,7 +64,9 @@ class Search:
         self._milp, self._idle, self._nested = milp, list[LinearSolver](), Nested.of(milp, linked)
         self._integers = np.flatnonzero(milp.integer).astype(np.int32)
         # A variable in many rows decides most.
-        self._reach = np.bincount(milp.matrix.indices, minlength=milp.lower.size)[self._integers] + 1
+        self._reach = (
+            np.bincount(milp.matrix.indices, minlength=milp.lower.size)[self._integers] + 1
+        )
 
     def minimise(
         self,
@@ -84,7 +89,7 @@ class Search:
             whole = _Branch(root.bound, *(own[self._integers] for own in bounds))
             best = (math.inf if start is None else float(cost @ start), start)
             limits = replace(limits, nodes=nodes)
-            root = self._descend(solver, root, whole, best, limits, began_s + limits.seconds)
+            root = self._descend(solver, root, whole, best, limits, began_s)
             nodes = nodes // 2 if root.status == "stopped" else nodes * 2
             nests, until_s = basis is None or basis.nests, began_s + limits.seconds
             if root.status == "stopped" and self._nested and nests and not solver.abandoned:
@@ -105,9 +110,10 @@ class Search:
         branch: _Branch,
         best: tuple[float, Array | None],
         limits: Limits,
-        until_s: float,
+        began_s: float,
     ) -> Outcome:
         (least, point), given_up, waiting = best, math.inf, list[_Branch]()
+        diving = True
         for nodes in count():
             if relaxed.status == "interrupted":
                 return relaxed
@@ -125,11 +131,16 @@ class Search:
             enough = max(limits.absolute_gap, limits.gap * abs(least) if point is not None else 0)
             while waiting and waiting[-1].bound >= least - enough:
                 given_up = min(given_up, waiting.pop().bound)
-            if not waiting or nodes == limits.nodes or time.perf_counter() > until_s:
+            # The first dive finds as good a plan as a solver does in several times as long.
+            diving &= len(waiting) > nodes + 1 and nodes < _MOST_NODES
+            left_s = limits.seconds * (_DIVE_SHARE if diving else 1) - (
+                time.perf_counter() - began_s
+            )
+            if not waiting or (nodes >= (limits.nodes or 0) and not diving) or left_s < 0:
                 break
             branch = waiting.pop()
             solver.highs.changeColsBounds(self._integers.size, self._integers, *branch[1:])
-            relaxed = solver.solve(max(until_s - time.perf_counter(), 0.0))
+            relaxed = solver.solve(left_s)
         bound = min(least, given_up, *(own.bound for own in waiting))
         status: Any = "stopped" if waiting else "infeasible" if point is None else "solved"
         return Outcome(status, point, bound)

@@ -9,7 +9,7 @@ from decomp.recovery.relaxation import Relaxation
 
 def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
     """Search around the blend if the blocks are MILPs. Else combine pooled plans, and dive."""
-    from decomp.recovery.neighbourhoods import search_neighbourhoods
+    from decomp.recovery.milps import search_neighbourhoods
     from decomp.recovery.pooled import choose_from_pool, dive
 
     problem = relaxation.problem

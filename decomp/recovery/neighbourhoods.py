@@ -1,11 +1,11 @@
-"""Recovery for MILP blocks: solve the whole problem with most integer variables fixed.
+"""Which integer variables of MILP blocks to fix, so that what is left is worth solving whole.
 
-The neighbourhoods are those of Berthold, "RENS: the optimal rounding", and of Danna, Rothberg and
-Le Pape, "Exploring relaxation induced neighborhoods to improve MIP solutions".
+Each neighbourhood has an array for each block, with NaN for what is free. The first ones are those
+of Berthold, "RENS: the optimal rounding", and of Danna, Rothberg and Le Pape, "Exploring relaxation
+induced neighborhoods to improve MIP solutions".
 """
 
-import os, time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,173 +13,136 @@ import scipy
 
 from decomp.branching.groups import first_groups, unfolded
 from decomp.branching.master import Blend, Master, Rows
+from decomp.branching.node import Node
 from decomp.milp.bounds import implied_bounds
-from decomp.milp.layout import entries, layout_of
-from decomp.milp.solvers import Limits
-from decomp.problem import Array, Plan
+from decomp.milp.layout import layout_of, milp_blocks
+from decomp.problem import Array, Plan, Problem
 from decomp.recovery.relaxation import Relaxation
-from decomp.recovery.restriction import Restriction, solve_restriction
 
-E = lambda k, v: float(os.environ.get(k, v))
-_NODES = int(E("NODES", 500))
-_ROUNDS = 12
-_PATIENCE = 2
-_WHOLE = 1e-4
+WHOLE = 1e-4
 _LEADERS = 5
+# The integer variables that other plans set free, and the most blocks that go free, at first.
+_IN_DOUBT, _FREED = 100, 5
+# Once so many differ from the blend, further blocks stay as they are.
+_MOST_DIFFERING = 300
 
-Found = Iterator[Sequence[Plan] | None]
-
-
-def search_neighbourhoods(relaxation: Relaxation) -> Found:
-    """Fix what the blend has decided; then what the blend and the best solution agree on."""
-    search = _Neighbourhoods(relaxation)
-    yield from search.round_blend()
-    if not relaxation.provisional:
-        yield from search.improve()
+Fixed = list[Array]
 
 
-class _Neighbourhoods:
-    def __init__(self, relaxation: Relaxation) -> None:
-        self._relaxation, self._problem = relaxation, relaxation.problem
-        source: Any = relaxation.nodes[0] if relaxation.nodes else relaxation
-        self._pools, self._weights, self._prices = source.plans, source.weights, source.prices
-        self._blend = self._vertex = _means(source.plans, source.weights)
-        if not relaxation.nodes:
-            self._vertex = self._best_vertex() or self._blend
-        self._blocks: Any = self._problem.blocks
+class Neighbourhoods:
+    """Around the blend of a relaxation or of a node."""
+
+    def __init__(self, problem: Problem, source: Relaxation | Node) -> None:
+        self._problem, self._source, self._pools = problem, source, source.plans
+        self._blocks = milp_blocks(problem)
         self._integer = [block._milp.integer for block in self._blocks]
-        self._random = np.random.default_rng(len(relaxation.nodes) and source.iterations)
+        self._blend = _means(source.plans, source.weights)
+        # Each node draws its own, and the same in every run.
+        self._random = np.random.default_rng(np.r_[source.bound, source.prices].view(np.uint64))
 
-    def round_blend(self) -> Found:
-        """Ever fewer variables are fixed, until there is a solution."""
-        before = self._relaxation.incumbent()
-        yield from self._solve([self._decided(self._vertex, _WHOLE)], 0.3)
-        if self._relaxation.incumbent() is before and (following := self._following()):
-            yield from self._solve([following], 0.3)
-        if self._relaxation.provisional or self._relaxation.nodes:
-            return
-        yield from self._solve([self._decided(self._blend, 0.05)], 0.3)
-        held = layout_of(self._problem).held
-        if self._relaxation.incumbent() is None:
-            values = [np.array([plan.data for plan in pool]) for pool in self._pools]
-            unanimous = [
-                np.where(np.ptp(own, axis=0) + (i in held) > 0, np.nan, own[0])
-                for i, own in enumerate(values)
-            ]
-            yield from self._solve([unanimous], 0.5)
-        if self._relaxation.incumbent() is None:
-            yield from self._solve([[own + np.nan for own in self._blend]], 0.7)
+    def decided(self, off: float) -> Fixed:
+        """What is no further than this from a whole number in the blend."""
+        return [_decided(mean, off) for mean in self._blend]
 
-    def improve(self) -> Found:
-        """Each round frees other blocks, and more of them after a round without a gain."""
-        idle_rounds, nodes = 0, self._relaxation.nodes
-        for _ in range(1 if nodes else _ROUNDS):
-            if (known := self._relaxation.incumbent()) is None or idle_rounds == _PATIENCE:
-                return
-            yield from self._solve([self._in_doubt(known, idle_rounds), self._freed(known, idle_rounds)], 0.5)
-            idle_rounds = idle_rounds + 1 if self._relaxation.incumbent() is known else 0
+    def vertex(self, seconds: float) -> Fixed:
+        """The same for a best blend in which no more blocks are split than there are rows."""
+        problem, prices = self._problem, self._source.prices
+        master = Master(problem, first_groups(problem, self._pools), Rows(problem, ()))
+        box = np.abs(prices) + np.abs(prices).mean() + 1e-3
+        if not isinstance(master.solve(prices - box, prices + box, seconds), Blend):
+            return self.decided(WHOLE)
+        means = _means(*unfolded(problem, master.groups(prices, 0)))
+        return [_decided(mean, WHOLE) for mean in means]
 
-    def _in_doubt(self, known: Sequence[Plan], idle_rounds: int) -> list[Array]:
-        """Free where a solution differs from the blend, or from some plans that are nearly best."""
-        pairs = zip(known, self._blend, strict=True)
-        fixed = [np.where(abs(own.data - mean) < _WHOLE, own.data, np.nan) for own, mean in pairs]
-        others = sorted(
-            (loss * self._random.exponential(), index, slot)
-            for index, pool in enumerate(self._pools)
-            for slot, loss in enumerate(self._losses(index, pool))
-        )
-        room = E("ROOM", 100) * (1 + idle_rounds)
-        for _, index, slot in others:
-            differs = np.abs(self._pools[index][slot].data - fixed[index]) > _WHOLE
-            fixed[index][differs] = np.nan
-            if (room := room - (differs & self._integer[index]).sum()) <= 0:
-                break
-        return fixed
-
-    def _freed(self, known: Sequence[Plan], idle_rounds: int) -> list[Array]:
-        """Some blocks go free, mostly of those that lose most at the prices."""
-        count = len(known)
-        losses = np.array([self._losses(i, [plan])[0] for i, plan in enumerate(known)])
-        losses = losses.clip(0.0) / max(losses.max(), 1e-12)
-        varied = np.array([np.ptp([p.data[own] for p in pool], axis=0).any() for pool, own in zip(self._pools, self._integer, strict=True)])
-        odds = np.sqrt(losses) + E("VAR", .1) * varied + 0.01
-        order = np.argsort(self._random.exponential(size=count) / odds)
-        freed = order[: min(max(count // 3, 2), int(E("FREE", 5))) + idle_rounds]
-        return [plan.data + (np.nan if index in freed else 0) for index, plan in enumerate(known)]
-
-    def _losses(self, index: int, plans: Sequence[Plan]) -> Array:
-        """What each plan costs at the prices, over the block's best."""
-        sign, prices = self._problem._sign, self._prices
-        costs = np.array([sign * p.objective + prices @ p.usage for p in (*plans, *self._pools[index])])
-        return costs[: len(plans)] - costs.min()
-
-    def _following(self) -> list[Array] | None:
+    def following(self) -> Fixed | None:
         """Where linking rows tie integer variables together, the others follow one block's plan.
 
         That block is the one, of a few, that the blend contradicts least. In blocks that have to
         follow it, the variables that are in no linking row go free.
         """
-        problem, blocks = self._problem, self._blocks
-        usage = scipy.sparse.hstack([block._usage for block in blocks], format="csr")
-        edges = np.cumsum([0, *(own.size for own in self._blend)])
-        blend, integer = np.concatenate(self._blend), np.concatenate(self._integer)
-        bounds = [np.concatenate([block._pricer.bounds[end] for block in blocks]) for end in (0, 1)]
-        least, best = np.inf, None
-        for index in self._random.permutation(len(blocks))[:_LEADERS].tolist():
-            lower, upper = (own.copy() for own in bounds)
-            own, plan = slice(*edges[index : index + 2]), self._pools[index][self._weights[index].argmax()]
-            for end in (lower, upper):
-                end[own] = np.where(integer[own], plan.data.round(), end[own])
-            was_free = integer & (lower < upper)
-            lower, upper = implied_bounds((usage, *problem._sides()), (lower, upper), integer)
-            forced = was_free & (lower == upper)
-            if forced.any() and (lower <= upper).all() and (off := np.abs(blend - lower)[forced].mean()) < least:
-                least, best = off, (np.where(lower == upper, lower, np.nan), forced)
-        if best is None:
+        usage = scipy.sparse.hstack([block._usage for block in self._blocks], format="csr")
+        edges, blend = np.cumsum([0, *map(len, self._blend)]), np.concatenate(self._blend)
+        leaders = self._random.permutation(len(self._blocks))[:_LEADERS].tolist()
+        led = [self._led_by(index, usage, edges) for index in leaders]
+        if not (led := [(values, forced) for values, forced in led if forced.any()]):
             return None
-        fixed, forced = best
+        values, forced = min(led, key=lambda own: np.abs(blend - own[0])[own[1]].mean())
         follows = np.repeat(np.logical_or.reduceat(forced, edges[:-1]), np.diff(edges))
         inner = follows & (np.bincount(usage.indices, minlength=blend.size) == 0)
-        (decided,) = self._decided([blend], _WHOLE)
-        return np.split(np.where(np.isnan(fixed) & ~inner, decided, fixed), edges[1:-1])
+        values = np.where(np.isnan(values) & ~inner, _decided(blend, WHOLE), values)
+        return np.split(values, edges[1:-1])
 
-    def _best_vertex(self) -> list[Array] | None:
-        """A blend of the pools in which no more blocks are split than there are rows."""
-        problem, prices = self._problem, self._prices
-        master = Master(problem, first_groups(problem, self._pools), Rows(problem, ()))
-        box = np.abs(prices) + np.abs(prices).mean() + 1e-3
-        blend = master.solve(prices - box, prices + box, self._relaxation.seconds_left() / 5)
-        E("V",0) and print("vertex", blend.cost + master.offset, blend.broken.sum())
-        return _means(*unfolded(problem, master.groups(prices, 0))) if isinstance(blend, Blend) else None
+    def unanimous(self) -> Fixed:
+        """What all of a block's plans agree on. A held block has too few to tell."""
+        held = set(layout_of(self._problem).held)
+        points = (np.array([plan.data for plan in pool]) for pool in self._pools)
+        return [
+            np.where((np.ptp(own, axis=0) > 0) | (index in held), np.nan, own[0])
+            for index, own in enumerate(points)
+        ]
 
-    def _decided(self, blend: Sequence[Array], off: float) -> list[Array]:
-        return [np.where(np.abs(own - own.round()) < off, own.round(), np.nan) for own in blend]
+    def everything(self) -> Fixed:
+        return [mean + np.nan for mean in self._blend]
 
-    def _solve(self, neighbourhoods: Sequence[Sequence[Array]], share: float) -> Found:
-        relaxation, problem = self._relaxation, self._problem
-        known, pools = relaxation.incumbent(), self._pools
-        if known is not None:
-            pools = [[*(p for p in pool if p is not plan), plan] for pool, plan in zip(pools, known, strict=True)]
-        t = time.time()
-        restrictions = [Restriction(problem, self._of_integers(own), pools) for own in neighbourhoods]
-        turns = -(-len(restrictions) // relaxation.executor.workers)
-        seconds = share * relaxation.seconds_left() / turns
-        limits = Limits(seconds=seconds, gap=relaxation.options.gap / 4, nodes=_NODES)
-        tasks = [restriction.task(known, limits) for restriction in restrictions]
-        points = relaxation.executor.map(solve_restriction, problem, tasks)
-        for restriction, point, task in zip(restrictions, points, tasks, strict=True):
-            E("V",0) and print("  whole", len(task.whole), "free ints", sum((np.isnan(f) & i).sum() for f, i in zip(restriction._fixed, self._integer)), round(time.time() - t, 1), point is not None and sum(p.objective for p in restriction.plans(point)))
-            yield None if point is None else restriction.plans(point)
-        best = relaxation.incumbent()
-        if best is not None and best is not known and any(own.mixed for own in restrictions):
-            exact = Restriction(problem, self._of_integers([plan.data for plan in best]))
-            point = solve_restriction(problem, exact.task(None, Limits(seconds=relaxation.seconds_left() / 2)))
-            E("V",0) and print("  polish", round(time.time() - t, 1), point is not None and sum(p.objective for p in exact.plans(point)))
-            yield None if point is None else exact.plans(point)
+    def in_doubt(self, known: Sequence[Plan], wider: int) -> Fixed:
+        """Free where a solution differs from the blend, or from some plans that are nearly best."""
+        pairs = zip(known, self._blend, strict=True)
+        fixed = [np.where(abs(own.data - mean) < WHOLE, own.data, np.nan) for own, mean in pairs]
+        room = _MOST_DIFFERING
+        for index in self._by_promise(known).tolist():
+            if room <= 0:
+                fixed[index] = known[index].data.copy()
+            room -= int(np.isnan(fixed[index][self._integer[index]]).sum())
+        others = sorted(
+            (loss * self._random.exponential(), index, slot)
+            for index, pool in enumerate(self._pools)
+            for slot, loss in enumerate(self._losses(index, pool))
+        )
+        room = _IN_DOUBT * (1 + wider)
+        for _, index, slot in others:
+            differs = np.abs(self._pools[index][slot].data - fixed[index]) > WHOLE
+            fixed[index][differs] = np.nan
+            if (room := room - (differs & self._integer[index]).sum()) <= 0:
+                break
+        return fixed
 
-    def _of_integers(self, values: Sequence[Array]) -> list[Array]:
-        pairs = zip(self._integer, values, strict=True)
-        return [np.where(integer, own, np.nan) for integer, own in pairs]
+    def freed(self, known: Sequence[Plan], wider: int) -> Fixed:
+        """Some blocks go free."""
+        freed = self._by_promise(known)[: min(max(len(known) // 3, 2), _FREED) + wider]
+        return [plan.data + (np.nan if index in freed else 0) for index, plan in enumerate(known)]
+
+    def _by_promise(self, known: Sequence[Plan]) -> Any:
+        """The blocks in a drawn order, which favours those that lose, or that have a choice."""
+        losses = np.array([self._losses(index, [plan])[0] for index, plan in enumerate(known)])
+        varied = [
+            np.ptp([plan.data[integer] for plan in pool], axis=0).any()
+            for pool, integer in zip(self._pools, self._integer, strict=True)
+        ]
+        odds = np.sqrt(losses / max(losses.max(), 1e-12)) + 0.1 * np.array(varied) + 0.01
+        return np.argsort(self._random.exponential(size=odds.size) / odds)
+
+    def _led_by(self, index: int, usage: Any, edges: Any) -> tuple[Array, Any]:
+        """What one block's heaviest plan fixes, and which of that is forced on others."""
+        integer, own = np.concatenate(self._integer), slice(*edges[index : index + 2])
+        lower, upper = np.hstack([block._milp.whole_bounds() for block in self._blocks])
+        plan = self._pools[index][int(self._source.weights[index].argmax())]
+        for end in (lower, upper):
+            end[own] = np.where(integer[own], plan.data.round(), end[own])
+        was_free = integer & (lower < upper)
+        lower, upper = implied_bounds((usage, *self._problem._sides()), (lower, upper), integer)
+        forced = was_free & (lower == upper) & (lower <= upper).all()
+        return np.where(lower == upper, lower, np.nan), forced
+
+    def _losses(self, index: int, plans: Sequence[Plan]) -> Array:
+        """What each plan costs at the prices, over the block's best."""
+        sign, prices = self._problem._sign, self._source.prices
+        every = (*plans, *self._pools[index])
+        costs = np.array([sign * plan.objective + prices @ plan.usage for plan in every])
+        return costs[: len(plans)] - costs.min()
+
+
+def _decided(mean: Array, off: float) -> Array:
+    return np.where(np.abs(mean - mean.round()) < off, mean.round(), np.nan)
 
 
 def _means(pools: Sequence[Sequence[Plan]], weights: Sequence[Array]) -> list[Array]:

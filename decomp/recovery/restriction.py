@@ -8,13 +8,13 @@ columns each.
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from decomp.milp.block import MilpBlock
-from decomp.milp.layout import entries, layout_of
+from decomp.milp.layout import entries, layout_of, milp_blocks
 from decomp.milp.monolithic import Monolith
 from decomp.milp.solvers import Limits
 from decomp.problem import Array, Plan, Problem
@@ -35,26 +35,33 @@ class Task(NamedTuple):
 
 
 class Restriction:
-    """``fixed`` has each block's values, with NaN for those that are free.
+    """``fixed`` has each block's values, with NaN for those that are free. Continuous ones all are.
 
-    Only integer variables may be fixed. A block enters whole if its ``pools`` have no plan that fits.
+    The ``known`` solution is the start, if it fits. A block enters whole if neither that nor its
+    pool has a plan that fits.
     """
 
     def __init__(
-        self, problem: Problem, fixed: Sequence[Array], pools: Sequence[Sequence[Plan]] = ()
+        self,
+        problem: Problem,
+        fixed: Sequence[Array],
+        known: Sequence[Plan] | None = None,
+        pools: Sequence[Sequence[Plan]] = (),
     ) -> None:
-        self._problem, self._fixed = problem, fixed
-        self._blocks: Any = problem.blocks
+        self._problem, self._known = problem, known
+        self._blocks = milp_blocks(problem)
+        pairs = zip(self._blocks, fixed, strict=True)
+        self._fixed = [np.where(block._milp.integer, own, np.nan) for block, own in pairs]
         self.mixed: dict[int, list[Plan]] = {}
         if pools and entries(problem) > _MOST_ENTRIES_WHOLE:
             for index in layout_of(problem).first_equal:
-                if fitting := [plan for plan in pools[index] if self._is_settled_as(index, plan)]:
+                plans = dict.fromkeys([*pools[index], *(known or ())[index : index + 1]])
+                if fitting := [plan for plan in plans if self._is_settled_as(index, plan)]:
                     self.mixed[index] = fitting
         self._whole = [index for index in range(len(fixed)) if index not in self.mixed]
 
-    def task(self, known: Sequence[Plan] | None, limits: Limits) -> Task:
-        """The ``known`` solution is the start, if it fits."""
-        count = sum(map(len, self.mixed.values()))
+    def task(self, limits: Limits) -> Task:
+        known, count = self._known, sum(map(len, self.mixed.values()))
         fixed = np.concatenate([*(self._fixed[i] for i in self._whole), np.full(count, np.nan)])
         start = None
         if known is not None:

@@ -21,8 +21,8 @@ from plants.replay.verdict import replay
 from plants.results.errors import NoScheduleError
 from plants.results.result import Result
 
-# The linear relaxation gives good first prices, but its cost grows faster than the plant.
-_MOST_UNIT_STEPS_RELAXED = 5000
+# The linear relaxation gives the first prices. Its bound is looser by far more than this.
+_LINEAR_TOLERANCE = 1e-4
 
 # The rest of the time is kept for the repair.
 _SOLVING_SHARE = 0.96
@@ -93,11 +93,18 @@ def _solve_model(run: Run, method: str, plant: MilpPlant) -> decomp.Result:
         known = decomp.solve_monolithic(
             problem, run.within(0.15), fixed=commitment, threads=1
         ).solution
-    if prices is None and run.case.in_outage.size <= _MOST_UNIT_STEPS_RELAXED:
-        prices = decomp.linear_prices(problem, run.within(0.25).time_limit_s)
+    if prices is None:
+        seconds = run.within(0.25).time_limit_s
+        prices = decomp.linear_prices(
+            problem, seconds, tolerance=_LINEAR_TOLERANCE, executor=run.executor
+        )
+    options = run.within(_SOLVING_SHARE)
+    if options.max_nodes is None and options.time_limit_s is None:
+        # One node takes as long as the whole search for the bound.
+        options = replace(options, max_nodes=0)
     return decomp.solve(
         problem,
-        run.within(_SOLVING_SHARE),
+        options,
         start=decomp.Start(prices, [] if known is None else [known]),
         executor=run.executor,
         checkpoint=run.checkpoint,
