@@ -137,10 +137,10 @@ class _Run:
             if not reason and self._first_tolerance and dual.expects_under(self._first_tolerance):
                 reason = _FIRST_TRY
             if not (reason or owed) and self._tries and self._closes_early(self._tries):
-                reason = "within_gap"
+                reason = self._standing.verdict() or Status.WITHIN_GAP
             began_s = self._seconds()
             if reason == "time_limit" or (reason and not dual.rough):
-                self._bound_stop = reason
+                self._bound_stop = str(reason)
                 break
             if reason:
                 dual.stop_being_rough()

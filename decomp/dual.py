@@ -55,7 +55,7 @@ class Dual:
         self._problem, self._options, self._executor = problem, options, executor
         self._seconds_left = seconds_left
         self._pricing = Pricing(problem, executor, seconds_left)
-        (self._held, self._first_equal), self._shared = layout_of(problem), None
+        (self._held, self._first_equal, _), self._shared = layout_of(problem), None
         if self._held:
             from decomp.shared import Shared
 

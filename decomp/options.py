@@ -39,8 +39,9 @@ class Options:
             ``"kiwiel"`` is the published rule, and ``"fixed"`` leaves the penalty alone.
         penalty_range: The least and the most multiple of the first penalty that updates reach.
         pool_size: Plans kept per block. A pool grows past it only when all of them are in use.
-        max_nodes: Most nodes of branching, on counts or in the monolithic solve. With ``None``,
-            counts get 200 nodes, or all the time that there is if it is limited.
+        max_nodes: Most nodes of branching, also in the monolithic solve. With ``None``, `solve`
+            takes up to 20,000 under a time limit. Without one, counts get 200, and MILP blocks
+            ten million over the number of their coefficients.
         first_tolerance: Recovery gets a first try once the expected gain is under this fraction of
             the bound. The search for the bound goes on only if that try leaves it to.
     """

@@ -23,7 +23,7 @@ class Status(StrEnum):
     NO_SOLUTION = "no_solution"
     """Recovery found nothing. That does not prove the problem infeasible."""
     INFEASIBLE = "infeasible"
-    """Proven by the monolithic solve, as is the next."""
+    """Proven, as is the next. That takes a problem of `MilpBlock`s."""
     UNBOUNDED = "unbounded"
 
 
@@ -65,7 +65,7 @@ class Result:
         bound_stop: Why the search for the bound ended.
         prices: The prices that gave the bound: the objective's gain per unit more of ``rhs``.
             They are those from before any branching.
-        nodes: Those solved in branching on counts.
+        nodes: Those solved in branching.
         bound_check: ``"failed"`` if closer pricing undid a gap that seemed met, and ``None`` if
             there was no check. The bound includes what the check found.
     """

@@ -33,7 +33,7 @@ class Shared:
     """
 
     def __init__(self, problem: Problem) -> None:
-        held, pooled = layout_of(problem)
+        held, pooled, _ = layout_of(problem)
         blocks: Any = [problem.blocks[index] for index in held]
         self._problem, links, self._pooled = problem, problem.rhs.size, list(pooled)
         self._parts: list[MilpBlock] = [block._relaxed() for block in blocks]

@@ -12,7 +12,7 @@ from decomp.branching.node import Node, has_counts
 from decomp.branching.tree import Rule, Tree
 from decomp.dual import Dual
 from decomp.executors import Executor
-from decomp.milp.layout import all_milps, is_endless, layout_of, milp_blocks
+from decomp.milp.layout import all_milps, dearest_cost, is_endless, layout_of, milp_blocks
 from decomp.milp.solvers import tolerance
 from decomp.options import Options
 from decomp.problem import Plan, Problem
@@ -40,6 +40,7 @@ class Standing:
         self._other_bound, self._checked = -math.inf, False
         self.by_variables = all_milps(problem) and not has_counts(problem)
         self._is_endless = self.by_variables and is_endless(problem)
+        self._dearest = dearest_cost(problem) if self.by_variables else math.inf
 
     def grow(self, most_nodes: int, seconds: float) -> list[Node] | None:
         """The nodes of one more round of branching; ``None`` if nothing is left to split."""
@@ -53,12 +54,12 @@ class Standing:
         return self.tree.nodes if self.tree else 0
 
     def verdict(self) -> Status | None:
-        """Whether branching has proven that there is no solution, or no best one."""
+        """Whether it is proven that there is no solution, or no best one."""
         if not self.by_variables:
             return None
         if self.solution is not None:
             return Status.UNBOUNDED if self._is_endless else None
-        return Status.INFEASIBLE if self.tree and self.tree.bound == math.inf else None
+        return Status.INFEASIBLE if self._problem._sign * self.bound() == math.inf else None
 
     def _rule(self) -> Rule:
         if has_counts(self._problem):
@@ -99,6 +100,8 @@ class Standing:
             # Nodes are solved only to the solvers' tolerance, and some have no solution at all.
             cost = sign * self._objective
             bound = cost if bound >= cost - tolerance(cost) else bound
+        elif self.by_variables and bound > self._dearest + 1e-6 * (1 + abs(self._dearest)):
+            bound = math.inf
         return sign * bound + 0.0
 
     def true_objective(self) -> float | None:
@@ -117,8 +120,8 @@ class Standing:
         return self._problem._sign * objective - room
 
     def is_closed(self) -> bool:
-        """Whether the gap is met, for the true objective and after any check of the bound."""
-        if self._is_endless and self.solution is not None:
+        """Whether there is a verdict, or the gap is met for the true objective after any check."""
+        if self.verdict():
             return True
         if self._appraise is not None and self.solution is not None:
             if self._appraised is None and not self.within_gap():

@@ -47,19 +47,22 @@ class BlockMilp(NamedTuple):
         )
 
     def optimum(self):
-        """A number, or else "infeasible" or "unbounded"."""
+        """A number, "infeasible" or "unbounded"; or None if SciPy cannot tell."""
         sign, bounds = -1 if self.maximize else 1, (self.joined("lower"), self.joined("upper"))
 
         def solved(costs, integer):
             return optimize.milp(
                 costs, constraints=self.rows(), integrality=integer, bounds=bounds,
-                options={"mip_rel_gap": 0, "presolve": False},
+                options={"mip_rel_gap": 0, "presolve": False, "node_limit": 20_000},
             )  # fmt: skip
 
         costs, integer = sign * self.joined("costs"), self.joined("integer")
-        if solved(0 * costs, integer).x is None:
-            return "infeasible"
-        return "unbounded" if solved(costs, False).status else sign * solved(costs, integer).fun
+        if (first := solved(0 * costs, integer)).x is None:
+            return "infeasible" if first.status == 2 else None
+        if solved(costs, False).status:
+            return "unbounded"
+        best = solved(costs, integer)
+        return None if best.status else sign * best.fun
 
     def is_kept_by(self, solution):
         point, rows = np.concatenate([plan.data for plan in solution]), self.rows()
@@ -121,8 +124,15 @@ def random_block_milp(seed):
 
 
 def check_run_to_the_end(milp, solver="highs"):
-    best = milp.optimum()
-    result = decomp.solve(milp.problem(solver), decomp.Options(gap=0))
+    if (best := milp.optimum()) is None:
+        return None
+    try:
+        result = decomp.solve(milp.problem(solver), decomp.Options(gap=0))
+    except decomp.BlockError as error:
+        # A block that is unbounded whatever the prices is named.
+        if "unbounded" in str(error) and isinstance(best, str):
+            return None
+        raise
     if result.solution is not None:
         assert milp.is_kept_by(result.solution)
     if isinstance(best, str):

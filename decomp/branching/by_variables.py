@@ -22,7 +22,7 @@ from decomp.branching.master import SumLimit
 from decomp.branching.node import Charges, Node
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
-from decomp.milp.layout import is_endless, milp_blocks
+from decomp.milp.layout import is_endless, layout_of, milp_blocks
 from decomp.milp.matrices import common_step
 from decomp.milp.solvers import tolerance
 from decomp.problem import Array, Plan, Problem
@@ -237,6 +237,12 @@ class ByVariables:
             upper[count.variable], number = count.level - 1, len(group.blocks) - number
         else:
             lower[count.variable] = count.level
+        if at_most and group.kind in (kinds := layout_of(self._problem).first_held):
+            # Were any of its equals to reach the level, they could change places.
+            for place, other in enumerate(groups):
+                same = np.array_equal((other.lower, other.upper), (group.lower, group.upper))
+                if same and kinds.get(other.kind) == kinds[group.kind]:
+                    groups[place] = other.within(lower, upper)
         groups[count.group : count.group + 1] = group.split(number, lower, upper)
         return replace(part, groups=groups)
 

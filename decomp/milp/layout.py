@@ -21,10 +21,12 @@ class Layout(NamedTuple):
             continuous variables that are only in linking rows, and blocks that some prices would
             make unbounded.
         first_equal: For each of the others, the first block that equals it.
+        first_held: The same for the held ones.
     """
 
     held: tuple[int, ...]
     first_equal: dict[int, int]
+    first_held: dict[int, int]
 
 
 def all_milps(problem: Problem) -> bool:
@@ -49,7 +51,9 @@ def layout_of(problem: Problem) -> Layout:
         equal = [first.setdefault(_identity(blocks[index]), index) for index in range(own)]
         whole = {index for index in first.values() if milps and _is_held(blocks[index], problem)}
         pooled = {index: kind for index, kind in enumerate(equal) if kind not in whole}
-        problem._layout = Layout(tuple(i for i in range(len(blocks)) if i not in pooled), pooled)
+        kinds = enumerate([*equal, own][: len(blocks)])
+        held = {index: kind for index, kind in kinds if index not in pooled}
+        problem._layout = Layout(tuple(held), pooled, held)
     return problem._layout
 
 
@@ -61,6 +65,16 @@ def is_endless(problem: Problem) -> bool:
     linking = scipy.sparse.hstack([block._usage for block in blocks])
     whole = side_by_side([block._milp for block in blocks]).with_rows(linking, *problem._sides())
     return _directions(whole)(problem._sign * whole.objective)
+
+
+def dearest_cost(problem: Problem) -> float:
+    """No solution costs more, in the minimising sense."""
+    total = 0.0
+    for milp in (block._milp for block in milp_blocks(problem)):
+        cost = problem._sign * milp.objective
+        ends = np.where(cost > 0, milp.upper, np.where(cost < 0, milp.lower, 0.0))
+        total += float(cost @ ends) + problem._sign * milp.offset
+    return total
 
 
 def _directions(milp: Milp) -> Callable[[Array], bool]:

@@ -11,8 +11,10 @@ from decomp.recovery.neighbourhoods import WHOLE, Fixed, Neighbourhoods
 from decomp.recovery.pooled import choose_from_pool
 from decomp.recovery.relaxation import Relaxation
 from decomp.recovery.restriction import Restriction, solve_restriction
+from decomp.result import relative_gap
 
 _NODES = 500
+_POOR_GAP = 0.05
 _ROUNDS, _PATIENCE = 12, 2
 
 Found = Iterator[Sequence[Plan] | None]
@@ -20,8 +22,8 @@ Found = Iterator[Sequence[Plan] | None]
 
 def search_neighbourhoods(relaxation: Relaxation) -> Found:
     """Round the blend; then, unless the relaxation is provisional, improve the best solution."""
-    nodes, before = relaxation.nodes, relaxation.incumbent()
-    around = Neighbourhoods(relaxation.problem, nodes[0] if nodes else relaxation)
+    problem, nodes, before = relaxation.problem, relaxation.nodes, relaxation.incumbent()
+    around = Neighbourhoods(problem, nodes[0] if nodes else relaxation)
     share = 0.1 if relaxation.provisional else 0.3
     first = around.decided(WHOLE) if nodes else around.vertex(relaxation.seconds_left() / 5)
     yield from _solve(relaxation, [first], share)
@@ -33,6 +35,10 @@ def search_neighbourhoods(relaxation: Relaxation) -> Found:
         return
     if not nodes:
         yield from _solve(relaxation, [around.decided(0.05)], share)
+        if _is_poor(relaxation):
+            # Pricing that is cut off can leave plans that are a worse guide than no plans.
+            linear = _plans_at(relaxation, relaxation.prices, share, linear=True)
+            yield from _solve(relaxation, [around.agreed_with(linear)], 0.5)
         for widen, share in ((around.unanimous, 0.5), (around.everything, 0.7)):
             if relaxation.incumbent() is None:
                 yield from _solve(relaxation, [widen()], share)
@@ -52,21 +58,35 @@ def _from_pools(relaxation: Relaxation, share: float) -> Found:
     way = np.sign(problem._price_floor) + np.sign(problem._price_ceiling)
     if not way.any():
         return
-    prices = way / np.where(sizes > 0, sizes, 1.0)
-    seconds = share * relaxation.seconds_left()
-    each_s = seconds * min(relaxation.executor.workers / len(pools), 1.0)
-    tasks = [(index, prices, each_s) for index in range(len(pools))]
-    frugal = relaxation.executor.map(_frugal, problem.blocks, tasks)
+    frugal = _plans_at(relaxation, way / np.where(sizes > 0, sizes, 1.0), share, linear=False)
     pools = [[*pool, *own] for pool, own in zip(pools, frugal, strict=True)]
-    yield (chosen := choose_from_pool(problem, pools, seconds))
+    yield (chosen := choose_from_pool(problem, pools, share * relaxation.seconds_left()))
     if chosen is not None:
         yield from _solve(relaxation, [[plan.data for plan in chosen]], share)
 
 
-def _frugal(blocks: Sequence[Any], task: tuple[int, Array, float]) -> list[Plan]:
-    block, hints = blocks[task[0]], Hints(seconds=task[2])
+def _is_poor(relaxation: Relaxation) -> bool:
+    if (known := relaxation.incumbent()) is None:
+        return True
+    objective = sum(plan.objective for plan in known)
+    return relative_gap(objective, relaxation.bound, relaxation.problem.maximize) > _POOR_GAP
+
+
+def _plans_at(
+    relaxation: Relaxation, prices: Array, share: float, linear: bool
+) -> list[list[Plan]]:
+    """One plan of each block, or none: its linear relaxation's, or else one that has no own cost."""
+    blocks, executor = relaxation.problem.blocks, relaxation.executor
+    each_s = share * relaxation.seconds_left() * min(executor.workers / len(blocks), 1.0)
+    tasks = [(index, prices, Hints(seconds=each_s), linear) for index in range(len(blocks))]
+    return executor.map(_plan_at, blocks, tasks)
+
+
+def _plan_at(blocks: Sequence[Any], task: tuple[int, Array, Hints, bool]) -> list[Plan]:
+    index, prices, hints, linear = task
+    block = blocks[index]._relaxed() if linear else blocks[index]
     try:
-        plan = block._price_within(block._pricer.bounds, task[1], hints, own_cost=False)
+        plan = block._price_within(block._pricer.bounds, prices, hints, own_cost=linear)
     except UnboundedBlockError:
         return []
     return [plan] if plan else []

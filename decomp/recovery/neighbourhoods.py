@@ -72,6 +72,14 @@ class Neighbourhoods:
         values = np.where(np.isnan(values) & ~inner, _decided(blend, WHOLE), values)
         return np.split(values, edges[1:-1])
 
+    def agreed_with(self, others: Sequence[Sequence[Plan]]) -> Fixed:
+        """What is decided in the blend, and in each block's other plans as well."""
+        pairs = zip(self.decided(0.05), others, strict=True)
+        return [
+            np.where(np.all([abs(plan.data - own) < WHOLE for plan in plans], axis=0), own, np.nan)
+            for own, plans in pairs
+        ]
+
     def unanimous(self) -> Fixed:
         """What all of a block's plans agree on. A held block has too few to tell."""
         held = set(layout_of(self._problem).held)

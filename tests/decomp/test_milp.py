@@ -1,5 +1,6 @@
 import pickle
 import sys
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -38,9 +39,10 @@ def test_against_enumeration(seed, solver):
     listed = random_problem(seed, maximize=seed % 2 == 0)
     problem, options = as_milps(listed, solver), decomp.Options(gap=0, tolerance=1e-7)
     split, whole = decomp.solve(problem, options), decomp.solve_monolithic(problem, options)
-    assert split.bound == pytest.approx(lagrangian_bound(listed), rel=1e-4)
-    assert (whole.objective, whole.bound) == pytest.approx((optimum(listed),) * 2)
-    assert split.objective == pytest.approx(optimum(listed), rel=0.25)
+    root = decomp.solve(problem, replace(options, max_nodes=0))
+    assert root.bound == pytest.approx(lagrangian_bound(listed), rel=1e-4)
+    for result in (split, whole):
+        assert (result.objective, result.bound) == pytest.approx((optimum(listed),) * 2)
     assert problem.allows(sum(plan.usage for plan in split.solution))
 
 
@@ -74,6 +76,7 @@ def test_a_block_without_integers_has_a_true_bound_and_price(solver):
             (7.5, 7.5, 3), rel=1e-3
         )
     assert decomp.linear_prices(problem) == pytest.approx([3])
+    assert decomp.linear_prices(problem, tolerance=1e-6) == pytest.approx([3], rel=1e-3)
 
 
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
@@ -83,16 +86,29 @@ def test_an_infeasible_or_unbounded_block_is_named(solver, domain):
     for solve in (decomp.solve, decomp.solve_monolithic):
         with pytest.raises(decomp.BlockError, match="'stuck' is infeasible"):
             solve(stuck)
+    wild = decomp.MilpBlock.from_arrays(
+        [1], (0, np.inf), ([[1]], 0, np.inf), [[0]], integer=domain is pyo.Integers, maximize=True,
+        name="wild", solver=solver,
+    )  # fmt: skip
     with pytest.raises(decomp.BlockError, match="'wild' is unbounded"):
-        decomp.solve(
-            decomp.Problem([good, one_variable("wild", (0, None), domain, 0, solver)], [9])
-        )
+        decomp.solve(decomp.Problem([good, wild], [9]))
 
 
-def test_rows_that_cannot_hold_are_proven_infeasible_by_the_monolith(solver):
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_a_block_may_be_bounded_by_the_linking_rows_alone(solver, domain):
+    blocks = [one_variable(name, (0, None), domain, 0, solver) for name in "ab"]
+    for solve in (decomp.solve, decomp.solve_monolithic):
+        assert solve(decomp.Problem(blocks, [9])).objective == pytest.approx(27)
+        assert solve(decomp.Problem(blocks, [9], ">=")).status == "unbounded"
+
+
+def test_rows_that_cannot_hold_are_proven_infeasible(solver):
     problem = decomp.Problem([one_variable("a", (0, 4), pyo.Integers, solver=solver)], [2.5], "=")
     assert decomp.solve_monolithic(problem).status == "infeasible"
-    assert decomp.solve(problem).status == "no_solution"
+    assert decomp.solve(problem).status == "infeasible"
+    assert decomp.solve(problem, decomp.Options(max_nodes=0)).status == "no_solution"
+    far = decomp.solve(decomp.Problem(problem.blocks, [5], "="))
+    assert (far.status, far.nodes) == ("infeasible", 0)
 
 
 def hard_knapsack(solver, items=60, **settings):
@@ -176,15 +192,18 @@ def test_written_problems_read_back(tmp_path, maximize):
     again = decomp.read(tmp_path / "p.mps", tmp_path / "p.dec")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["p.dec", "p.mps"]
     assert decomp.solve_monolithic(again).objective == pytest.approx(optimum(listed))
-    assert decomp.solve(again).bound == pytest.approx(lagrangian_bound(listed), rel=1e-3)
+    root = decomp.solve(again, decomp.Options(max_nodes=0))
+    assert root.bound == pytest.approx(lagrangian_bound(listed), rel=1e-3)
 
 
-@pytest.mark.parametrize("name", ["gap8_4.txt.lp", "gapC-10-100.txt", "sslp_5_25_50.cor"])
+@pytest.mark.parametrize("name", [name for name in INSTANCES if "sslp_15" not in name])
 def test_published_instances(reference, name):
     reader, best, lagrangian = INSTANCES[name]
     problem = reader(reference / "data" / "instances" / name)
     with decomp.ThreadExecutor() as executor:
-        result = decomp.solve(problem, executor=executor)
-    sign, target = -1 if problem.maximize else 1, lagrangian or best
-    assert -1e-5 <= sign * (target - result.bound) <= 1e-3 * abs(target)
-    assert -1e-6 <= sign * (result.objective - best) <= 1e-2 * abs(best)
+        result = decomp.solve(problem, decomp.Options(gap=1e-6), executor=executor)
+    assert result.status == "within_gap"
+    assert (result.objective, result.bound) == pytest.approx((best, best), rel=2e-6)
+    if lagrangian is not None:
+        last = [line for line in result.history if line.phase == "bound"][-1]
+        assert last.bound == pytest.approx(lagrangian, rel=1e-4)
