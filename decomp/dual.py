@@ -59,7 +59,7 @@ class Dual:
         if self._held:
             from decomp.shared import Shared
 
-            self._shared = Shared(problem)
+            self._shared = Shared(problem, self._held)
         pooled = [problem.blocks[index] for index in self._first_equal]
         able = all(hasattr(block, "price_roughly") for block in pooled)
         self.rough = bool(pooled) and able and options.rough_tolerance is not None

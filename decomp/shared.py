@@ -5,6 +5,7 @@ Gauss-Seidel sweeps. So all weights and its variables are found at once.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -15,7 +16,6 @@ from threadpoolctl import ThreadpoolController
 
 from decomp.interior import Interior
 from decomp.milp.block import MilpBlock
-from decomp.milp.layout import layout_of
 from decomp.milp.matrices import side_by_side
 from decomp.pool import Pool
 from decomp.problem import Array, Hints, InfeasibleBlockError, Plan, Problem, Pull
@@ -26,16 +26,16 @@ _FAR = 10.0
 
 
 class Shared:
-    """The linear relaxation of the blocks that a problem holds whole, in the minimising sense.
+    """The linear relaxation of the blocks that are ``held`` whole, in the minimising sense.
 
     Its variables are followed by a slack for each of its own rows and then for each linking row,
     so that all rows are equations. The linking rows come first.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        held, pooled, _ = layout_of(problem)
+    def __init__(self, problem: Problem, held: Sequence[int]) -> None:
+        pooled = sorted(set(range(len(problem.blocks))) - set(held))
         blocks: Any = [problem.blocks[index] for index in held]
-        self._problem, links, self._pooled = problem, problem.rhs.size, list(pooled)
+        self._problem, links, self._pooled = problem, problem.rhs.size, pooled
         self._parts: list[MilpBlock] = [block._relaxed() for block in blocks]
         self._is_boxed = [np.isfinite([p._milp.lower, p._milp.upper]).all() for p in self._parts]
         self._boxed = [_boxed(part, problem) for part in self._parts]

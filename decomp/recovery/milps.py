@@ -75,7 +75,7 @@ def _is_poor(relaxation: Relaxation) -> bool:
 def _plans_at(
     relaxation: Relaxation, prices: Array, share: float, linear: bool
 ) -> list[list[Plan]]:
-    """One plan of each block, or none: its linear relaxation's, or else one that has no own cost."""
+    """A plan of each block, if any: its linear relaxation's, or else that without own cost."""
     blocks, executor = relaxation.problem.blocks, relaxation.executor
     each_s = share * relaxation.seconds_left() * min(executor.workers / len(blocks), 1.0)
     tasks = [(index, prices, Hints(seconds=each_s), linear) for index in range(len(blocks))]

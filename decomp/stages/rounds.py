@@ -109,7 +109,10 @@ class Scenarios:
 
         if number not in self._built:
             scenario = self._build(number)
-            self._built[number] = scenario, Shared(scenario.problem)
+            blocks: Any = scenario.problem.blocks
+            if not np.isfinite([blocks[-1]._milp.lower, blocks[-1]._milp.upper]).all():
+                raise ValueError("every variable of the shared block needs finite bounds")
+            self._built[number] = scenario, Shared(scenario.problem, [len(blocks) - 1])
         return self._built[number]
 
     def _first_steps(self, problem: Problem) -> Array:
