@@ -18,8 +18,9 @@ _ACCURACY = 0.1
 _USUAL_ROUNDS, _FEWEST_ROUNDS = 12, 3
 # Where no gain is expected yet, this share of the plans' value stands in for it.
 _FIRST_GAIN = 0.01
-# If fewer blocks than this share were settled, somewhat more time would not settle the rest.
-_SETTLED = 0.3
+# If fewer blocks than this share were settled, somewhat more time would not settle the rest, unless
+# they had less than a solver needs to get going.
+_SETTLED, _SOLVER_START_S = 0.3, 0.05
 
 
 class Pricing:
@@ -43,9 +44,11 @@ class Pricing:
     def in_earnest(self, prices: Array, starts: Any, expected_gain: float) -> dict[int, Plan]:
         """A plan for every block that is not held, by its position."""
         began_s, round_s = time.perf_counter(), self._seconds_left() / _USUAL_ROUNDS
-        if self._is_patient:
+        if self._milps:
+            # Rounds that shrank with the time left would find no plans, and seem to converge.
             # Recovery has as much time again, and lends it.
-            round_s = min(self._all_s / _FEWEST_ROUNDS, 2 * self._seconds_left())
+            rounds = _FEWEST_ROUNDS if self._is_patient else _USUAL_ROUNDS
+            round_s = min(self._all_s / rounds, 2 * self._seconds_left())
         tolerance = _ACCURACY * expected_gain / max(len(self._first_equal), 1)
 
         def answers(indices: Sequence[int], known: Any, all_s: float) -> dict[int, Plan]:
@@ -63,7 +66,9 @@ class Pricing:
         every = self._for_all(plans).values()
         gain = expected_gain or _FIRST_GAIN * abs(sum(plan.objective for plan in every))
         off = np.array([self._off(own, prices) for own in every])
-        if not self._is_patient and off.sum() > gain / 2 and np.mean(off <= tolerance) >= _SETTLED:
+        each_s = round_s * self._executor.workers / max(len(plans), 1)
+        is_hopeful = each_s < _SOLVER_START_S or np.sum(off <= tolerance) >= _SETTLED * off.size
+        if not self._is_patient and off.sum() > gain / 2 and is_hopeful:
             self._is_patient = True
             return self.in_earnest(prices, self._for_all(plans), gain)
         return self._for_all(plans)

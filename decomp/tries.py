@@ -11,6 +11,8 @@ _FIRST_GAIN, _LATEST_ROUND, _LATEST_SHARE = 1e-3, 20, 0.1
 _FALL = 4.0
 # A gap of so many times the one asked for will not be closed by a better rounding alone.
 _IN_REACH = 10.0
+# One as wide as this comes of a rounding that failed, such as one that had to use costed slacks.
+_FAILED_GAP = 0.1
 # In the tree, it waits for this factor more nodes, but for no more than so many.
 _MORE_NODES, _MOST_WAIT = 1.3, 100
 # In a small problem, so many nodes cost less than a search around the best solution.
@@ -32,7 +34,9 @@ class Tries:
             due = dual.iterations >= self._round or (dual.iterations and seconds > self._latest_s)
             if not (due or dual.expects_under(self._gain)):
                 return False
-        elif gap > _IN_REACH * self._gap or not dual.expects_under(min(self._gain, self._gap)):
+        elif _IN_REACH * self._gap < gap < _FAILED_GAP or not dual.expects_under(
+            self._gain if gap >= _FAILED_GAP else min(self._gain, self._gap)
+        ):
             return False
         while self._gain > 1e-12 and dual.expects_under(self._gain):
             self._gain /= _FALL
