@@ -22,6 +22,8 @@ STUDIES = {
     "peer-schedules": "experiments.peers.schedules",
     "peer-counts": "experiments.peers.counts",
     "peer-bounds": "experiments.peers.bounds",
+    "peer-commitment": "experiments.peers.generators",
+    "random-milps": "experiments.peers.brackets",
     "best-known": "experiments.benchmarks.best_known",
     "sweep": "experiments.benchmarks.sweep",
     "gaps": "experiments.benchmarks.gaps",

@@ -56,10 +56,15 @@ def first_groups(problem: Problem, pools: Sequence[Sequence[Plan]]) -> list[Grou
     layout, members = layout_of(problem), dict[int, list[int]]()
     for index in range(len(blocks)):
         members.setdefault(layout.first_equal.get(index, index), []).append(index)
-    return [
-        Group(kind, tuple(own), *blocks[kind]._pricer.bounds, _distinct([pools[i] for i in own]))
-        for kind, own in members.items()
-    ]
+    groups = []
+    for kind, own in members.items():
+        lower, upper = blocks[kind]._milp.whole_bounds()
+        if layout.first_held.get(kind, kind) != kind and not blocks[kind]._milp.row_lower.size:
+            # Without rows of their own, the first of equal blocks can go as far as all together.
+            rest = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+            lower, upper = np.where(np.isinf(upper - lower), rest, (lower, upper))
+        groups.append(Group(kind, tuple(own), lower, upper, _distinct([pools[i] for i in own])))
+    return groups
 
 
 def propagated(problem: Problem, groups: Sequence[Group]) -> list[Group] | None:

@@ -1,12 +1,19 @@
 import numpy as np
 import pytest
-from block_milps import Arrays, BlockMilp, check_run_to_the_end, random_block_milp
 
 import decomp
 from decomp.recovery import restriction
+from experiments.peers.block_milps import Arrays, BlockMilp, random_block_milp
+from experiments.peers.brackets import judged
 
 
-@pytest.mark.parametrize("seed", range(60))
+def check_run_to_the_end(milp, solver="highs"):
+    row = judged(milp, decomp.Options(gap=0), solver)
+    assert row["brackets"]
+    assert row["meets"] or row["truth"] == "unknown"
+
+
+@pytest.mark.parametrize("seed", [*range(60), 407, 723])
 def test_bound_and_solution_bracket_the_optimum_and_meet_it(seed):
     check_run_to_the_end(random_block_milp(seed))
 

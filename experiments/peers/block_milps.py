@@ -1,6 +1,7 @@
 """Seeded block MILPs as plain arrays, and their optimum by SciPy, which sees them undecomposed."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -9,23 +10,23 @@ import decomp
 
 
 class Arrays(NamedTuple):
-    costs: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    integer: np.ndarray
-    matrix: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-    usage: np.ndarray
+    costs: Any
+    lower: Any
+    upper: Any
+    integer: Any
+    matrix: Any
+    least: Any
+    most: Any
+    usage: Any
 
 
 class BlockMilp(NamedTuple):
-    blocks: list
-    rhs: np.ndarray
-    senses: list
+    blocks: list[Arrays]
+    rhs: Any
+    senses: list[str]
     maximize: bool
 
-    def problem(self, solver="highs"):
+    def problem(self, solver: Any = "highs") -> decomp.Problem:
         blocks = [
             decomp.MilpBlock.from_arrays(
                 own.costs, (own.lower, own.upper), (own.matrix, own.least, own.most), own.usage,
@@ -35,10 +36,10 @@ class BlockMilp(NamedTuple):
         ]  # fmt: skip
         return decomp.Problem(blocks, self.rhs, self.senses)
 
-    def joined(self, field):
+    def joined(self, field: str) -> Any:
         return np.concatenate([getattr(own, field) for own in self.blocks], axis=-1)
 
-    def rows(self):
+    def rows(self) -> Any:
         senses, own = np.array(self.senses), linalg.block_diag(*(b.matrix for b in self.blocks))
         return optimize.LinearConstraint(
             np.vstack([own, self.joined("usage")]),
@@ -46,11 +47,11 @@ class BlockMilp(NamedTuple):
             np.r_[self.joined("most"), np.where(senses == ">=", np.inf, self.rhs)],
         )
 
-    def optimum(self):
+    def optimum(self) -> float | str | None:
         """A number, "infeasible" or "unbounded"; or None if SciPy cannot tell."""
         sign, bounds = -1 if self.maximize else 1, (self.joined("lower"), self.joined("upper"))
 
-        def solved(costs, integer):
+        def solved(costs: Any, integer: Any) -> Any:
             return optimize.milp(
                 costs, constraints=self.rows(), integrality=integer, bounds=bounds,
                 options={"mip_rel_gap": 0, "presolve": False, "node_limit": 20_000},
@@ -64,7 +65,7 @@ class BlockMilp(NamedTuple):
         best = solved(costs, integer)
         return None if best.status else sign * best.fun
 
-    def is_kept_by(self, solution):
+    def is_kept_by(self, solution: Sequence[decomp.Plan]) -> bool:
         point, rows = np.concatenate([plan.data for plan in solution]), self.rows()
         levels = np.r_[rows.A @ point, point]
         room = 2e-6 * (1 + np.abs(levels))
@@ -75,16 +76,16 @@ class BlockMilp(NamedTuple):
         )
 
 
-def random_block_milp(seed):
+def random_block_milp(seed: int) -> BlockMilp:
     """Equal blocks, slacks, open ends, whole or odd numbers of any size; some cannot hold."""
     random = np.random.default_rng(seed)
-    links, is_round = random.integers(1, 5), random.random() < 0.6
+    links, is_round = int(random.integers(1, 5)), random.random() < 0.6
     money, sizes = (
         10.0 ** random.choice([-2, 0, 0, 0, 4]),
         10.0 ** random.choice([-1, 0, 0, 2], links),
     )
 
-    def numbers(*shape):
+    def numbers(*shape: Any) -> Any:
         drawn = random.uniform(-4, 9, shape) * (random.random(shape) < 0.7)
         return drawn.round(0 if is_round else 3)
 
@@ -104,9 +105,8 @@ def random_block_milp(seed):
         under, over = random.choice([0, 1, 4, np.inf], (2, rows))
         sides = matrix @ point - under, matrix @ point + over
         copies = random.choice([1, 1, 1, 2, 3, 6])
-        blocks += [
-            Arrays(money * numbers(count), lower, upper, integer, matrix, *sides, usage)
-        ] * copies
+        block = Arrays(money * numbers(count), lower, upper, integer, matrix, *sides, usage)
+        blocks += [block] * copies
         points += [point] * copies
     rhs = sum(own.usage @ point for own, point in zip(blocks, points, strict=True))
     if random.random() < 0.5:
@@ -114,35 +114,8 @@ def random_block_milp(seed):
     if random.random() < 0.4:
         usage, none = np.hstack([np.eye(links), -np.eye(links)]), np.zeros(2 * links)
         costs = (-1 if maximize else 1) * money * random.choice([0.5, 3, 1000], 2 * links)
-        upper, integer = (
-            random.choice([np.inf, np.inf, 0, 5], 2 * links),
-            none + random.random() < 0.2,
-        )
+        upper = random.choice([np.inf, np.inf, 0, 5], 2 * links)
+        integer = np.full(2 * links, random.random() < 0.2)
         lower = np.r_[random.choice([0, 0, 0, -np.inf]), none[1:]]
         blocks.append(Arrays(costs, lower, upper, integer, np.zeros((0, 2 * links)), [], [], usage))
     return BlockMilp(blocks, rhs, random.choice(["<=", "=", ">="], links).tolist(), maximize)
-
-
-def check_run_to_the_end(milp, solver="highs"):
-    if (best := milp.optimum()) is None:
-        return None
-    try:
-        result = decomp.solve(milp.problem(solver), decomp.Options(gap=0))
-    except decomp.BlockError as error:
-        # A block that is unbounded whatever the prices is named.
-        if "unbounded" in str(error) and isinstance(best, str):
-            return None
-        raise
-    if result.solution is not None:
-        assert milp.is_kept_by(result.solution)
-    if isinstance(best, str):
-        assert result.status == best
-        return result
-    sign, room = -1 if milp.maximize else 1, 1e-5 * (abs(best) + np.abs(milp.joined("costs")).max())
-    for line in result.history:
-        assert sign * (line.bound - best) <= room
-        assert line.objective is None or sign * (line.objective - best) >= -room
-    assert result.status == "within_gap"
-    assert abs(result.objective - best) <= room
-    assert abs(result.bound - best) <= room
-    return result
