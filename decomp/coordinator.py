@@ -24,8 +24,6 @@ from decomp.tries import Tries
 
 # Nodes when neither they nor the time are limited, and the most that memory should hold.
 _USUAL_NODES, _MOST_NODES = 200, 20_000
-# For MILP blocks it is nodes times coefficients, so that only small problems are searched far.
-_USUAL_WORK = 10_000_000
 _RESERVED_ROUNDS, _ONE_ROUND = 15, 1.05
 # The bound lags while it may gain more than this share of the gap.
 _LAGGING = 0.25
@@ -125,6 +123,8 @@ class _Run:
         else:
             self._dual.begin(start)
         self._start_plans, self._round_s = start.plans, self._seconds()
+        for plans in start.plans if self._tries else ():
+            self._standing.offer(plans)
 
     def find_bound(self) -> None:
         dual = self._dual
@@ -193,6 +193,8 @@ class _Run:
                 return
             nodes = standing.grow(most, left_s / 3)
             if nodes is None:
+                if self._is_brief() and not standing.is_closed():
+                    self._take((), provisional=False)
                 return
             self._log("branch")
             if standing.is_closed() or (standing.by_variables and not nodes):
@@ -208,11 +210,8 @@ class _Run:
     def _most_nodes(self) -> int:
         if self._options.max_nodes is not None:
             return self._options.max_nodes
-        if math.isfinite(self._limit_s):
-            return _MOST_NODES
-        if self._standing.by_variables:
-            return min(_USUAL_WORK // (entries(self._problem) + 1), _MOST_NODES)
-        return _USUAL_NODES
+        is_limited = math.isfinite(self._limit_s) or self._standing.by_variables
+        return _MOST_NODES if is_limited else _USUAL_NODES
 
     def _take(self, nodes: Sequence[Node], provisional: bool) -> None:
         pool, standing = self._dual.pool, self._standing

@@ -41,7 +41,7 @@ class Options:
         pool_size: Plans kept per block. A pool grows past it only when all of them are in use.
         max_nodes: Most nodes of branching, also in the monolithic solve. With ``None``, `solve`
             takes up to 20,000 under a time limit. Without one, counts get 200, and MILP blocks
-            ten million over the number of their coefficients.
+            the work of 150,000 small linear solves.
         first_tolerance: Recovery gets a first try once the expected gain is under this fraction of
             the bound. The search for the bound goes on only if that try leaves it to.
     """

@@ -18,6 +18,9 @@ from decomp.options import Options
 from decomp.problem import Plan, Problem
 from decomp.result import Status, relative_gap
 
+# What a tree of MILP blocks may take if neither its nodes nor the time are limited.
+_USUAL_EFFORT = 150_000
+
 
 class Standing:
     """The bound is the tightest of the dual's, the tree's and any that recovery hands in."""
@@ -66,7 +69,9 @@ class Standing:
             return ByCounts(self._problem, self._options, self._executor, self._dual)
         from decomp.branching.by_variables import ByVariables
 
-        return ByVariables(self._problem, self._executor, self._dual, self.offer)
+        unlimited = self._options.max_nodes is None and self._options.time_limit_s is None
+        effort = _USUAL_EFFORT if unlimited else math.inf
+        return ByVariables(self._problem, self._executor, self._dual, self.offer, effort)
 
     def appraise(self) -> None:
         if self._appraise is not None and self.solution is not None:

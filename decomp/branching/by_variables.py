@@ -56,7 +56,10 @@ def goal_of(problem: Problem, row_scale: Array) -> Goal:
 
 
 class ByVariables:
-    """Starts from the prices and plans of ``dual``. Blends that are solutions go to ``offer``."""
+    """Starts from the prices and plans of ``dual``. Blends that are solutions go to ``offer``.
+
+    It splits nothing more once the nodes have taken so much ``effort``.
+    """
 
     def __init__(
         self,
@@ -64,7 +67,9 @@ class ByVariables:
         executor: Executor,
         dual: Dual,
         offer: Callable[[Sequence[Plan]], None],
+        effort: float,
     ) -> None:
+        self._effort_left = effort
         self._problem, self._executor, self._offer = problem, executor, offer
         self._blocks = milp_blocks(problem)
         self._goal = goal_of(problem, dual.penalties.row_scale)
@@ -84,6 +89,8 @@ class ByVariables:
         return leaf.bound, -leaf.depth
 
     def sides(self, leaf: Part) -> list[Side]:
+        if self._effort_left <= 0:
+            return []
         if leaf.state != "blended":
             return [Side(leaf)] if leaf.state == "open" else []
         if leaf.solution is not None:
@@ -115,6 +122,7 @@ class ByVariables:
         else:
             children = executor.map(_generate, state, tasks)
         for number, ((parent, side), child) in enumerate(zip(splits, children, strict=True)):
+            self._effort_left -= child.effort
             if child.solution is not None:
                 self._offer(child.solution)
             reached = child.cost if child.state == "blended" else child.bound

@@ -27,7 +27,7 @@ _FIRST_WIDTH, _GOOD_STEP = 0.01, 0.3
 _DOUBTFUL_WIDENINGS = 6
 # Plans that a node keeps beside those in use: for each row, and at least for each group.
 _SPARE_PER_ROW, _LEAST_SPARE = 3, 8
-_MOST_ROUNDS = 500
+_MOST_ROUNDS, _NODE_EFFORT = 500, 10.0
 _WHOLE, _UNBROKEN, _FEASIBILITY = 1e-6, 1e-8, 1e-7
 
 
@@ -40,6 +40,7 @@ class Part:
         state: ``"open"`` until it has a blend that keeps its rows, and then ``"blended"``. It is
             ``"closed"`` if there is nothing more to be learnt from it.
         cost: That of the blend.
+        effort: What bounding it took, as in an `Outcome`.
     """
 
     groups: Sequence[Group]
@@ -50,6 +51,7 @@ class Part:
     cost: float = math.inf
     depth: int = 0
     rounds: int = 0
+    effort: float = 0.0
     solution: Sequence[Plan] | None = None
 
 
@@ -78,10 +80,11 @@ def generate(
     problem: Problem, goal: Goal, part: Part, cutoff: float, seconds: float, executor: Executor
 ) -> Part:
     """Raise a node's bound until it reaches ``cutoff``, or it is time to split the node."""
-    groups = propagated(problem, part.groups)
+    groups, part = propagated(problem, part.groups), replace(part, effort=_NODE_EFFORT)
     if groups is None:
         return replace(part, groups=(), bound=math.inf, state="closed")
-    return _Generation(problem, goal, replace(part, groups=groups), seconds, executor).run(cutoff)
+    generation = _Generation(problem, goal, replace(part, groups=groups), seconds, executor)
+    return replace(generation.run(cutoff), effort=generation.effort)
 
 
 class _NoSolutionError(Exception):
@@ -100,6 +103,7 @@ class _Generation:
         self._centre = np.pad(part.prices, (0, self._scale.size - part.prices.size))
         self._value, self._bound, self._rounds = -math.inf, part.bound, 0
         self._starts: dict[int, Plan] = {}
+        self.effort = part.effort
 
     def run(self, cutoff: float) -> Part:
         part, goal = self._part, self._goal
@@ -220,6 +224,7 @@ class _Generation:
             if plan is None:
                 raise _NoSolutionError
             assert plan.bound is not None
+            self.effort += getattr(plan, "effort", 1.0)
             value += len(group.blocks) * problem._sign * plan.bound
             if number not in master.held:
                 self._starts[number] = plan

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from decomp.milp.pricing import Pricer
 
 _CACHED = ("_pricer", "_charges", "_linear")
+# A linear solve of so many coefficients takes twice as long as one of none.
+_USUAL_ENTRIES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class _PricedPlan(Plan):
     basis: Any = field(default=None, repr=False)
+    effort: float = field(default=1.0, repr=False)
 
 
 class MilpBlock:
@@ -155,7 +158,8 @@ class MilpBlock:
         if outcome.point is None:
             return None
         plan, bound = self._plan(outcome.point), sign * outcome.bound + own_cost * self._milp.offset
-        return _PricedPlan(plan.objective, plan.usage, plan.data, bound, basis)
+        effort = outcome.effort * (1 + self._milp.matrix.nnz / _USUAL_ENTRIES)
+        return _PricedPlan(plan.objective, plan.usage, plan.data, bound, basis, effort)
 
     def _best(self, prices: Array) -> float:
         """The bound of `price`, which is infinite where the block is unbounded."""

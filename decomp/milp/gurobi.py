@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from decomp.milp.matrices import Milp
-from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, run_interruptibly
+from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, effort_of, run_interruptibly
 from decomp.problem import Array
 
 try:
@@ -114,6 +114,7 @@ class GurobiSession:
             np.array(model.getAttr("X")) if model.SolCount else None,
             _unbounded(model.ObjBound) if mixed else model.ObjVal if solved else -math.inf,
             None if duals is None else duals.astype(float),
+            effort_of(model.IterCount),
         )
 
     @contextmanager

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from decomp.milp.matrices import Milp
-from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, run_interruptibly
+from decomp.milp.solvers import Limits, Outcome, SolverError, Watcher, effort_of, run_interruptibly
 from decomp.problem import Array
 
 _Status = highspy.HighsModelStatus
@@ -111,6 +111,7 @@ class HighsSession:
             np.array(solution.col_value) if found else None,
             info.mip_dual_bound if mixed else linear_bound,
             np.array(solution.row_dual) if solved and not mixed else None,
+            effort_of(info.simplex_iteration_count),
         )
 
     def _without_presolve(self, *arguments: Any) -> Outcome:
@@ -132,7 +133,7 @@ class LinearSolver:
         self.highs.setOptionValue("threads", 1)
         self.highs.setOptionValue("presolve", "off")
         self._columns = np.arange(milp.lower.size, dtype=np.int32)
-        self.abandoned = False
+        self.abandoned, self.solves = False, 0
 
     def restart(self, cost: Array, lower: Array, upper: Array, basis: Any) -> None:
         """Forget all earlier solves, and go on from ``basis`` if there is one."""
@@ -144,7 +145,7 @@ class LinearSolver:
 
     def solve(self, seconds: float) -> Outcome:
         """A failure is told as ``"stopped"``. The duals are left in the solver."""
-        highs = self.highs
+        highs, self.solves = self.highs, self.solves + 1
         # The clock runs on from one linear solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
         if highs.getNumNz() <= _MOST_ENTRIES_UNWATCHED:

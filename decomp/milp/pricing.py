@@ -65,7 +65,8 @@ class Pricer:
             outcome = outcome._replace(status=first.status, point=first.point)
         points = [own for own in (outcome.point, known.point) if own is not None]
         best = min(points, key=lambda point: float(cost @ point), default=None)
-        merged = Outcome(outcome.status, best, max(outcome.bound, known.bound))
+        bound, effort = max(outcome.bound, known.bound), outcome.effort + known.effort
+        merged = Outcome(outcome.status, best, bound, effort=effort)
         return _with_bound(merged, cost, bounds), basis
 
 

@@ -81,7 +81,7 @@ class Search:
             solver = self._idle.pop()
         except IndexError:
             solver = LinearSolver(self._milp)
-        began_s = time.perf_counter()
+        began_s, solves = time.perf_counter(), solver.solves
         solver.restart(cost, *bounds, basis and basis.native)
         root = solver.solve(max(_ROOT_SHARE * limits.seconds, _LEAST_ROOT_S))
         if root.status == "solved":
@@ -99,6 +99,7 @@ class Search:
                 root = deeper._replace(bound=max(deeper.bound, root.bound))
                 nests = root.status != "stopped" or time.perf_counter() > until_s
             basis = Basis(native, min(max(nodes, _LEAST_NODES), _MOST_NODES), nests)
+        root = root._replace(effort=solver.solves - solves)
         if not solver.abandoned:
             self._idle.append(solver)
         return root, basis

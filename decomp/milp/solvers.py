@@ -36,13 +36,15 @@ class Limits:
 class Outcome(NamedTuple):
     """The end of a minimisation. ``bound`` is proven, and minus infinity if there is none.
 
-    ``duals`` are given for a linear programme that was solved.
+    ``duals`` are given for a linear programme that was solved. ``effort`` is the work done, in warm
+    linear solves or what costs about as much. Unlike a time, it is the same in every run.
     """
 
     status: Literal["solved", "stopped", "interrupted", "infeasible", "unbounded"]
     point: Array | None = None
     bound: float = -math.inf
     duals: Array | None = None
+    effort: float = 1.0
 
 
 # Gets the best cost and the bound so far, either of which may be infinite. True stops the solve.
@@ -52,6 +54,11 @@ Watcher = Callable[[float, float], bool]
 def tolerance(cost: float) -> float:
     """Costs that differ by less count as equal, as the solvers can tell no more."""
     return 1e-7 + 1e-9 * abs(cost) if math.isfinite(cost) else 0.0
+
+
+def effort_of(iterations: float) -> float:
+    """That of a solver's run with so many simplex iterations."""
+    return 10 + max(iterations, 0) / 3
 
 
 class Session(Protocol):

@@ -1,10 +1,14 @@
 """The recovery that `solve` uses unless it is given another."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from decomp.milp.layout import all_milps
 from decomp.problem import Plan
 from decomp.recovery.relaxation import Relaxation
+
+# A small problem may yet get a solution so long after its time is up.
+_OVERRUN_S = 0.2
 
 
 def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
@@ -14,7 +18,9 @@ def recover(relaxation: Relaxation) -> Iterator[Sequence[Plan] | None]:
 
     problem = relaxation.problem
     if all_milps(problem):
-        yield from search_neighbourhoods(relaxation)
+        search = search_neighbourhoods(relaxation)
+        while relaxation.seconds_left() > -_OVERRUN_S and (found := list(islice(search, 1))):
+            yield from found
         return
     if relaxation.nodes:
         by_block = zip(*(node.plans for node in relaxation.nodes), strict=True)

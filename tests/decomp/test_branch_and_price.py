@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import decomp
+from decomp import standing
 from decomp.recovery import restriction
 from experiments.peers.block_milps import Arrays, BlockMilp, random_block_milp
 from experiments.peers.brackets import judged
@@ -94,3 +95,12 @@ def test_many_blocks_with_equations_get_good_prices_and_a_solution_early(money, 
     assert result.iterations <= 15
     assert result.history[0].bound >= 0.8 * result.objective
     assert milp.is_kept_by(result.solution)
+
+
+def test_without_limits_a_tree_ends_after_a_counted_effort(monkeypatch):
+    monkeypatch.setattr(standing, "_USUAL_EFFORT", 1000)
+    endless = random_block_milp(411).problem()
+    first, second = (decomp.solve(endless) for _ in range(2))
+    assert first.status == "no_solution"
+    assert 0 < first.nodes == second.nodes < 100
+    assert decomp.solve(endless, decomp.Options(max_nodes=120)).nodes > 100

@@ -31,7 +31,9 @@ def small_case(**settings):
 def test_bound_optimum_and_profit_are_in_order(seed):
     problem = MilpPlant(random_case(seed, most_steps=5), plants.MilpOptions(), "highs").problem
     whole = decomp.solve_monolithic(problem, decomp.Options(gap=0))
-    split = decomp.solve(problem, decomp.Options(gap=1e-3, tolerance=1e-3, max_iterations=30))
+    nodes = 6 if seed % 3 == 0 else 0
+    options = decomp.Options(gap=1e-3, tolerance=1e-3, max_iterations=30, max_nodes=nodes)
+    split = decomp.solve(problem, options)
     room = 1e-5 * (1 + abs(whole.objective))
     assert whole.status == "within_gap"
     assert split.bound + room >= whole.objective >= split.objective - room
