@@ -111,7 +111,7 @@ def _solve(settings: Settings, segments: int | None, modules: int) -> Row:
     unit = {"stop_limit_mw": _RAMP_SHARE * _TOTAL_MW / modules}
     planned = solve_serially(_case(modules, segments, unit, **site), effort=effort_of(settings))
     real = plants.verify(_case(modules, None, unit, **site), planned.schedule)
-    free = {"power_ramp_mw_per_h": _TOTAL_MW, "start_energy_mwh": 0.0}
+    free = {"power_ramp_mw_per_h": _TOTAL_MW, "start_limit_mw": _TOTAL_MW, "start_energy_mwh": 0.0}
     hour = solve_serially(_case(modules, segments, free, supply={"available_mw": [_HOUR_MW]}))
     return {
         "energy_mwh": real.energy_mwh,
