@@ -9,7 +9,7 @@ import scipy
 from decomp.dual import Dual
 from decomp.milp.block import MilpBlock
 from decomp.milp.monolithic import Monolith
-from decomp.milp.solvers import Limits
+from decomp.milp.solvers import Limits, SolverName
 from decomp.problem import Plan, Problem, Start
 from decomp.recovery.relaxation import Relaxation
 from decomp.stopping import Cancelled
@@ -20,22 +20,31 @@ _DIVE_STEPS = 10
 _ITERATIONS_PER_STEP = 40
 
 
+def choice_block(
+    pools: Sequence[Sequence[Plan]], maximize: bool, integer: bool, solver: SolverName = "highs"
+) -> MilpBlock:
+    """A weight for each plan, of which those of a pool add up to one."""
+    plans = [plan for pooled in pools for plan in pooled]
+    owners = np.repeat(np.arange(len(pools)), list(map(len, pools)))
+    one_each = scipy.sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
+    return MilpBlock.from_arrays(
+        [plan.objective for plan in plans],
+        (0, 1),
+        (one_each, 1, 1),
+        np.array([plan.usage for plan in plans]).T,
+        integer=integer,
+        maximize=maximize,
+        solver=solver,
+    )
+
+
 def choose_from_pool(
     problem: Problem, pools: Sequence[Sequence[Plan]], seconds: float
 ) -> list[Plan] | None:
     """The best combination of the given plans, by a MILP. A shared block is free to follow."""
     pools = pools[: len(pools) - (problem.shared is not None)]
     plans = [plan for pooled in pools for plan in pooled]
-    owners = np.repeat(np.arange(len(pools)), list(map(len, pools)))
-    one_each = scipy.sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
-    choice = MilpBlock.from_arrays(
-        [plan.objective for plan in plans],
-        (0, 1),
-        (one_each, 1, 1),
-        np.array([plan.usage for plan in plans]).T,
-        integer=True,
-        maximize=problem.maximize,
-    )
+    choice = choice_block(pools, problem.maximize, integer=True)
     whole = Monolith(Problem([choice], problem.rhs, problem.senses, shared=problem.shared))
     outcome = whole.minimise(Limits(seconds=seconds, nodes=_NODES))
     if outcome.status == "interrupted":

@@ -11,13 +11,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from decomp.milp.block import MilpBlock
 from decomp.milp.layout import entries, layout_of, milp_blocks
 from decomp.milp.monolithic import Monolith
 from decomp.milp.solvers import Limits
 from decomp.problem import Array, Plan, Problem
+from decomp.recovery.pooled import choice_block
 from decomp.stopping import Cancelled
 
 # A solver's presolve removes the fixed blocks of a smaller problem in no time.
@@ -89,14 +89,8 @@ class Restriction:
         return np.array_equal(plan.data[integer], self._fixed[index][integer])
 
     def _mixes(self) -> MilpBlock:
-        plans = [plan for own in self.mixed.values() for plan in own]
-        owners = np.repeat(np.arange(len(self.mixed)), list(map(len, self.mixed.values())))
-        one_each = scipy.sparse.csr_array((np.ones(len(plans)), (owners, np.arange(len(plans)))))
-        return MilpBlock.from_arrays(
-            [plan.objective for plan in plans], (0, 1), (one_each, 1, 1),
-            np.array([plan.usage for plan in plans]).T, maximize=self._problem.maximize,
-            solver=self._blocks[0].solver,
-        )  # fmt: skip
+        pools, solver = list(self.mixed.values()), self._blocks[0].solver
+        return choice_block(pools, self._problem.maximize, integer=False, solver=solver)
 
 
 def solve_restriction(problem: Problem, task: Task) -> Array | None:
