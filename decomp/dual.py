@@ -55,7 +55,8 @@ class Dual:
         self._problem, self._options, self._executor = problem, options, executor
         self._seconds_left = seconds_left
         self._pricing = Pricing(problem, executor, seconds_left)
-        (self._held, self._first_equal, _), self._shared = layout_of(problem), None
+        held, self._first_equal = layout_of(problem)
+        self._held, self._shared = tuple(held), None
         if self._held:
             from decomp.shared import Shared
 

@@ -21,6 +21,11 @@ class ExecutorError(RuntimeError):
     """Workers could not be started, or cannot do the work."""
 
 
+def time_share(workers: int, tasks: float) -> float:
+    """The share of a span of time that each task may take, if all are to end within it."""
+    return min(workers / max(tasks, 1), 1.0)
+
+
 class Executor(ABC):
     """Runs independent tasks against a large state that does not change. Use it in ``with``."""
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.executors import Executor
+from decomp.executors import Executor, time_share
 from decomp.milp.block import MilpBlock
 from decomp.milp.layout import all_milps, layout_of
 from decomp.problem import Array, BlockError, Hints, Plan, Problem
@@ -52,7 +52,7 @@ class Pricing:
         tolerance = _ACCURACY * expected_gain / max(len(self._first_equal), 1)
 
         def answers(indices: Sequence[int], known: Any, all_s: float) -> dict[int, Plan]:
-            each_s = all_s * min(self._executor.workers / max(len(indices), 1), 1.0)
+            each_s = all_s * time_share(self._executor.workers, len(indices))
             return self._answers(prices, {i: Hints(known[i], tolerance, each_s) for i in indices})
 
         plans = answers(self._distinct, starts, round_s)

@@ -71,7 +71,9 @@ class Standing:
 
         unlimited = self._options.max_nodes is None and self._options.time_limit_s is None
         effort = _USUAL_EFFORT if unlimited else math.inf
-        return ByVariables(self._problem, self._executor, self._dual, self.offer, effort)
+        return ByVariables(
+            self._problem, self._executor, self._dual, self.offer, effort, self._is_endless
+        )
 
     def appraise(self) -> None:
         if self._appraise is not None and self.solution is not None:

@@ -22,7 +22,7 @@ from decomp.branching.master import SumLimit
 from decomp.branching.node import Charges, Node
 from decomp.dual import Dual
 from decomp.executors import Executor, SerialExecutor
-from decomp.milp.layout import is_endless, layout_of, milp_blocks
+from decomp.milp.layout import layout_of, milp_blocks
 from decomp.milp.matrices import common_step
 from decomp.milp.solvers import tolerance
 from decomp.problem import Array, Plan, Problem
@@ -46,19 +46,20 @@ class Side(NamedTuple):
     at_most: bool = False
 
 
-def goal_of(problem: Problem, row_scale: Array) -> Goal:
+def goal_of(problem: Problem, row_scale: Array, is_endless: bool) -> Goal:
     milps = [block._milp for block in milp_blocks(problem)]
     costs = np.concatenate([milp.objective for milp in milps])
     whole = np.concatenate([milp.integer for milp in milps])
     step = 0.0 if costs[~whole].any() else common_step(costs)
     constant = problem._sign * math.fsum(milp.offset for milp in milps)
-    return Goal(row_scale, step, constant, own_cost=not is_endless(problem))
+    return Goal(row_scale, step, constant, own_cost=not is_endless)
 
 
 class ByVariables:
     """Starts from the prices and plans of ``dual``. Blends that are solutions go to ``offer``.
 
-    It splits nothing more once the nodes have taken so much ``effort``.
+    It splits nothing more once the nodes have taken so much ``effort``. If the cost
+    ``is_endless``, any solution will do.
     """
 
     def __init__(
@@ -68,11 +69,12 @@ class ByVariables:
         dual: Dual,
         offer: Callable[[Sequence[Plan]], None],
         effort: float,
+        is_endless: bool,
     ) -> None:
         self._effort_left = effort
         self._problem, self._executor, self._offer = problem, executor, offer
         self._blocks = milp_blocks(problem)
-        self._goal = goal_of(problem, dual.penalties.row_scale)
+        self._goal = goal_of(problem, dual.penalties.row_scale, is_endless)
         groups = first_groups(problem, dual.pool.plans)
         self.root = Part(groups, (), dual.prices, self._goal.rounded(dual.bound))
         sizes = [group.lower.size for group in groups]
@@ -245,7 +247,7 @@ class ByVariables:
             upper[count.variable], number = count.level - 1, len(group.blocks) - number
         else:
             lower[count.variable] = count.level
-        if at_most and group.kind in (kinds := layout_of(self._problem).first_held):
+        if at_most and group.kind in (kinds := layout_of(self._problem).held):
             # Were any of its equals to reach the level, they could change places.
             for place, other in enumerate(groups):
                 same = np.array_equal((other.lower, other.upper), (group.lower, group.upper))

@@ -14,7 +14,7 @@ import numpy as np
 
 from decomp.branching.groups import Group, propagated, whole_solution
 from decomp.branching.master import Blend, Master, Rows, SumLimit
-from decomp.executors import Executor
+from decomp.executors import Executor, time_share
 from decomp.milp.solvers import tolerance
 from decomp.problem import Array, Hints, Plan, Problem, UnboundedBlockError
 from decomp.stopping import stop_requested
@@ -207,7 +207,7 @@ class _Generation:
     ) -> tuple[float, int]:
         """The Lagrangian bound at the prices, and how many new plans improve the blend."""
         problem, groups, rows, master = self._problem, self._part.groups, self._rows, self._master
-        seconds = self._seconds_left() * min(self._executor.workers / len(groups), 1.0) / 2
+        seconds = self._seconds_left() * time_share(self._executor.workers, len(groups)) / 2
         tasks = []
         for number, group in enumerate(groups):
             held = number in master.held

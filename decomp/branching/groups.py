@@ -59,7 +59,7 @@ def first_groups(problem: Problem, pools: Sequence[Sequence[Plan]]) -> list[Grou
     groups = []
     for kind, own in members.items():
         lower, upper = blocks[kind]._milp.whole_bounds()
-        if layout.first_held.get(kind, kind) != kind and not blocks[kind]._milp.row_lower.size:
+        if layout.held.get(kind, kind) != kind and not blocks[kind]._milp.row_lower.size:
             # Without rows of their own, the first of equal blocks can go as far as all together.
             rest = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
             lower, upper = np.where(np.isinf(upper - lower), rest, (lower, upper))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from decomp.branching.node import Node
+from decomp.executors import time_share
 from decomp.problem import Plan
 
 _MOST_PER_ROUND = 8
@@ -55,7 +56,7 @@ class Tree:
         """
         rule, splits = self._rule, list[tuple[Any, Any]]()
         width = min(2 + self.nodes // 16 * 2, _MOST_PER_ROUND, most)
-        seconds *= min(self._workers / max(width, 1), 1.0)
+        seconds *= time_share(self._workers, width)
         for leaf in self._leaves:
             if len(splits) + 2 > width or rule.bound_of(leaf) >= cutoff:
                 break

@@ -201,3 +201,13 @@ class MilpBlock:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: own for name, own in vars(self).items() if name not in _CACHED}
+
+
+def plan_if_any(blocks: Sequence[Any], task: tuple[int, bool, Array, Hints, bool]) -> Plan | None:
+    """Price a block or its linear relaxation as a task; ``None`` if it is unbounded or has none."""
+    index, linear, prices, hints, own_cost = task
+    block = blocks[index]._relaxed() if linear else blocks[index]
+    try:
+        return block._price_within(block._pricer.bounds, prices, hints, own_cost)
+    except UnboundedBlockError:
+        return None

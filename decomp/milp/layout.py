@@ -19,14 +19,16 @@ class Layout(NamedTuple):
     Attributes:
         held: Those whose linear relaxation is optimised with every blend: a shared block,
             continuous variables that are only in linking rows, and blocks that some prices would
-            make unbounded.
+            make unbounded. Each maps to the first block that equals it.
         first_equal: For each of the others, the first block that equals it.
-        first_held: The same for the held ones.
     """
 
-    held: tuple[int, ...]
+    held: dict[int, int]
     first_equal: dict[int, int]
-    first_held: dict[int, int]
+
+    def kinds(self) -> list[int]:
+        """For every block in order, the first that equals it."""
+        return [kind for _, kind in sorted((self.held | self.first_equal).items())]
 
 
 def all_milps(problem: Problem) -> bool:
@@ -53,7 +55,7 @@ def layout_of(problem: Problem) -> Layout:
         pooled = {index: kind for index, kind in enumerate(equal) if kind not in whole}
         kinds = enumerate([*equal, own][: len(blocks)])
         held = {index: kind for index, kind in kinds if index not in pooled}
-        problem._layout = Layout(tuple(held), pooled, held)
+        problem._layout = Layout(held, pooled)
     return problem._layout
 
 

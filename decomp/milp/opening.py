@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp.executors import Executor
+from decomp.milp.block import plan_if_any
 from decomp.milp.bounds import implied_bounds
 from decomp.milp.layout import layout_of, milp_blocks
-from decomp.problem import Array, Hints, Plan, Problem, UnboundedBlockError
+from decomp.problem import Array, Hints, Plan, Problem
 from decomp.stopping import stop_requested
 
 _MOST_RETREATS = 4
@@ -54,11 +55,13 @@ class _Rounds:
 
     def plans(self, prices: Array, own_cost: bool = True) -> list[Plan | None]:
         pairs = zip(self._distinct.tolist(), self._starts, strict=True)
-        tasks, plans = [(index, prices, start, own_cost) for index, start in pairs], []
+        tasks, plans = [(index, True, prices, Hints(start), own_cost) for index, start in pairs], []
         for first in range(0, len(tasks), size := _CHUNK * self._executor.workers):
             if perf_counter() > self._until_s or stop_requested():
                 raise TimeoutError
-            plans += self._executor.map(_relaxed, self._problem.blocks, tasks[first : first + size])
+            plans += self._executor.map(
+                plan_if_any, self._problem.blocks, tasks[first : first + size]
+            )
         self._starts = plans if own_cost else self._starts
         return plans
 
@@ -102,15 +105,6 @@ def _closing_rate(costs: Array, reliefs: Array, copies: Any, miss: float) -> flo
     closing = (copies * reliefs)[helps][order].cumsum().searchsorted(miss)
     dear = rates[order][min(closing, order.size - 1) :]
     return float(next(iter(dear[dear > 1e-9 * rates.max(initial=0.0)]), 0.0))
-
-
-def _relaxed(blocks: Sequence[Any], task: tuple[int, Array, Plan | None, bool]) -> Plan | None:
-    index, prices, start, own_cost = task
-    block = blocks[index]._relaxed()
-    try:
-        return block._price_within(block._pricer.bounds, prices, Hints(start), own_cost)
-    except UnboundedBlockError:
-        return None
 
 
 def _row_scale(problem: Problem) -> Array:

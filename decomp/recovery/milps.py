@@ -1,12 +1,14 @@
 """Recovery for MILP blocks: solve the whole problem with most integer variables fixed."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from decomp.executors import time_share
+from decomp.milp.block import plan_if_any
+from decomp.milp.layout import layout_of
 from decomp.milp.solvers import Limits
-from decomp.problem import Array, Hints, Plan, UnboundedBlockError
+from decomp.problem import Array, Hints, Plan
 from decomp.recovery.neighbourhoods import WHOLE, Fixed, Neighbourhoods
 from decomp.recovery.pooled import choose_from_pool
 from decomp.recovery.relaxation import Relaxation
@@ -76,20 +78,12 @@ def _plans_at(
     relaxation: Relaxation, prices: Array, share: float, linear: bool
 ) -> list[list[Plan]]:
     """A plan of each block, if any: its linear relaxation's, or else that without own cost."""
-    blocks, executor = relaxation.problem.blocks, relaxation.executor
-    each_s = share * relaxation.seconds_left() * min(executor.workers / len(blocks), 1.0)
-    tasks = [(index, prices, Hints(seconds=each_s), linear) for index in range(len(blocks))]
-    return executor.map(_plan_at, blocks, tasks)
-
-
-def _plan_at(blocks: Sequence[Any], task: tuple[int, Array, Hints, bool]) -> list[Plan]:
-    index, prices, hints, linear = task
-    block = blocks[index]._relaxed() if linear else blocks[index]
-    try:
-        plan = block._price_within(block._pricer.bounds, prices, hints, own_cost=linear)
-    except UnboundedBlockError:
-        return []
-    return [plan] if plan else []
+    problem, executor = relaxation.problem, relaxation.executor
+    distinct = sorted(set(kinds := layout_of(problem).kinds()))
+    each_s = share * relaxation.seconds_left() * time_share(executor.workers, len(distinct))
+    tasks = [(kind, linear, prices, Hints(seconds=each_s), linear) for kind in distinct]
+    plans = dict(zip(distinct, executor.map(plan_if_any, problem.blocks, tasks), strict=True))
+    return [[plan] if (plan := plans[kind]) else [] for kind in kinds]
 
 
 def _solve(relaxation: Relaxation, neighbourhoods: Sequence[Fixed], share: float) -> Found:
