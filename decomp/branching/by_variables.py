@@ -16,7 +16,7 @@ import numpy as np
 
 from decomp.branching.choice import Chooser
 from decomp.branching.cuts import Cuts
-from decomp.branching.generation import Goal, Part, generate
+from decomp.branching.generation import Allowance, Goal, Part, generate
 from decomp.branching.groups import Group, first_groups, patterns, unfolded
 from decomp.branching.master import SumLimit
 from decomp.branching.node import Charges, Node
@@ -58,7 +58,7 @@ def goal_of(problem: Problem, row_scale: Array, is_endless: bool) -> Goal:
 class ByVariables:
     """Starts from the prices and plans of ``dual``. Blends that are solutions go to ``offer``.
 
-    It splits nothing more once the nodes have taken so much ``effort``. If the cost
+    It ends, even within a node, once the nodes have taken so much ``effort``. If the cost
     ``is_endless``, any solution will do.
     """
 
@@ -115,12 +115,11 @@ class ByVariables:
         seconds: float,
     ) -> list[Part]:
         state, executor = (self._problem, self._goal), self._executor
-        tasks = [(side.part, cutoff, seconds) for _, side in splits]
+        most = Allowance(seconds, self._effort_left / len(splits))
+        tasks = [(side.part, cutoff, most) for _, side in splits]
         if len(tasks) == 1 or len(self.root.groups) >= 8 * executor.workers > 8 * len(tasks):
-            turns = min(executor.workers, len(tasks))
-            children = [
-                generate(*state, part, cutoff, seconds / turns, executor) for part, *_ in tasks
-            ]
+            most = most._replace(seconds=seconds / min(executor.workers, len(tasks)))
+            children = [generate(*state, part, cutoff, most, executor) for part, *_ in tasks]
         else:
             children = executor.map(_generate, state, tasks)
         for number, ((parent, side), child) in enumerate(zip(splits, children, strict=True)):
@@ -257,6 +256,6 @@ class ByVariables:
         return replace(part, groups=groups)
 
 
-def _generate(state: tuple[Problem, Goal], task: tuple[Part, float, float]) -> Part:
-    (problem, goal), (part, cutoff, seconds) = state, task
-    return generate(problem, goal, part, cutoff, seconds, SerialExecutor())
+def _generate(state: tuple[Problem, Goal], task: tuple[Part, float, Allowance]) -> Part:
+    (problem, goal), (part, cutoff, most) = state, task
+    return generate(problem, goal, part, cutoff, most, SerialExecutor())

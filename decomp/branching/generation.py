@@ -76,14 +76,21 @@ class Goal(NamedTuple):
         return max(self.constant + self.step * math.ceil(steps - 1e-6), bound)
 
 
+class Allowance(NamedTuple):
+    """What a node may take. One that uses it up keeps a true bound, and can go on later."""
+
+    seconds: float
+    effort: float
+
+
 def generate(
-    problem: Problem, goal: Goal, part: Part, cutoff: float, seconds: float, executor: Executor
+    problem: Problem, goal: Goal, part: Part, cutoff: float, most: Allowance, executor: Executor
 ) -> Part:
     """Raise a node's bound until it reaches ``cutoff``, or it is time to split the node."""
     groups, part = propagated(problem, part.groups), replace(part, effort=_NODE_EFFORT)
     if groups is None:
         return replace(part, groups=(), bound=math.inf, state="closed")
-    generation = _Generation(problem, goal, replace(part, groups=groups), seconds, executor)
+    generation = _Generation(problem, goal, replace(part, groups=groups), most, executor)
     return replace(generation.run(cutoff), effort=generation.effort)
 
 
@@ -93,10 +100,10 @@ class _NoSolutionError(Exception):
 
 class _Generation:
     def __init__(
-        self, problem: Problem, goal: Goal, part: Part, seconds: float, executor: Executor
+        self, problem: Problem, goal: Goal, part: Part, most: Allowance, executor: Executor
     ) -> None:
         self._problem, self._goal, self._part, self._executor = problem, goal, part, executor
-        self._until_s = time.perf_counter() + seconds
+        self._until_s, self._most_effort = time.perf_counter() + most.seconds, most.effort
         self._rows = Rows(problem, part.limits)
         self._master = Master(problem, part.groups, self._rows)
         self._scale = np.r_[goal.row_scale, np.ones(len(part.limits))]
@@ -247,7 +254,8 @@ class _Generation:
         return self._until_s - time.perf_counter()
 
     def _is_cut_short(self) -> bool:
-        return self._rounds >= _MOST_ROUNDS or self._seconds_left() <= 0 or stop_requested()
+        is_spent = self._rounds >= _MOST_ROUNDS or self.effort >= self._most_effort
+        return is_spent or self._seconds_left() <= 0 or stop_requested()
 
 
 def _price_group(blocks: Sequence[Any], task: tuple[Any, ...]) -> Plan | None:

@@ -56,7 +56,7 @@ def _on_ray(settings: Settings, turn: int, workers: int) -> list[Row]:
     large = day.case(QUICK_UNITS if quick else UNITS)
     small = day.case(QUICK_UNITS if quick else _MILP_UNITS)
     problem = MilpPlant(small, plants.MilpOptions(block_time_limit_s=1e6), "highs").problem
-    rounds = decomp.Options(max_iterations=1 if quick else _MILP_ITERATIONS)
+    rounds = decomp.Options(max_iterations=1 if quick else _MILP_ITERATIONS, max_nodes=0)
     jobs: dict[str, Callable[[decomp.Executor], float | None]] = {
         "dp": lambda executor: finished(plants.solve(large, executor=executor)).profit,
         "milp pricing": lambda executor: (

@@ -3,6 +3,7 @@ import pytest
 
 import decomp
 from decomp import standing
+from decomp.branching import generation
 from decomp.recovery import restriction
 from experiments.peers.block_milps import Arrays, BlockMilp, random_block_milp
 from experiments.peers.brackets import judged
@@ -95,6 +96,24 @@ def test_many_blocks_with_equations_get_good_prices_and_a_solution_early(money, 
     assert result.iterations <= 15
     assert result.history[0].bound >= 0.8 * result.objective
     assert milp.is_kept_by(result.solution)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_counted_effort_also_ends_a_node_and_leaves_a_true_bound(monkeypatch, seed):
+    problem, rounds = random_block_milp(seed).problem(), []
+    whole, price = decomp.solve(problem), generation._Generation._price
+
+    def counted(*arguments, **named):
+        rounds.append(1)
+        return price(*arguments, **named)
+
+    monkeypatch.setattr(generation._Generation, "_price", counted)
+    monkeypatch.setattr(standing, "_USUAL_EFFORT", 1)
+    short = decomp.solve(problem, decomp.Options(max_iterations=1), recovery=lambda _: ())
+    assert len(rounds) <= 1
+    if whole.status == "within_gap":
+        beyond = (whole.objective - short.bound) * (1 if problem.maximize else -1)
+        assert beyond <= 1e-5 * (1 + abs(whole.objective))
 
 
 def test_without_limits_a_tree_ends_after_a_counted_effort(monkeypatch):
