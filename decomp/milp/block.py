@@ -206,6 +206,7 @@ class MilpBlock:
 def plan_if_any(blocks: Sequence[Any], task: tuple[int, bool, Array, Hints, bool]) -> Plan | None:
     """Price a block or its linear relaxation as a task; ``None`` if it is unbounded or has none."""
     index, linear, prices, hints, own_cost = task
+    # `_linear` would keep a second solver loaded for each block, for the sake of a few rounds.
     block = blocks[index]._relaxed() if linear else blocks[index]
     try:
         return block._price_within(block._pricer.bounds, prices, hints, own_cost)

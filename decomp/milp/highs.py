@@ -132,12 +132,13 @@ class LinearSolver:
         self.highs = loaded_highs(milp.relaxed())
         self.highs.setOptionValue("threads", 1)
         self.highs.setOptionValue("presolve", "off")
-        self._columns = np.arange(milp.lower.size, dtype=np.int32)
+        self._model, self._columns = self.highs.getLp(), np.arange(milp.lower.size, dtype=np.int32)
         self.abandoned, self.solves = False, 0
 
     def restart(self, cost: Array, lower: Array, upper: Array, basis: Any) -> None:
         """Forget all earlier solves, and go on from ``basis`` if there is one."""
-        self.highs.clearSolver()
+        # `clearSolver` would keep the scaling, which HiGHS fits to the first cost that it meets.
+        self.highs.passModel(self._model)
         self.highs.changeColsCost(cost.size, self._columns, cost)
         self.highs.changeColsBounds(cost.size, self._columns, lower, upper)
         if basis is not None:

@@ -48,9 +48,7 @@ class _Rounds:
 
     def __init__(self, problem: Problem, executor: Executor, seconds: float) -> None:
         self._problem, self._executor, self._until_s = problem, executor, perf_counter() + seconds
-        first_equal = layout_of(problem).first_equal
-        kinds = [first_equal.get(index, index) for index in range(len(problem.blocks))]
-        self._distinct, self.copies = np.unique(kinds, return_counts=True)
+        self._distinct, self.copies = np.unique(layout_of(problem).kinds(), return_counts=True)
         self._starts: Sequence[Plan | None] = [None] * self._distinct.size
 
     def plans(self, prices: Array, own_cost: bool = True) -> list[Plan | None]:

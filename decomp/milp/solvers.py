@@ -65,10 +65,7 @@ class Session(Protocol):
     def minimise(
         self, cost: Array, limits: Limits, start: Array | None = None, watch: Watcher | None = None
     ) -> Outcome:
-        """Minimise ``cost @ x``. NaN entries of ``start`` are left for the solver to complete.
-
-        The answer does not depend on earlier calls.
-        """
+        """Minimise ``cost @ x``. NaN entries of ``start`` are left for the solver to complete."""
 
 
 class Ending(NamedTuple):

@@ -1,5 +1,6 @@
 """Each way of pricing a MILP block, against a list of all its points."""
 
+import pickle
 from itertools import product
 
 import numpy as np
@@ -66,3 +67,30 @@ def test_a_search_of_the_linked_variables_is_exact(monkeypatch):
 def test_a_block_that_stops_early_has_a_plan_and_a_true_bound(seed, hints):
     random = np.random.default_rng(seed)
     check(*random_block(random, rows=3, linked=3), random, hints)
+
+
+def ramping_block(random):
+    """Rows of unlike sizes, which a solver scales, and many plans of equal cost."""
+    steps, size = 12, random.choice([7.3, 50, 400, 2500])
+    same, none = np.eye(steps), np.zeros((steps, steps))
+    ramp = np.diff(same, axis=0)
+    matrix = np.block([[same, -size * same], [-same, 0.3 * size * same], [ramp, none[1:]]])
+    most = np.r_[np.zeros(2 * steps), np.full(steps - 1, 0.4 * size)]
+    rows = matrix, np.where(most > 0, -most, -np.inf), most
+    upper, costs = np.repeat([size, 1], steps), np.repeat([0, 0.5 * size], steps)
+    usage = np.c_[same, none]
+    return decomp.MilpBlock.from_arrays(costs, (0, upper), rows, usage, integer=upper == 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_plan_is_the_same_to_the_last_digit_on_a_worker_that_priced_nothing_before(seed):
+    random = np.random.default_rng(seed)
+    block = ramping_block(random)
+    start = block.price(random.normal(0, 1e-3, 12))
+    for _ in range(5):
+        prices, hints = random.choice([-2.0, -1, -0.5, 1], 12), decomp.Hints(start)
+        start = block.price_with_hints(prices, hints)
+        fresh, sent = pickle.loads(pickle.dumps((block, hints)))
+        other = fresh.price_with_hints(prices, sent)
+        assert other.data.tolist() == start.data.tolist()
+        assert (other.bound, other.effort) == (start.bound, start.effort)
